@@ -1,0 +1,22 @@
+/* Buffers that are freed together, so that no caller needs a clean-up path per allocation. */
+#pragma once
+
+#include "common.h"
+
+enum { ARENA_CAPACITY = 16 };
+
+/* Starts zeroed. Used by one thread at a time. */
+typedef struct {
+    struct {
+        void *memory;
+        size_t bytes;
+    } buffers[ARENA_CAPACITY];
+    int count;
+    bool exhausted; /* an allocation has failed */
+} arena;
+
+/* `count` zeroed items that share no cache line with anything else. NULL, and `exhausted`, on
+ * failure. */
+void *arena_take(arena *arena, int64_t count, size_t item_bytes);
+
+void arena_free(arena *arena);

@@ -1,0 +1,70 @@
+/* The state of a run, and its epochs. */
+#pragma once
+
+#include "curvature.h"
+#include "exchange.h"
+
+/* Written only by its owner while a task runs. */
+typedef struct {
+    alignas(ISOLATED) int index;
+    arena arena;
+    step_cursor cursor;
+    double loss_seen; /* this epoch */
+
+    int64_t *block;   /* the rows it has claimed */
+    row_list waiting; /* those of them still to do */
+    double *slopes, *targets, *gradient, *total; /* as in `descent` */
+
+    replica replica;   /* modes with private copies */
+    bool current;      /* every column of the replica was refreshed at its last exchange */
+    row_list touched;  /* otherwise, the rows whose columns it has changed */
+} worker;
+
+typedef struct engine engine;
+
+/* How workers share x. */
+typedef struct {
+    void (*work)(engine *engine, worker *worker); /* one thread's part of a stretch */
+    bool private_copies;
+    bool in_lockstep; /* all workers' batches make one update */
+    bool damped;      /* the step is always held to what the workers' overlap allows */
+} mode;
+
+struct engine {
+    const problem *problem;
+    mode mode;
+    arena arena;
+    worker *workers;
+    int worker_count;
+
+    int64_t batch_size, rows_per_update, updates_per_epoch;
+    int64_t block_batches; /* claimed at once */
+    double step_budget;    /* what the steps in one worker's unpublished change may add up to */
+    pyhog_options options; /* with alpha chosen */
+    double safe_alpha;
+
+    double *x; /* the shared model: x or v of schedule.h */
+    int64_t x_stride;
+    double *past_total; /* sparse rows: the sum of iterates before the last rescaling */
+    exchange exchange;
+
+    /* Set between tasks. A stretch is the part of an epoch that runs without a rescaling. */
+    step_cursor cursor;
+    row_order order;
+    range stretch; /* in updates, from the start of the epoch */
+
+    alignas(ISOLATED) atomic_llong next_batch; /* the first of the epoch that nobody has claimed */
+    alignas(ISOLATED) atomic_llong updates;    /* the paper's counter k */
+};
+
+/* Bytes that engine_start will ask for, roughly. */
+double engine_memory(const problem *problem);
+
+/* The engine starts zeroed. Call engine_finish whether or not this succeeds. */
+pyhog_status engine_start(engine *engine, const problem *problem, curvature curvature,
+                          pyhog_error *error);
+
+/* Returns a lower bound on the rows' mean loss as they were met. */
+double engine_run_epoch(engine *engine, int epoch);
+
+void engine_finish(engine *engine);

@@ -1,0 +1,144 @@
+/* libpyhog: linear and logistic models by lock-free asynchronous SGD.
+ *
+ * pyhog_solve minimises, starting from x = 0,
+ *
+ *     f(x) = (1 / rows) sum_i loss(<a_i, x>, y_i) + (l2 / 2) |x|^2
+ *
+ * by the method of Duchi, Chaturapruek and Re, "Asynchronous stochastic convex optimization"
+ * (arXiv 1508.00882).
+ *
+ * The library has no global state, prints nothing and never aborts. Any number of calls may run at
+ * once. Structs only ever grow at their end; those that the caller fills carry their own size.
+ */
+#ifndef PYHOG_H
+#define PYHOG_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
+
+#define PYHOG_MAX_THREADS 4096
+#define PYHOG_MAX_EPOCHS 10000000
+
+/* Positive: the run started and did not finish. Negative: it could not start. */
+typedef enum {
+    PYHOG_OK = 0,
+    PYHOG_DIVERGED = 1,
+    PYHOG_INTERRUPTED = 2,
+    PYHOG_INVALID = -1,
+    PYHOG_NO_MEMORY = -2,
+    PYHOG_NO_THREAD = -3
+} pyhog_status;
+
+typedef struct {
+    char message[256]; /* one line that names the cause */
+} pyhog_error;
+
+typedef enum { PYHOG_FLOAT64, PYHOG_FLOAT32 } pyhog_value_type;
+typedef enum { PYHOG_INT32, PYHOG_INT64 } pyhog_index_type;
+
+/* The rows a_i and targets y_i. They are read in place and must not change during a call. */
+typedef struct {
+    size_t size; /* sizeof(pyhog_data) */
+    int64_t rows;
+    int64_t columns;
+    const double *targets; /* one per row; -1 or +1 for the logistic loss */
+    const void *values;    /* dense: rows x columns, row by row; CSR: `stored` of them */
+    pyhog_value_type value_type;
+
+    /* CSR only. A row's indices may be unsorted, and repeats add up. */
+    pyhog_index_type index_type; /* of both offsets and indices */
+    const void *offsets;         /* rows + 1 positions in values and indices; NULL means dense */
+    const void *indices;         /* the column of each value, from 0 */
+    int64_t stored;              /* length of values and indices */
+} pyhog_data;
+
+typedef enum {
+    PYHOG_SQUARED, /* (z - y)^2 / 2 */
+    PYHOG_LOGISTIC /* log(1 + exp(-y z)) */
+} pyhog_loss;
+
+typedef enum {
+    PYHOG_BUFFERED,   /* workers step on private copies and publish their changes now and then */
+    PYHOG_HOGWILD,    /* workers read and write the shared x with no lock */
+    PYHOG_SYNCHRONOUS /* workers meet after every batch and apply the mean gradient */
+} pyhog_mode;
+
+typedef enum {
+    PYHOG_POLYNOMIAL, /* alpha k^-beta at update k = 1, 2, ... */
+    PYHOG_BACKOFF     /* alpha decay^e in epoch e = 0, 1, ... */
+} pyhog_schedule;
+
+typedef enum {
+    PYHOG_REAL_THREADS,
+    PYHOG_ROUND_ROBIN /* one thread plays all workers in turn, so that all of them overlap */
+} pyhog_simulation;
+
+/* Called on the caller's thread about 20 times a second. Non-zero interrupts the run. */
+typedef int (*pyhog_progress)(void *context, double epochs_done);
+
+/* Start from pyhog_default_options. Defaults are in brackets. */
+typedef struct {
+    size_t size;
+    pyhog_loss loss;             /* [PYHOG_SQUARED] */
+    pyhog_mode mode;             /* [PYHOG_BUFFERED] */
+    double l2;                   /* [0] */
+    int64_t batch_size;          /* rows in one worker's mini-batch [10] */
+    int32_t epochs;              /* passes over the data [20] */
+    pyhog_schedule schedule;     /* [PYHOG_POLYNOMIAL] */
+    double alpha;                /* the first step; 0 takes a safe one from the data [0] */
+    double beta;                 /* in [0, 1] [0.55] */
+    double decay;                /* in (0, 1] [0.95] */
+    uint64_t seed;               /* fixes the order of the rows [0] */
+    double burn_in;              /* share of the updates left out of the average, in [0, 1) [0] */
+    int32_t average;             /* non-zero: keep the Polyak-Ruppert average [1] */
+    int32_t replace;             /* non-zero: draw rows with replacement, not in permutations [0] */
+    int32_t track_objective;     /* non-zero: evaluate f after each epoch [0] */
+    int32_t threads;             /* workers [1] */
+    const int32_t *cpus;         /* the CPU to pin each worker to, or NULL [NULL] */
+    const char *kernel;          /* a name from pyhog_kernel_name, or NULL for the best [NULL] */
+    pyhog_progress on_progress;  /* [NULL] */
+    void *context;               /* passed to on_progress [NULL] */
+    pyhog_simulation simulation; /* [PYHOG_REAL_THREADS] */
+    int32_t reserved;            /* leave 0 */
+} pyhog_options;
+
+typedef struct {
+    double *x;             /* per column: the last iterate */
+    double *x_avg;         /* per column: the averaged iterate; NULL unless asked for */
+    double *epoch_seconds; /* per epoch: wall time, with shuffling and without evaluating f */
+    double *objective;     /* per epoch: f(x); NULL unless asked for */
+    double *objective_avg; /* per epoch: f(x_avg), or f(x) during burn-in; NULL unless asked for */
+    int32_t *pin_errors;   /* per worker: 0, or the errno for which it ran unpinned */
+    int64_t updates;       /* steps taken by all workers together */
+    double alpha;          /* as given, or as chosen */
+    const char *kernel;    /* name of the kernel that ran */
+} pyhog_result;
+
+/* Call as pyhog_default_options(&options, sizeof options). */
+void pyhog_default_options(pyhog_options *options, size_t size);
+
+/* On PYHOG_OK, *result is the caller's to free. Otherwise it is NULL and *error, if given, says
+ * why. Either way every worker has been joined. */
+pyhog_status pyhog_solve(const pyhog_data *data, const pyhog_options *options,
+                         pyhog_result **result, pyhog_error *error);
+
+void pyhog_free_result(pyhog_result *result);
+
+/* The kernels that this CPU can run, best first from index 0; NULL past the last. */
+const char *pyhog_kernel_name(int32_t index);
+
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
+#ifdef __cplusplus
+}
+#endif
+
+#endif

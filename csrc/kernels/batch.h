@@ -1,0 +1,64 @@
+/* What the dense and sparse loops have in common. Part of template.h. */
+#pragma once
+
+#include "data.h"
+#include "kernel.h"
+#include "loss.h"
+#include "races.h"
+
+/* Which variant of a loop to build. Always a constant after inlining. */
+typedef struct {
+    bool single; /* float32 values */
+    bool wide;   /* 64-bit indices */
+    bool shared; /* other threads write x meanwhile */
+} variant;
+
+/* For our own buffers, which are aligned. */
+INLINE vec vec_load(const double *at) { return *(const vec *)at; }
+INLINE void vec_store(double *at, vec value) { *(vec *)at = value; }
+
+/* Into L2: rows are fetched further ahead than L1 could hold them. */
+INLINE void prefetch(const void *base, int64_t offset)
+{
+    __builtin_prefetch((const char *)base + offset, 0, 2);
+}
+
+INLINE void prefetch_span(const void *base, int64_t begin, int64_t end)
+{
+    for (int64_t offset = begin; offset < end; offset += CACHE_LINE)
+        prefetch(base, offset);
+    prefetch(base, end - (end > begin));
+}
+
+/* Replaces margins by `rate` times their slopes. */
+INLINE void margins_to_slopes(pyhog_loss loss, int64_t count, double *z, double *targets,
+                              double rate, vec *seen)
+{
+    if (count == 1) {
+        /* A vector load would stall on the scalar stores before it. */
+        static const double one = 1;
+        vec first_lane = vec_head_f64(&one, 1);
+        vec slope = loss_slope(loss, first_lane * *z, first_lane * *targets, seen);
+        vec_store(z, slope * rate);
+        return;
+    }
+    for (int64_t i = 0; i < count; i += LANES) {
+        int lanes = (int)min_i64(count - i, LANES);
+        vec slope =
+            loss_slope(loss, vec_head_f64(z + i, lanes), vec_head_f64(targets + i, lanes), seen);
+        vec_store(z + i, slope * rate);
+    }
+}
+
+/* The paper's k for the batch-th batch of `work`. */
+INLINE int64_t next_update(const descent *work, int64_t batch, variant form)
+{
+    if (form.shared)
+        return atomic_fetch_add_explicit(work->counter, 1, memory_order_relaxed) + 1;
+    return work->updates_before + batch + 1;
+}
+
+INLINE bool told_to_stop(const descent *work)
+{
+    return atomic_load_explicit(work->stop, memory_order_relaxed);
+}

@@ -1,0 +1,70 @@
+/* The inner loops, as one table per instruction set.
+ *
+ * Models are float64 whatever the data. Dense rows work on plain vectors, sparse rows on arrays of
+ * `pair`; both are aligned and padded with zeros to a multiple of MODEL_PADDING columns. */
+#pragma once
+
+#include "order.h"
+#include "schedule.h"
+
+enum {
+    MODEL_PADDING = 32,
+    LOOKAHEAD = 64, /* a list of rows is followed by this many valid row numbers, to prefetch */
+    SLAB = 32,      /* most dense rows between a dot product and its use; most lanes, too */
+};
+
+typedef struct {
+    const pyhog_data *data;
+    const int64_t *rows;
+    int64_t count;
+} row_list;
+
+/* Consecutive mini-batches for one worker; the last may be short. */
+typedef struct {
+    row_list list;
+    int64_t batch_size;
+    pyhog_loss loss;
+    double *x;
+    double *total;    /* dense: the worker's sum of iterates */
+    double *gradient; /* dense: zero between batches */
+    double *slopes;   /* room for a batch and a SLAB */
+    double *targets;  /* the same */
+    step_cursor *cursor;
+    int64_t updates_before; /* the batches are the updates that follow this one, unless ... */
+    atomic_llong *counter;  /* ... x is shared, and each batch takes its number from here */
+    const atomic_bool *stop;
+} descent;
+
+typedef struct {
+    const char *name;
+
+    void (*order)(const row_order *order, int64_t first, int64_t count, int64_t *rows);
+
+    /* Takes the steps. Returns a lower bound on the summed loss of the rows as they were met. */
+    double (*descend)(const descent *work);
+
+    /* z_i = <a_i, x>. For sparse rows, column j of x is x[j * stride]. */
+    void (*margins)(row_list list, const double *x, int64_t stride, double *z);
+
+    /* Turns margins into slopes, in place. Both arrays have room for a SLAB more. Returns what
+     * descend does. */
+    double (*slopes)(pyhog_loss loss, int64_t count, double *z, double *targets);
+
+    /* x += sum_i factors_i a_i. For sparse rows, each u gains `weight` times its v's change. */
+    void (*add_rows)(row_list list, const double *factors, double weight, double *x);
+
+    double (*sum_squares)(const void *values, int64_t count, bool single);
+
+    /* shared += own - base, then own = base = shared. Column j of `own` is own[j * stride]. */
+    void (*merge)(double *shared, double *own, int64_t stride, double *base, int64_t count);
+} kernel;
+
+/* The kernel of that name, or the best one for NULL. NULL if this CPU cannot run it. */
+const kernel *kernel_find(const char *name);
+
+/* Completes a list of count > 0 rows with its LOOKAHEAD. */
+INLINE void pad_rows(int64_t *rows, int64_t count)
+{
+    for (int i = 0; i < LOOKAHEAD; i++)
+        rows[count + i] = rows[count - 1];
+}

@@ -1,0 +1,36 @@
+/* The logistic function on a vec, to a few units in the last place. Part of template.h. */
+#pragma once
+
+/* e^t for |t| <= 700, as 2^n e^r with |r| <= log(2) / 2. */
+INLINE vec bounded_exp(vec t)
+{
+    /* Adding 1.5 * 2^52 rounds to an integer and leaves it, plus the bias, in the low bits. */
+    const vec rounder = vec_splat(0x1.8p52 + 1023);
+    const double ln2_high = 0x1.62e42feep-1, ln2_low = 0x1.a39ef35793c76p-33;
+    vec biased = vec_fma(t, vec_splat(M_LOG2E), rounder);
+    vec n = biased - rounder;
+    vec r = vec_fma(n, vec_splat(-ln2_low), vec_fma(n, vec_splat(-ln2_high), t));
+
+    /* The Taylor series to r^13, folded in pairs: the next batch waits on this chain's latency. */
+    static const double inverse_factorial[14] = {
+        1.0,          1.0,           1.0 / 2,        1.0 / 6,         1.0 / 24,
+        1.0 / 120,    1.0 / 720,     1.0 / 5040,     1.0 / 40320,     1.0 / 362880,
+        1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
+    vec p[7];
+#pragma GCC unroll 7
+    for (int64_t i = 0; i < 7; i++)
+        p[i] = vec_fma(r, vec_splat(inverse_factorial[2 * i + 1]),
+                       vec_splat(inverse_factorial[2 * i]));
+    vec r2 = r * r, r4 = r2 * r2;
+    vec low = vec_fma(r4, vec_fma(r2, p[3], p[2]), vec_fma(r2, p[1], p[0]));
+    vec high = vec_fma(r4, p[6], vec_fma(r2, p[5], p[4]));
+    return vec_fma(r4 * r4, high, low) * vec_shift_52(biased);
+}
+
+/* 1 / (1 + e^-t). Clamping t changes it by under 1e-130, and keeps overflow and slow subnormal
+ * numbers out of all that follows. */
+INLINE vec sigmoid(vec t)
+{
+    vec clamped = vec_max(vec_min(-t, vec_splat(300)), vec_splat(-300));
+    return 1.0 / (1.0 + bounded_exp(clamped));
+}

@@ -1,0 +1,78 @@
+/* Builds the table KERNEL from the primitives of the file that includes this one. Each entry
+ * branches once on the data's types, into a loop that is compiled for them. */
+#pragma once
+
+#include "dense.h"
+#include "sparse.h"
+
+/* function(..., variant), with the variant's flags as constants. */
+#define FOR_VALUES(data, wide, shared, function, ...)                     \
+    (is_single(data) ? function(__VA_ARGS__, (variant){true, wide, shared}) \
+                     : function(__VA_ARGS__, (variant){false, wide, shared}))
+#define FOR_DENSE(data, shared, ...) FOR_VALUES(data, false, shared, __VA_ARGS__)
+#define FOR_SPARSE(data, shared, ...)                            \
+    (is_wide(data) ? FOR_VALUES(data, true, shared, __VA_ARGS__) \
+                   : FOR_VALUES(data, false, shared, __VA_ARGS__))
+
+static void order(const row_order *order, int64_t first, int64_t count, int64_t *rows)
+{
+    order_fill(order, first, count, rows);
+}
+
+static double descend(const descent *given)
+{
+    /* Vector stores may alias anything whose address is known, so work from a copy. */
+    const descent work = *given;
+    const pyhog_data *data = work.list.data;
+    if (is_sparse(data))
+        return work.counter ? FOR_SPARSE(data, true, sparse_descend, &work)
+                            : FOR_SPARSE(data, false, sparse_descend, &work);
+    return work.counter ? FOR_DENSE(data, true, dense_descend, &work)
+                        : FOR_DENSE(data, false, dense_descend, &work);
+}
+
+static void margins(row_list list, const double *x, int64_t stride, double *z)
+{
+    if (is_sparse(list.data))
+        FOR_SPARSE(list.data, false, sparse_margins, list, x, stride, z);
+    else
+        FOR_DENSE(list.data, false, dense_margins, list, x, z);
+}
+
+static double slopes(pyhog_loss loss, int64_t count, double *z, double *targets)
+{
+    vec seen = vec_splat(0);
+    margins_to_slopes(loss, count, z, targets, 1, &seen);
+    return vec_sum(seen);
+}
+
+static void add_rows(row_list list, const double *factors, double weight, double *x)
+{
+    if (is_sparse(list.data))
+        FOR_SPARSE(list.data, false, sparse_add_rows, list, factors, weight, x);
+    else
+        FOR_DENSE(list.data, false, dense_add_rows, list, factors, x);
+}
+
+static double sum_squares(const void *values, int64_t count, bool single)
+{
+    return single ? dense_sum_squares(values, count, (variant){.single = true})
+                  : dense_sum_squares(values, count, (variant){.single = false});
+}
+
+INLINE void merge_strided(double *restrict shared, double *restrict own, int64_t stride,
+                          double *restrict base, int64_t count)
+{
+    for (int64_t j = 0; j < count; j++)
+        own[j * stride] = base[j] = shared[j] += own[j * stride] - base[j];
+}
+
+static void merge(double *shared, double *own, int64_t stride, double *base, int64_t count)
+{
+    if (stride == 1)
+        merge_strided(shared, own, 1, base, count);
+    else
+        merge_strided(shared, own, 2, base, count);
+}
+
+const kernel KERNEL = {KERNEL_NAME, order, descend, margins, slopes, add_rows, sum_squares, merge};

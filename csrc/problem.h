@@ -1,0 +1,28 @@
+/* What every stage of a solve works from. */
+#pragma once
+
+#include "data.h"
+#include "kernels/kernel.h"
+#include "team.h"
+
+typedef struct {
+    pyhog_data data;
+    pyhog_options options;
+    const kernel *kernel;
+    team *team;
+} problem;
+
+/* Doubles to allocate for a vector that the kernels will read. */
+INLINE int64_t padded_columns(const problem *problem)
+{
+    return round_up(problem->data.columns, MODEL_PADDING);
+}
+
+/* Doubles per column in a model that the kernels step on. */
+INLINE int64_t model_stride(const problem *problem) { return is_sparse(&problem->data) ? 2 : 1; }
+
+/* Rows between two looks at the stop flag: under a millisecond's worth, and at most `most`. */
+INLINE int64_t rows_per_glance(const problem *problem, int64_t most)
+{
+    return count_within(0x1p20 / values_per_row(&problem->data), most);
+}

@@ -1,0 +1,26 @@
+/* The deliberate data races, all of them. ThreadSanitizer is told to skip these functions and
+ * nothing else.
+ *
+ * C has no atomic vectors, so the accesses are volatile: the compiler makes each exactly once, and
+ * the hardware never tears an aligned double. A racing update can be lost, as in the paper. */
+#pragma once
+
+#include "common.h"
+
+#ifdef PYHOG_EXEMPT_RACES
+#define RACY static __attribute__((noinline, unused, no_sanitize("thread")))
+#else
+#define RACY INLINE
+#endif
+
+/* A sparse model's column, (v, u) of schedule.h. The two move in one 16-byte access, so that a lost
+ * update is lost from the iterate and from its average alike. */
+typedef double pair __attribute__((vector_size(16), may_alias));
+
+RACY double racy_read(const double *shared) { return *(const volatile double *)shared; }
+RACY void racy_add_pair(pair *shared, pair change) { *(volatile pair *)shared += change; }
+
+#ifdef LANES
+RACY vec racy_load(const double *shared) { return *(const volatile vec *)shared; }
+RACY void racy_store(double *shared, vec value) { *(volatile vec *)shared = value; }
+#endif

@@ -1,0 +1,13 @@
+/* One parallel pass that checks every value and index, and measures the rows. */
+#pragma once
+
+#include "problem.h"
+
+typedef struct {
+    double mean_square; /* of the rows' lengths */
+    double max_square;
+    double loss_at_zero; /* f(0) */
+} survey;
+
+/* Nothing else may index with the caller's offsets and indices until this has passed. */
+pyhog_status survey_data(const problem *problem, survey *found, pyhog_error *error);

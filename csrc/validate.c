@@ -1,0 +1,112 @@
+#include "validate.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "data.h"
+#include "kernels/kernel.h"
+#include "loss.h"
+
+/* Where the structs ended in the first release. */
+#define END_OF(type, field) (offsetof(type, field) + sizeof((type *)NULL)->field)
+#define OLDEST_DATA_SIZE END_OF(pyhog_data, stored)
+#define OLDEST_OPTIONS_SIZE END_OF(pyhog_options, reserved)
+
+/* Keeps every count of values, bytes or updates far from overflow. */
+#define MAX_COUNT ((int64_t)1 << 48)
+
+#define REQUIRE(condition, ...)                              \
+    do {                                                     \
+        if (!(condition))                                    \
+            return fail(error, PYHOG_INVALID, __VA_ARGS__); \
+    } while (0)
+
+void pyhog_default_options(pyhog_options *options, size_t size)
+{
+    const pyhog_options defaults = {.size = size,
+                                    .batch_size = 10,
+                                    .epochs = 20,
+                                    .beta = 0.55,
+                                    .decay = 0.95,
+                                    .average = 1,
+                                    .threads = 1};
+    memcpy(options, &defaults, size < sizeof defaults ? size : sizeof defaults);
+}
+
+static pyhog_status check_data(const pyhog_data *data, pyhog_error *error)
+{
+    REQUIRE(data->rows > 0, "X has no rows");
+    REQUIRE(data->columns > 0, "X has no columns");
+    REQUIRE(data->rows <= MAX_COUNT &&
+                data->columns <= MAX_COUNT / (is_sparse(data) ? 1 : data->rows),
+            "X is past the limit of 2^48 rows, columns or values");
+    REQUIRE((unsigned)data->value_type <= PYHOG_FLOAT32, "value_type is unknown");
+    REQUIRE(data->targets, "targets is NULL");
+    if (is_sparse(data)) {
+        REQUIRE((unsigned)data->index_type <= PYHOG_INT64, "index_type is unknown");
+        REQUIRE(data->stored >= 0 && data->stored <= MAX_COUNT, "stored must be from 0 to 2^48");
+        REQUIRE(data->indices, "indices is NULL");
+    }
+    REQUIRE(data->values, "values is NULL");
+    return PYHOG_OK;
+}
+
+/* Written so that NaN fails each test. */
+static pyhog_status check_method(const pyhog_options *options, pyhog_error *error)
+{
+    REQUIRE((unsigned)options->loss < LOSS_COUNT, "loss is unknown");
+    REQUIRE((unsigned)options->schedule <= PYHOG_BACKOFF, "schedule is unknown");
+    REQUIRE(options->l2 >= 0 && isfinite(options->l2), "l2 must be finite and at least 0, not %g",
+            options->l2);
+    REQUIRE(options->batch_size >= 1, "batch_size must be at least 1, not %" PRId64,
+            options->batch_size);
+    REQUIRE(options->epochs >= 1 && options->epochs <= PYHOG_MAX_EPOCHS,
+            "epochs must be from 1 to %d, not %d", PYHOG_MAX_EPOCHS, options->epochs);
+    REQUIRE(options->alpha >= 0 && isfinite(options->alpha),
+            "alpha must be finite and positive, not %g", options->alpha);
+    REQUIRE(options->beta >= 0 && options->beta <= 1, "beta must be in [0, 1], not %g",
+            options->beta);
+    REQUIRE(options->decay > 0 && options->decay <= 1, "decay must be in (0, 1], not %g",
+            options->decay);
+    REQUIRE(options->burn_in >= 0 && options->burn_in < 1,
+            "burn_in is a share of the updates and must be in [0, 1), not %g", options->burn_in);
+    return PYHOG_OK;
+}
+
+static pyhog_status check_workers(const pyhog_options *options, pyhog_error *error)
+{
+    REQUIRE((unsigned)options->mode <= PYHOG_SYNCHRONOUS, "mode is unknown");
+    REQUIRE(options->threads >= 1 && options->threads <= PYHOG_MAX_THREADS,
+            "threads must be from 1 to %d, not %d", PYHOG_MAX_THREADS, options->threads);
+    for (int worker = 0; options->cpus && worker < options->threads; worker++)
+        REQUIRE(options->cpus[worker] >= 0, "cannot pin to CPU %d", options->cpus[worker]);
+    REQUIRE(kernel_find(options->kernel), "kernel '%.40s' is unknown or needs another CPU",
+            options->kernel);
+    REQUIRE((unsigned)options->simulation <= PYHOG_ROUND_ROBIN, "simulation is unknown");
+    REQUIRE(!options->simulation || options->mode != PYHOG_SYNCHRONOUS,
+            "the synchronous mode has no delays to simulate");
+    return PYHOG_OK;
+}
+
+pyhog_status validate(const pyhog_data *given_data, const pyhog_options *given_options,
+                      pyhog_data *data, pyhog_options *options, pyhog_error *error)
+{
+    REQUIRE(given_data && given_options, "data and options must not be NULL");
+    REQUIRE(given_data->size >= OLDEST_DATA_SIZE && given_data->size <= sizeof *data,
+            "data.size is not set, or comes from a header newer than this library");
+    REQUIRE(given_options->size >= OLDEST_OPTIONS_SIZE && given_options->size <= sizeof *options,
+            "options.size is not set, or comes from a header newer than this library");
+    *data = (pyhog_data){0};
+    memcpy(data, given_data, given_data->size);
+    pyhog_default_options(options, sizeof *options);
+    memcpy(options, given_options, given_options->size);
+
+    pyhog_status status = check_data(data, error);
+    if (status == PYHOG_OK)
+        status = check_method(options, error);
+    if (status == PYHOG_OK)
+        status = check_workers(options, error);
+    if (status == PYHOG_OK)
+        REQUIRE(data->rows <= INT64_MAX / 4 / options->epochs, "rows x epochs is past 2^61");
+    return status;
+}
