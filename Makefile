@@ -1,0 +1,41 @@
+# make            the library, and the Python package in a virtual environment
+# make install    the library, its header and pkg-config file under PREFIX; needs no Python
+# make test       the quick tests
+# make test-all   also sanitizers, emulation and packaging; .ci/run lists the tools they need
+# make lint       what CI checks besides tests; `make format` mends the layout
+.PHONY: all test test-all lint format clean
+MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
+
+all: lib
+	@scripts/python-env "" > /dev/null
+
+include csrc/rules.mk
+include tests/c/rules.mk
+
+DEV = python=$$(scripts/python-env dev) && "$$python" -m
+C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/c/*.[ch])
+
+test: lib
+	@$(DEV) pytest -m "not slow"
+
+test-all: lib
+	@$(DEV) pytest
+
+TIDY = $(addprefix tidy/,$(SOURCES))
+.PHONY: $(TIDY)
+$(TIDY): tidy/%.c:
+	@clang-tidy --quiet $*.c -- $(REQUIRED) $(ISA_$(*F)) -Werror -fno-caret-diagnostics
+
+lint: lib $(TIDY)
+	clang-format --dry-run --Werror $(C_FILES)
+	@$(DEV) ruff check
+	@$(DEV) ruff format --check
+	@$(DEV) mypy
+
+format:
+	clang-format -i $(C_FILES)
+	@$(DEV) ruff format
+	@$(DEV) ruff check --fix
+
+clean:
+	rm -rf build dist pyhog/libpyhog.so pyhog/pyhog.h

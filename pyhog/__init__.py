@@ -1,0 +1,12 @@
+"""Large linear and logistic models by lock-free asynchronous SGD."""
+
+from pyhog._binding import kernels
+from pyhog._errors import DivergenceError
+from pyhog._solve import Run, solve
+from pyhog._steps import Backoff, Polynomial
+
+__all__ = ["Backoff", "DivergenceError", "Polynomial", "Run", "kernels", "solve"]
+
+# Tracebacks and pickles then use the public names, which outlive any private module.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,58 @@
+"""Two classes of any type, as the -1 and +1 of the logistic loss."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._arrays import Vector
+
+
+def encode(labels: NDArray[Any]) -> tuple[Vector, NDArray[Any]]:
+    """The signs, and the two classes in sorted order; the second is +1."""
+    _refuse_missing(labels)
+    # Two comparisons, where np.unique would sort every row.
+    is_other = labels != labels[0]
+    other_row = int(is_other.argmax())
+    if not is_other[other_row]:
+        raise ValueError(f"y has only one class, {_shown(labels, 0)}; the logistic loss needs two")
+    is_third = is_other & (labels != labels[other_row])
+    if is_third.any():
+        row = int(is_third.argmax())
+        raise ValueError(
+            f"y has more than two classes: {_shown(labels, 0)}, {_shown(labels, other_row)} "
+            f"and, in row {row}, {_shown(labels, row)}"
+        )
+    try:
+        classes = np.sort(labels[[0, other_row]])
+    except TypeError:
+        raise TypeError(
+            f"y mixes types of label: {_shown(labels, 0)} and {_shown(labels, other_row)}"
+        ) from None
+    signs = (is_other if classes[0] == labels[0] else ~is_other).astype(np.float64)
+    signs *= 2
+    signs -= 1
+    return signs, classes
+
+
+def _shown(labels: NDArray[Any], row: int) -> str:
+    return f"{labels.item(row)!r:.40}"
+
+
+def _is_label(value: object) -> bool:
+    if isinstance(value, float | np.floating):
+        return bool(np.isfinite(value))
+    # pandas.NA is not equal to itself, nor unequal.
+    return value is not None and isinstance(value == value, bool | np.bool_)
+
+
+def _refuse_missing(labels: NDArray[Any]) -> None:
+    if labels.dtype.kind in "fc":
+        present = np.isfinite(labels)
+    elif labels.dtype.kind == "O":
+        present = np.fromiter(map(_is_label, labels), bool, len(labels))
+    else:
+        return
+    if not present.all():
+        row = int(present.argmin())
+        raise ValueError(f"y has {_shown(labels, row)} in row {row}, which is not a class")
