@@ -1,0 +1,75 @@
+"""Data with a loss and a penalty."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from harness.records import Record
+
+Vector = NDArray[np.float64]
+Loss = Literal["squared", "logistic"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    X: Any
+    """A C-ordered array or a CSR array."""
+    y: Vector
+    """-1 or +1 for the logistic loss."""
+    loss: Loss = "squared"
+    l2: float = 0.0
+
+    @property
+    def sparse(self) -> bool:
+        return scipy.sparse.issparse(self.X)
+
+    @property
+    def bytes(self) -> int:
+        """What an epoch has to read."""
+        arrays = (self.X.data, self.X.indices, self.X.indptr) if self.sparse else (self.X,)
+        return sum(array.nbytes for array in (*arrays, self.y))
+
+    def record(self) -> Record:
+        rows, columns = self.X.shape
+        return {
+            "name": self.name,
+            "rows": rows,
+            "columns": columns,
+            "stored": int(self.X.nnz) if self.sparse else None,
+            "dtype": self.X.dtype.name,
+            "bytes": self.bytes,
+            "loss": self.loss,
+            "l2": self.l2,
+        }
+
+
+def describe(problem: Record) -> str:
+    stored = problem["stored"]
+    layout = "dense" if stored is None else f"CSR, {stored / problem['rows']:.3g} non-zeros a row"
+    return (
+        f"{problem['name']}, {problem['rows']:,} x {problem['columns']:,} {problem['dtype']} "
+        f"({layout}, {problem['bytes'] / 1e6:,.0f} MB), {problem['loss']} loss, "
+        f"l2 = {problem['l2']:.3g}"
+    )
+
+
+def signs(labels: NDArray[Any]) -> Vector:
+    """Two classes as -1 and +1, in sorted order."""
+    classes = np.unique(labels)
+    if len(classes) != 2:
+        raise ValueError(f"the logistic loss needs two classes, and the data has {len(classes)}")
+    return np.where(labels == classes[1], 1.0, -1.0)
+
+
+def scale_columns(X: Any) -> None:
+    """Divides each column, in place, by its largest magnitude."""
+    if scipy.sparse.issparse(X):
+        largest = abs(X).max(axis=0).toarray().ravel()
+        X.data /= np.where(largest > 0, largest, 1)[X.indices]
+    else:
+        largest = np.maximum(X.max(axis=0), -X.min(axis=0))
+        X /= np.where(largest > 0, largest, 1)

@@ -1,0 +1,1 @@
+"""Batch size x threads x mode: plan, measure, report."""

@@ -1,0 +1,112 @@
+"""Sweeps batch size, threads and sharing mode, and prints speed and accuracy."""
+
+import argparse
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pyhog
+from harness import cli, document, files, machine, optimum, problem, records, synthetic
+from harness.problem import Problem
+from harness.sweep import measure, plan, report
+
+PAPER = {"rows": 10**6, "epochs": 20, "repeats": 10}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m harness.sweep", description=__doc__)
+    add = parser.add_argument
+    add("--paper", action="store_true", help="10^6 x 1000 (8 GB), 20 epochs, 10 repeats")
+
+    add = parser.add_argument_group("synthetic data").add_argument
+    add("--rows", type=cli.count, help="default: more than the last-level cache holds")
+    add("--columns", type=cli.count, help="default: 1000")
+    add("--density", type=float, help="share of non-zeros; under 1 the rows are CSR (default: 1)")
+
+    add = parser.add_argument_group("your data").add_argument
+    add("--data", type=Path, metavar="FILE", help="LIBSVM or CSV, with the label first")
+    add("--loss", choices=["squared", "logistic"], default="squared")
+    add("--scale", action="store_true", help="divide each column by its largest magnitude")
+
+    add = parser.add_argument_group("what to sweep").add_argument
+    add("--batch-sizes", **cli.list_of(cli.count), default=[1, 10], metavar="B", help="default: 1 10")
+    add("--threads", **cli.list_of(cli.count), metavar="N", help="default: 1 2 4 8 10, up to the cores")
+    add("--modes", **cli.list_of(cli.one_of(*plan.MODES)), default=list(plan.MODES), metavar="MODE",
+        help=f"default: {' '.join(plan.MODES)}")
+
+    add = parser.add_argument_group("each run").add_argument
+    add("--epochs", type=cli.count, default=3, help="default: 3")
+    add("--repeats", type=cli.count, default=5, help="default: 5")
+    add("--step", choices=["backoff", "polynomial"], default="backoff", help="default: backoff")
+    add("--alpha", type=float, help="the first step (default: a safe one from the data)")
+    add("--l2", type=float, help="default: 1 / rows for the logistic loss, else 0")
+    add("--dtype", choices=["float64", "float32"], default="float64")
+    add("--kernel", choices=pyhog.kernels(), default=pyhog.kernels()[0])
+    add("--seed", type=int, default=0, help="of the data and the first repeat (default: 0)")
+    cli.add_output_arguments(parser)
+
+    arguments = parser.parse_args()
+    if arguments.data and any(getattr(arguments, name) for name in ("rows", "columns", "density")):
+        parser.error("--rows, --columns and --density describe synthetic data, not --data")
+    if not arguments.data and arguments.loss != "squared":
+        parser.error("the synthetic data is a regression; --loss logistic needs --data")
+    if arguments.paper:
+        parser.set_defaults(**PAPER)
+    return parser.parse_args()
+
+
+def load_problem(arguments: argparse.Namespace, cache_bytes: int | None) -> Problem:
+    if arguments.data:
+        cli.say(f"Reading {arguments.data}")
+        X, y = files.read(arguments.data)
+        y = problem.signs(y) if arguments.loss == "logistic" else y
+        found = Problem(arguments.data.name, X.astype(arguments.dtype, copy=False), y, arguments.loss)
+        pyhog.solve(found.X, found.y, epochs=1)  # names any bad value before Newton meets it
+    else:
+        columns = arguments.columns or 1000
+        density = 1.0 if arguments.density is None else arguments.density
+        row_bytes = synthetic.row_bytes(columns, density, arguments.dtype)
+        rows = arguments.rows or plan.default_rows(row_bytes, cache_bytes, machine.available_memory())
+        cli.say(f"Generating {rows:,} x {columns:,}")
+        found = synthetic.regression(
+            rows, columns, density=density, dtype=arguments.dtype, seed=arguments.seed
+        )
+    if arguments.scale:
+        problem.scale_columns(found.X)
+        found = replace(found, name=f"{found.name} with scaled columns")
+    default_l2 = 1 / len(found.y) if found.loss == "logistic" else 0.0
+    return replace(found, l2=default_l2 if arguments.l2 is None else arguments.l2)
+
+
+def make_plan(arguments: argparse.Namespace, cores: int) -> plan.Plan:
+    made = plan.Plan(
+        batch_sizes=arguments.batch_sizes,
+        modes=arguments.modes,
+        threads=sorted({1, *(arguments.threads or plan.default_threads(cores))}),
+        epochs=arguments.epochs,
+        seeds=list(range(arguments.seed, arguments.seed + arguments.repeats)),
+        step=arguments.step,
+        alpha=arguments.alpha,
+        kernel=arguments.kernel,
+    )
+    measure.rehearse(made, arguments.l2 or 0.0)
+    return made
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    if arguments.redraw:
+        document.redraw(arguments.redraw, "sweep", report.report)
+        return
+    record = records.new("sweep")
+    record["machine"] = detected = machine.detect()
+    made = make_plan(arguments, min(detected["usable_cpus"], detected["cores"] or 1))
+    records.prepare_folder(arguments.out)
+    data = load_problem(arguments, detected["last_level_cache_bytes"])
+    cli.say("Solving for the exact optimum")
+    record |= {"problem": data.record(), "plan": asdict(made), "optimum": optimum.minimum(data)}
+    record["runs"] = measure.run_plan(data, made)
+    document.publish(record, records.unused_path(arguments.out, "sweep"), report.report)
+
+
+if __name__ == "__main__":
+    cli.run(main)

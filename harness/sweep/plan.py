@@ -1,0 +1,47 @@
+"""What a sweep will measure."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+Mode = Literal["buffered", "hogwild", "synchronous"]
+
+MODES: tuple[Mode, ...] = ("hogwild", "synchronous", "buffered")
+PAPER_THREADS = (1, 4, 8, 10)
+
+
+@dataclass(frozen=True)
+class Case:
+    batch_size: int
+    mode: Mode | Literal["serial"]
+    threads: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    batch_sizes: list[int]
+    modes: list[Mode]
+    threads: list[int]
+    epochs: int
+    seeds: list[int]
+    """One for each repeat."""
+    step: Literal["polynomial", "backoff"]
+    alpha: float | None
+    kernel: str
+
+    def cases(self) -> Iterator[Case]:
+        """On one thread the modes are one algorithm: the serial SGD that speedups refer to."""
+        for batch_size in self.batch_sizes:
+            yield Case(batch_size, "serial", 1)
+            for mode in self.modes:
+                yield from (Case(batch_size, mode, count) for count in self.threads if count > 1)
+
+
+def default_threads(cores: int) -> list[int]:
+    return sorted(count for count in (*PAPER_THREADS, 2) if count <= cores)
+
+
+def default_rows(row_bytes: int, cache_bytes: int | None, memory_bytes: int) -> int:
+    """Enough that the data does not fit in cache, if memory allows."""
+    wanted = max(min(400e6, 500_000 * row_bytes), 2 * (cache_bytes or 0))
+    return max(1, int(float(f"{min(wanted, memory_bytes / 2) / row_bytes:.2g}")))
