@@ -1,9 +1,9 @@
 # make            the library, and the Python package in a virtual environment
 # make install    the library, its header and pkg-config file under PREFIX; needs no Python
 # make test       the quick tests
-# make test-all   also sanitizers, emulation and packaging; .ci/run lists the tools they need
+# make test-slow  sanitizers, emulation and packaging; .ci/run lists the tools they need
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all test test-all lint format clean
+.PHONY: all test test-slow lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -18,8 +18,8 @@ C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/c/*.[ch])
 test: lib
 	@$(DEV) pytest -m "not slow"
 
-test-all: lib
-	@$(DEV) pytest
+test-slow: lib
+	@$(DEV) pytest -m slow
 
 TIDY = $(addprefix tidy/,$(SOURCES))
 .PHONY: $(TIDY)

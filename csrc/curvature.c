@@ -30,7 +30,8 @@ static void clear_columns(const power_task *task)
     }
 }
 
-/* Power iteration on A A^T. It has the eigenvalues of A^T A, and needs no sweep over all columns. */
+/* Power iteration on A A^T. It has the eigenvalues of A^T A, and needs no sweep over all columns.
+ */
 static void iterate_powers(void *argument, int member)
 {
     power_task *task = argument;
@@ -80,7 +81,8 @@ pyhog_status estimate_curvature(const problem *problem, const survey *survey, cu
         .problem = problem,
         .row_length = sqrt(survey->max_square),
         .sample = {data, rows, count},
-        .columns = arena_take(&arena, padded_columns(problem) * model_stride(problem), sizeof(double))};
+        .columns =
+            arena_take(&arena, padded_columns(problem) * model_stride(problem), sizeof(double))};
     if (!task.columns)
         return fail(error, PYHOG_NO_MEMORY, "out of memory while measuring X");
     bool finished = team_run(problem->team, iterate_powers, &task);

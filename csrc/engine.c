@@ -32,9 +32,9 @@ static void plan_batches(engine *engine)
         min_i64(engine->batch_size * (engine->mode.in_lockstep ? workers : 1), rows);
     engine->updates_per_epoch = ceil_div(rows, engine->rows_per_update);
     /* Large blocks keep the prefetcher fed; small ones let all workers finish together. */
-    engine->block_batches =
-        max_i64(1, min_i64(rows_per_glance(problem, BLOCK_ROWS), rows / (BLOCKS_PER_WORKER * workers)) /
-                       engine->batch_size);
+    engine->block_batches = max_i64(
+        1, min_i64(rows_per_glance(problem, BLOCK_ROWS), rows / (BLOCKS_PER_WORKER * workers)) /
+               engine->batch_size);
 }
 
 static void plan_steps(engine *engine, curvature curvature)
@@ -91,7 +91,8 @@ static void equip(engine *engine, int index)
 static void equip_share(void *argument, int member)
 {
     engine *engine = argument;
-    for (int index = member; index < engine->worker_count; index += engine->problem->team->plan.size)
+    for (int index = member; index < engine->worker_count;
+         index += engine->problem->team->plan.size)
         equip(engine, index);
 }
 
@@ -167,7 +168,8 @@ double engine_run_epoch(engine *engine, int epoch)
 {
     const problem *problem = engine->problem;
     const pyhog_data *data = &problem->data;
-    engine->order = order_for_epoch(data->rows, engine->options.replace, engine->options.seed, epoch);
+    engine->order =
+        order_for_epoch(data->rows, engine->options.replace, engine->options.seed, epoch);
     schedule_enter_epoch(&engine->cursor.schedule, &engine->options, epoch);
     engine->cursor.schedule.last_update = engine->updates_per_epoch * (epoch + 1);
     /* An empty spill speeds up whole exchanges, which a very wide model never makes. */
@@ -175,7 +177,8 @@ double engine_run_epoch(engine *engine, int epoch)
         exchange_settle(&engine->exchange);
 
     for (int64_t done = 0; done < engine->updates_per_epoch; done = engine->stretch.end) {
-        engine->stretch = (range){done, done + open_stretch(engine, engine->updates_per_epoch - done)};
+        engine->stretch =
+            (range){done, done + open_stretch(engine, engine->updates_per_epoch - done)};
         atomic_store_explicit(&engine->next_batch, done, memory_order_relaxed);
         for (int index = 0; index < engine->worker_count; index++) {
             engine->workers[index].cursor = engine->cursor;

@@ -11,13 +11,13 @@ typedef struct {
     step_cursor cursor;
     double loss_seen; /* this epoch */
 
-    int64_t *block;   /* the rows it has claimed */
-    row_list waiting; /* those of them still to do */
+    int64_t *block;                              /* the rows it has claimed */
+    row_list waiting;                            /* those of them still to do */
     double *slopes, *targets, *gradient, *total; /* as in `descent` */
 
-    replica replica;   /* modes with private copies */
-    bool current;      /* every column of the replica was refreshed at its last exchange */
-    row_list touched;  /* otherwise, the rows whose columns it has changed */
+    replica replica;  /* modes with private copies */
+    bool current;     /* every column of the replica was refreshed at its last exchange */
+    row_list touched; /* otherwise, the rows whose columns it has changed */
 } worker;
 
 typedef struct engine engine;

@@ -11,7 +11,8 @@ enum { ORDER_ROUNDS = 6 };
 typedef struct {
     int64_t rows;
     bool replace;
-    /* Positions are pairs (high, low) in a grid of high_count x 2^low_bits, a little over `rows`. */
+    /* Positions are pairs (high, low) in a grid of high_count x 2^low_bits, a little over `rows`.
+     */
     int low_bits;
     uint32_t high_count;
     uint64_t keys[ORDER_ROUNDS];

@@ -57,10 +57,7 @@ static void prefer_huge_pages(void *memory, size_t bytes)
 
 #else
 
-int platform_usable_cpus(void)
-{
-    return (int)max_i64(1, sysconf(_SC_NPROCESSORS_ONLN));
-}
+int platform_usable_cpus(void) { return (int)max_i64(1, sysconf(_SC_NPROCESSORS_ONLN)); }
 
 int platform_pin(int cpu)
 {

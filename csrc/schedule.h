@@ -3,9 +3,9 @@
  *     x <- (1 - alpha_k l2) x - (alpha_k / B) sum_i slope_i a_i,     total <- total + x.
  *
  * Dense rows do just that. Sparse rows must not touch every column, so they keep x = s_k v, where
- * s_k is the product of the decays so far. With S_k the sum of the averaged s_1, ..., s_k, summation
- * by parts gives total = S_n v_n - u_n, where u gains S_(k-1) times each change to v. Both s and S
- * depend on k alone, so each worker follows them in its own cursor. */
+ * s_k is the product of the decays so far. With S_k the sum of the averaged s_1, ..., s_k,
+ * summation by parts gives total = S_n v_n - u_n, where u gains S_(k-1) times each change to v.
+ * Both s and S depend on k alone, so each worker follows them in its own cursor. */
 #pragma once
 
 #include "common.h"

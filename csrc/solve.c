@@ -76,7 +76,8 @@ static team_plan plan_team(run *run)
     const pyhog_data *data = &run->problem.data;
     const pyhog_options *options = &run->problem.options;
     int size = options->simulation ? 1 : options->threads;
-    bool brief = !options->simulation && data->rows + data->columns + value_count(data) < BRIEF_WORK;
+    bool brief =
+        !options->simulation && data->rows + data->columns + value_count(data) < BRIEF_WORK;
     return (team_plan){.size = size,
                        .threaded = size > 1 || options->cpus || !brief,
                        .cpus = options->cpus,

@@ -90,8 +90,9 @@ static pyhog_status measure_row(const problem *problem, int64_t row, part *part,
 
     if (sorted) {
         const char *values = data->values;
-        *square = problem->kernel->sum_squares(values + entries.begin * value_bytes(is_single(data)),
-                                               entries.end - entries.begin, is_single(data));
+        *square =
+            problem->kernel->sum_squares(values + entries.begin * value_bytes(is_single(data)),
+                                         entries.end - entries.begin, is_single(data));
     } else {
         if (!part->dense_row)
             part->dense_row = arena_take(&part->arena, data->columns, sizeof(double));
@@ -111,8 +112,8 @@ static pyhog_status check_target(pyhog_loss loss, double target, int64_t row, py
         return fail(error, PYHOG_INVALID,
                     "y has a value in row %" PRId64 " whose square overflows; rescale it", row);
     if (loss_takes_signs(loss) && fabs(target) != 1)
-        return fail(error, PYHOG_INVALID, "y must be -1 or +1 for this loss; row %" PRId64 " has %g",
-                    row, target);
+        return fail(error, PYHOG_INVALID,
+                    "y must be -1 or +1 for this loss; row %" PRId64 " has %g", row, target);
     return PYHOG_OK;
 }
 

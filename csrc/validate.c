@@ -15,9 +15,9 @@
 /* Keeps every count of values, bytes or updates far from overflow. */
 #define MAX_COUNT ((int64_t)1 << 48)
 
-#define REQUIRE(condition, ...)                              \
-    do {                                                     \
-        if (!(condition))                                    \
+#define REQUIRE(condition, ...)                             \
+    do {                                                    \
+        if (!(condition))                                   \
             return fail(error, PYHOG_INVALID, __VA_ARGS__); \
     } while (0)
 

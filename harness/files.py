@@ -27,7 +27,9 @@ def read(path: Path) -> tuple[Any, Vector]:
     }
     if not lines:
         raise ValueError(f"{path} has no rows")
-    return _read_csv(path, lines) if "," in next(iter(lines.values())) else _read_libsvm(path, lines)
+    return (
+        _read_csv(path, lines) if "," in next(iter(lines.values())) else _read_libsvm(path, lines)
+    )
 
 
 def _read_csv(path: Path, lines: dict[int, str]) -> tuple[Any, Vector]:

@@ -47,5 +47,5 @@ def require_memory(needed: float, what: str) -> None:
     available = available_memory()
     if needed > available:
         raise MemoryError(
-            f"{what} needs {needed / 1e9:.1f} GB of memory and {available / 1e9:.1f} GB is available"
+            f"{what} needs {needed / 1e9:.1f} GB of memory; {available / 1e9:.1f} GB is available"
         )

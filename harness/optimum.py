@@ -82,13 +82,15 @@ def _conjugate_gradients(problem: Problem, curvatures: Vector, gradient: Vector)
     for rows, block in _blocks(problem):
         diagonal += (block * block).T @ curvatures[rows]
 
-    def hessian_times(v: Any) -> Vector:
+    def hessian_times(v: Vector) -> Vector:
         return _transpose_times(problem, curvatures * _times(problem, v)) + problem.l2 * v
 
     shape = (len(gradient), len(gradient))
     hessian = scipy.sparse.linalg.LinearOperator(shape, matvec=hessian_times, dtype=np.float64)
     jacobi = scipy.sparse.diags_array(1 / np.where(diagonal > 0, diagonal, 1))
-    return np.asarray(scipy.sparse.linalg.cg(hessian, gradient, rtol=1e-3, maxiter=250, M=jacobi)[0])
+    return np.asarray(
+        scipy.sparse.linalg.cg(hessian, gradient, rtol=1e-3, maxiter=250, M=jacobi)[0]
+    )
 
 
 def minimum(problem: Problem) -> float | None:

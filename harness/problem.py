@@ -25,7 +25,7 @@ class Problem:
 
     @property
     def sparse(self) -> bool:
-        return scipy.sparse.issparse(self.X)
+        return bool(scipy.sparse.issparse(self.X))
 
     @property
     def bytes(self) -> int:

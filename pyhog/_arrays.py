@@ -58,7 +58,7 @@ def as_vector(values: Any, name: str, rows: int) -> Vector:
 
 
 def _as_array(values: Any, name: str) -> NDArray[Any]:
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has a masked value in row {np.nonzero(values.mask)[0][0]}")
     try:
         return np.asarray(values)

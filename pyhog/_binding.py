@@ -74,10 +74,7 @@ class _Struct:
         self._referents: list[object] = []
 
     def update(self, fields: Mapping[str, object]) -> None:
-        """Sets the fields that are not None."""
         for name, value in fields.items():
-            if value is None:
-                continue
             converted = self._convert(name, value)
             self._referents.append(converted)
             try:
@@ -89,6 +86,8 @@ class _Struct:
         c_type = self._types[name]
         if c_type.kind == "enum":
             return _enum_value(name, c_type, value)
+        if c_type.kind == "pointer" and value is None:
+            return ffi.NULL
         if c_type.cname == "char *":
             if not isinstance(value, str) or "\0" in value:
                 raise TypeError(f"{name} must be a name, not {value!r}")
@@ -118,7 +117,7 @@ def _data_struct(matrix: Matrix, targets: Vector) -> _Struct:
             "value_type": matrix.values.dtype.name,
             "offsets": matrix.offsets,
             "indices": matrix.indices,
-            "index_type": None if matrix.indices is None else matrix.indices.dtype.name,
+            "index_type": "int32" if matrix.indices is None else matrix.indices.dtype.name,
             "stored": matrix.values.size,
         }
     )

@@ -3,7 +3,9 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace as replace_fields
+from dataclasses import asdict, dataclass, field
+from dataclasses import replace as replace_fields
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -114,7 +116,7 @@ def solve(
         "threads": threads,
         "cpus": cpus,
         "kernel": kernel,
-        "simulation": simulate,
+        "simulation": simulate or "real-threads",
     }
     with _progress_bar(epochs, shown=progress) as report:
         result = _binding.solve(matrix, targets, options, report)
@@ -138,7 +140,8 @@ def _step_options(step: Polynomial | Backoff) -> dict[str, object]:
         raise TypeError(f"step must be a pyhog.Polynomial or pyhog.Backoff, not {step!r}")
     if step.alpha == 0:
         raise ValueError("alpha must be positive, or None to choose it from the data")
-    return {"schedule": "backoff" if isinstance(step, Backoff) else "polynomial", **asdict(step)}
+    schedule = "backoff" if isinstance(step, Backoff) else "polynomial"
+    return {**asdict(step), "schedule": schedule, "alpha": step.alpha or 0}
 
 
 def _cpu_list(pin: Sequence[int], threads: int | None) -> NDArray[np.int32]:
@@ -160,7 +163,7 @@ def _pinning_notes(cpus: NDArray[np.int32], errors: list[int]) -> tuple[str, ...
 
 @contextmanager
 def _progress_bar(epochs: int, *, shown: bool) -> Iterator[_binding.Progress]:
-    if not shown:
+    if not shown or not isinstance(epochs, Integral):
         yield lambda _: None
         return
     from tqdm import tqdm  # slow to import, and seldom needed

@@ -14,11 +14,12 @@ enum {
 };
 _Static_assert(MODEL_PADDING % TILE == 0 && SLAB % LANES == 0, "tiles must not overrun buffers");
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): v is the name of a new variable. */
 #define EACH_VECTOR(v) _Pragma("GCC unroll 8") for (int64_t v = 0; v < TILE_VECTORS; v++)
 
 typedef struct {
     int64_t columns;
-    int64_t whole;     /* columns in whole tiles */
+    int64_t whole; /* columns in whole tiles */
     int64_t row_bytes;
     int64_t slab_rows;
     int64_t lead; /* rows between a prefetch and its use */

@@ -12,10 +12,20 @@ INLINE vec bounded_exp(vec t)
     vec r = vec_fma(n, vec_splat(-ln2_low), vec_fma(n, vec_splat(-ln2_high), t));
 
     /* The Taylor series to r^13, folded in pairs: the next batch waits on this chain's latency. */
-    static const double inverse_factorial[14] = {
-        1.0,          1.0,           1.0 / 2,        1.0 / 6,         1.0 / 24,
-        1.0 / 120,    1.0 / 720,     1.0 / 5040,     1.0 / 40320,     1.0 / 362880,
-        1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
+    static const double inverse_factorial[14] = {1.0,
+                                                 1.0,
+                                                 1.0 / 2,
+                                                 1.0 / 6,
+                                                 1.0 / 24,
+                                                 1.0 / 120,
+                                                 1.0 / 720,
+                                                 1.0 / 5040,
+                                                 1.0 / 40320,
+                                                 1.0 / 362880,
+                                                 1.0 / 3628800,
+                                                 1.0 / 39916800,
+                                                 1.0 / 479001600,
+                                                 1.0 / 6227020800};
     vec p[7];
 #pragma GCC unroll 7
     for (int64_t i = 0; i < 7; i++)

@@ -58,8 +58,8 @@ INLINE double sparse_dot(const pyhog_data *data, int64_t row, const double *x, i
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-INLINE void sparse_add(const pyhog_data *data, int64_t row, double factor, double weight,
-                       double *x, variant form)
+INLINE void sparse_add(const pyhog_data *data, int64_t row, double factor, double weight, double *x,
+                       variant form)
 {
     const void *indices = data->indices, *values = data->values;
     range entries = csr_row(data, row, form.wide);

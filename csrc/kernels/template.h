@@ -6,7 +6,7 @@
 #include "sparse.h"
 
 /* function(..., variant), with the variant's flags as constants. */
-#define FOR_VALUES(data, wide, shared, function, ...)                     \
+#define FOR_VALUES(data, wide, shared, function, ...)                       \
     (is_single(data) ? function(__VA_ARGS__, (variant){true, wide, shared}) \
                      : function(__VA_ARGS__, (variant){false, wide, shared}))
 #define FOR_DENSE(data, shared, ...) FOR_VALUES(data, false, shared, __VA_ARGS__)

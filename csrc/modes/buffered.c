@@ -28,7 +28,8 @@ static int64_t interval(engine *engine, worker *worker)
         fmax(per_column * (double)data->columns, FEWEST_VALUES) / values_per_batch(engine);
     int64_t update = atomic_load_explicit(&engine->updates, memory_order_relaxed) + 1;
     double stable = engine->step_budget / step_size(&worker->cursor, update);
-    int64_t fair_share = ceil_div(engine->stretch.end - engine->stretch.begin, engine->worker_count);
+    int64_t fair_share =
+        ceil_div(engine->stretch.end - engine->stretch.begin, engine->worker_count);
     return count_within(fmin(worthwhile, stable), fair_share);
 }
 

@@ -11,7 +11,8 @@ void work_synchronous(engine *engine, worker *worker);
 void work_buffered(engine *engine, worker *worker);
 void work_simulated(engine *engine, worker *worker);
 
-/* Makes sure that the worker has rows waiting. False if the stretch has none left, or is stopped. */
+/* Makes sure that the worker has rows waiting. False if the stretch has none left, or is stopped.
+ */
 bool claim_rows(engine *engine, worker *worker);
 
 /* Takes up to that many batches off the worker's waiting rows. */

@@ -1,6 +1,6 @@
 /* One thread plays every worker. A worker's change stays unpublished until its next turn, as if it
- * had been computing all the while, so the overlap is that of a core for each. A hogwild worker is a
- * buffered one that publishes every batch; its lost updates are not simulated. */
+ * had been computing all the while, so the overlap is that of a core for each. A hogwild worker is
+ * a buffered one that publishes every batch; its lost updates are not simulated. */
 #include "modes.h"
 
 void work_simulated(engine *engine, worker *unused)

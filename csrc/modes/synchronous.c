@@ -29,7 +29,8 @@ static void differentiate(const engine *engine, worker *worker, step step)
     const int64_t piece = is_sparse(data) ? rows_per_glance(problem, INT32_MAX) : SLAB;
 
     for (int64_t first = 0; first < batch.count && !team_stopped(problem->team);) {
-        row_list list = {data, batch.rows + first, min_i64(round_up(piece, SLAB), batch.count - first)};
+        row_list list = {data, batch.rows + first,
+                         min_i64(round_up(piece, SLAB), batch.count - first)};
         double *z = worker->slopes + first;
         kernel->margins(list, engine->x, engine->x_stride, z);
         for (int64_t i = 0; i < list.count; i++) {
@@ -49,8 +50,8 @@ static void differentiate(const engine *engine, worker *worker, step step)
 /* Each worker sums everyone's gradients over its own columns. */
 static void apply_dense(const engine *engine, worker *worker, step step)
 {
-    range columns = share_of(engine->problem->data.columns, MODEL_PADDING, worker->index,
-                             engine->worker_count);
+    range columns =
+        share_of(engine->problem->data.columns, MODEL_PADDING, worker->index, engine->worker_count);
     double *restrict x = engine->x, *restrict total = worker->total;
     for (int64_t j = columns.begin; j < columns.end; j++)
         x[j] *= step.decay;

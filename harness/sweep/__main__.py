@@ -28,10 +28,26 @@ def parse_arguments() -> argparse.Namespace:
     add("--scale", action="store_true", help="divide each column by its largest magnitude")
 
     add = parser.add_argument_group("what to sweep").add_argument
-    add("--batch-sizes", **cli.list_of(cli.count), default=[1, 10], metavar="B", help="default: 1 10")
-    add("--threads", **cli.list_of(cli.count), metavar="N", help="default: 1 2 4 8 10, up to the cores")
-    add("--modes", **cli.list_of(cli.one_of(*plan.MODES)), default=list(plan.MODES), metavar="MODE",
-        help=f"default: {' '.join(plan.MODES)}")
+    add(
+        "--batch-sizes",
+        **cli.list_of(cli.count),
+        default=[1, 10],
+        metavar="B",
+        help="default: 1 10",
+    )
+    add(
+        "--threads",
+        **cli.list_of(cli.count),
+        metavar="N",
+        help="default: 1 2 4 8 10, up to the cores",
+    )
+    add(
+        "--modes",
+        **cli.list_of(cli.one_of(*plan.MODES)),
+        default=list(plan.MODES),
+        metavar="MODE",
+        help=f"default: {' '.join(plan.MODES)}",
+    )
 
     add = parser.add_argument_group("each run").add_argument
     add("--epochs", type=cli.count, default=3, help="default: 3")
@@ -59,13 +75,17 @@ def load_problem(arguments: argparse.Namespace, cache_bytes: int | None) -> Prob
         cli.say(f"Reading {arguments.data}")
         X, y = files.read(arguments.data)
         y = problem.signs(y) if arguments.loss == "logistic" else y
-        found = Problem(arguments.data.name, X.astype(arguments.dtype, copy=False), y, arguments.loss)
+        found = Problem(
+            arguments.data.name, X.astype(arguments.dtype, copy=False), y, arguments.loss
+        )
         pyhog.solve(found.X, found.y, epochs=1)  # names any bad value before Newton meets it
     else:
         columns = arguments.columns or 1000
         density = 1.0 if arguments.density is None else arguments.density
         row_bytes = synthetic.row_bytes(columns, density, arguments.dtype)
-        rows = arguments.rows or plan.default_rows(row_bytes, cache_bytes, machine.available_memory())
+        rows = arguments.rows or plan.default_rows(
+            row_bytes, cache_bytes, machine.available_memory()
+        )
         cli.say(f"Generating {rows:,} x {columns:,}")
         found = synthetic.regression(
             rows, columns, density=density, dtype=arguments.dtype, seed=arguments.seed

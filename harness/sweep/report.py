@@ -67,7 +67,9 @@ def _notes(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]
         )
     ]
     if any(case.threads > usable for case in summaries):
-        notes.append(f"Starred lines are oversubscribed: more threads than the {usable} usable CPUs.")
+        notes.append(
+            f"Starred lines are oversubscribed: more threads than the {usable} usable CPUs."
+        )
     if failures := [run["failure"] for run in record["runs"] if "failure" in run]:
         notes.append(f"Lines with n/a had a run that failed. The first: {failures[0]}.")
     if record["problem"]["bytes"] < (record["machine"]["last_level_cache_bytes"] or 0):

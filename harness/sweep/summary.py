@@ -52,7 +52,9 @@ def summarise(record: Record) -> dict[Case, Summary | None]:
         return estimates.mean(run[of][-1] - record["optimum"] for run in groups[case])
 
     return {
-        case: Summary(seconds[case], speedup(case), gap(case, "objective"), gap(case, "objective_avg"))
+        case: Summary(
+            seconds[case], speedup(case), gap(case, "objective"), gap(case, "objective_avg")
+        )
         if case in seconds
         else None
         for case in groups

@@ -1,0 +1,1 @@
+"""pyhog beside other libraries."""

@@ -1,0 +1,67 @@
+"""Building, running and finding things for the tests."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse
+from scipy.special import expit
+
+ROOT = Path(__file__).parent.parent
+MODES = ["hogwild", "synchronous", "buffered"]
+LOSSES = ["squared", "logistic"]
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of the repository")
+    return path
+
+
+def require(*tools):
+    """CI installs every tool, so there a missing one is a failure."""
+    if missing := [tool for tool in tools if not shutil.which(tool)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {', '.join(missing)}")
+
+
+def run(*command, status=0, **options):
+    environment = {name: value for name, value in os.environ.items() if name != "MAKEFLAGS"}
+    options = {"cwd": ROOT, "text": True, "timeout": 900, "env": environment} | options
+    done = subprocess.run([str(word) for word in command], capture_output=True, **options)
+    assert status is None or done.returncode == status, (
+        f"{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
+    )
+    return done
+
+
+def python(*arguments, **options):
+    return run(sys.executable, *arguments, **options)
+
+
+def build(target, variant="release", **variables):
+    path = f"build/{variant}/{target}"
+    run("make", path, f"BUILD=build/{variant}", *(f"{k}={v}" for k, v in variables.items()))
+    return ROOT / path
+
+
+def make_data(rows, columns, loss="squared", density=None, seed=0):
+    """Normal rows, dense or CSR, with targets from a linear model."""
+    random = np.random.default_rng(seed)
+    X = random.standard_normal((rows, columns))
+    if density is not None:
+        X = scipy.sparse.csr_array(X * (random.random(X.shape) < density))
+    z = X @ random.standard_normal(columns) / np.sqrt(max(1, columns * (density or 1)))
+    if loss == "squared":
+        return X, z + random.standard_normal(rows)
+    y = np.where(random.random(rows) < expit(z), 1.0, -1.0)
+    y[:2] = [1, -1][:rows]
+    return X, y
+
+
+def dense(X):
+    return X.toarray() if scipy.sparse.issparse(X) else X

@@ -1,0 +1,95 @@
+"""The parts that the commands are made of."""
+
+import gzip
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.stats
+from sklearn.datasets import load_svmlight_file
+from sklearn.linear_model import LogisticRegression
+
+from harness import document, estimates, files, machine, optimum, records, synthetic
+from harness.problem import Problem
+from tests.support import dense, make_data, shared
+
+
+@pytest.mark.parametrize("density", [1, 0.2, 0.005])
+def test_synthetic_data_follows_the_paper(density, monkeypatch):
+    made = synthetic.regression(12000, 200, density=density)
+    A = dense(made.X)
+    assert ((A != 0).sum(axis=1) == 200 * density).all()
+    assert scipy.stats.kstest(A[A != 0][:50000], "norm").pvalue > 1e-3
+    assert scipy.stats.chisquare((A != 0).sum(axis=0)).pvalue > 1e-3
+    truth, residual = np.linalg.lstsq(A, made.y)[:2]
+    assert residual / len(A) == pytest.approx(1, abs=0.05)
+    assert truth.std() == pytest.approx(1, abs=0.15)
+    monkeypatch.setattr(machine, "usable_cpus", lambda: 7)
+    np.testing.assert_array_equal(synthetic.regression(12000, 200, density=density).y, made.y)
+
+
+@pytest.mark.parametrize("density", [None, 0.01, 0.3])
+def test_the_least_squares_optimum_with_collinear_and_tiny_columns(density):
+    X, y = make_data(3000, 30, density=density)
+    A = dense(X)
+    expected = np.linalg.lstsq(A, y)[1][0] / 2 / len(y)
+    A = np.column_stack([A * np.logspace(-6, 6, 30), A[:, 0] + A[:, 1], 0 * y])
+    found = optimum.minimum(Problem("", A if density is None else scipy.sparse.csr_array(A), y))
+    assert found == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("columns", "density"), [(20, None), (2500, 0.01)])
+def test_the_logistic_optimum(columns, density):
+    X, y = make_data(1000, columns, "logistic", density)
+    problem = Problem("", X, y, "logistic", 1e-3)
+    peer = LogisticRegression(C=1, fit_intercept=False, tol=1e-10, max_iter=999).fit(X, y)
+    assert optimum.minimum(problem) == pytest.approx(
+        optimum.objective(problem, peer.coef_[0]), 1e-10
+    )
+
+
+def test_the_error_of_a_ratio_matches_simulation():
+    above, below = np.random.default_rng(0).normal([[[10]], [[4]]], 0.3, (2, 2000, 5))
+    ratios = [
+        estimates.ratio(estimates.mean(a), estimates.mean(b))
+        for a, b in zip(above, below, strict=True)
+    ]
+    claimed = np.sqrt(np.mean([ratio.error**2 for ratio in ratios]))
+    assert claimed == pytest.approx(np.std([ratio.value for ratio in ratios]), rel=0.05)
+    assert f"{estimates.mean([3]):.1f}" == "3.0"
+
+
+def test_text_stays_text():
+    table = document.Table(["name", "n"], [["1e5", "007"], ["a|b *c* <i>\n\x1b[0m", "x_avg _y_"]])
+    assert "1e5" in document.as_text([table])
+    assert "\x1b" not in document.as_text([table])
+    markdown = document.as_markdown([table])
+    assert all(text in markdown for text in ["007", r"a\|b \*c\* \<i\>\\n", r"x_avg \_y\_"])
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    path = tmp_path / "record.json"
+    records.save(path, records.new("sweep"))
+    with pytest.raises(ValueError, match="JSON"):
+        records.save(path, {"bad": np.nan})
+    assert records.load(path, "sweep")["version"] == 1
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", ["heart_scale", "a9a"])
+def test_libsvm_reads_as_in_scikit_learn(name):
+    X, y = files.read(shared(f"data/{name}"))
+    expected_X, expected_y = load_svmlight_file(shared(f"data/{name}"))
+    assert (expected_X != X).nnz == 0
+    np.testing.assert_array_equal(y, expected_y)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"1,2,3\r-1,0,6", b"\xef\xbb\xbfy,a,b\r\n1,2,3\r\n-1,0,6\r\n", b"+1 2:3 1:2\n-1 2:6\n"],
+)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_small_files(tmp_path, content, pack):
+    (tmp_path / "data").write_bytes(pack(content))
+    X, y = files.read(tmp_path / "data")
+    assert (dense(X).tolist(), y.tolist()) == ([[2, 3], [0, 6]], [1, -1])

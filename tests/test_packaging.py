@@ -1,0 +1,62 @@
+"""Every way to get pyhog gives a working one."""
+
+import os
+import shutil
+import sys
+
+import pytest
+
+from tests.support import ROOT, python, require, run
+
+pytestmark = pytest.mark.slow
+
+SWEEP = ["-m", "harness.sweep", "--rows", "500", "--columns", "5", "--repeats", "1"]
+# Packaging does not depend on optimisation, and the kernels take long to optimise.
+ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if name not in ("VIRTUAL_ENV", "MAKEFLAGS")
+} | {"CFLAGS": "-O1"}
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    require("git")
+    folder = tmp_path / "a checkout"
+    for name in run("git", "ls-files", "-co", "--exclude-standard").stdout.splitlines():
+        if (ROOT / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    return folder
+
+
+def assert_works_elsewhere(tmp_path, requirement):
+    target = tmp_path / "site"
+    python("-m", "pip", "install", "--no-deps", "--target", target, requirement, env=ENVIRONMENT)
+    options = {"cwd": tmp_path, "env": ENVIRONMENT | {"PYTHONPATH": str(target)}}
+    where = python(
+        "-c", "import harness, pyhog; print(harness.__file__, pyhog.__file__)", **options
+    )
+    assert where.stdout.count(str(target)) == 2
+    assert "speedup" in python(*SWEEP, **options).stdout
+
+
+def test_a_wheel_built_from_the_sdist(checkout, tmp_path):
+    python("-m", "build", cwd=checkout, env=ENVIRONMENT)
+    (wheel,) = checkout.glob("dist/pyhog_sgd-*-py3-none-*.whl")
+    assert not wheel.name.endswith("any.whl")
+    assert_works_elsewhere(tmp_path, wheel)
+
+
+def test_an_install_from_git(checkout, tmp_path):
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        run(*git, *arguments, cwd=checkout)
+    assert_works_elsewhere(tmp_path, f"git+{checkout.as_uri()}")
+
+
+def test_make_and_sweep_with_an_interpreter_that_has_nothing(checkout):
+    bare = f"{sys.base_prefix}/bin/python{sys.version_info[0]}.{sys.version_info[1]}"
+    options = {"cwd": checkout, "env": ENVIRONMENT}
+    assert "run `make`" in run(bare, "-S", *SWEEP, status=1, **options).stderr
+    run("make", f"PYTHON={bare}", **options)
+    assert "speedup" in run(bare, *SWEEP, **options).stdout
+    assert run("make", f"PYTHON={bare}", **options).stderr == ""

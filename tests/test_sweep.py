@@ -1,0 +1,117 @@
+"""python -m harness.sweep, as typed."""
+
+import json
+import re
+import sys
+
+import pytest
+
+from harness import document, machine
+from harness.sweep import __main__ as command
+from harness.sweep import plan, report
+from tests.support import ROOT, python, shared
+
+SMALL = ["--rows", "3000", "--columns", "20", "--repeats", "2"]
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sweep", "--out", str(tmp_path), *map(str, arguments)])
+        command.main()
+        return capsys.readouterr().out
+
+    return run
+
+
+def saved(folder):
+    (path,) = folder.glob("*.json")
+    return path, json.loads(path.read_text())
+
+
+def test_a_run_is_saved_and_can_be_redrawn(sweep, tmp_path):
+    printed = sweep(*SMALL, "--threads", "2,999", "--batch-sizes", "10", "--modes", "buffered")
+    path, record = saved(tmp_path)
+    assert [(run["threads"], run["seed"]) for run in record["runs"]] == [
+        (threads, seed) for seed in (0, 1) for threads in (1, 2, 999)
+    ]
+    assert all(len(run["epoch_seconds"]) == 3 for run in record["runs"])
+    assert 0 < record["runs"][0]["objective"][-1] - record["optimum"] < 0.2
+    assert "999*" in printed
+    assert "| buffered" in path.with_suffix(".md").read_text()
+    assert str(tmp_path) not in path.read_text()
+    assert sweep("--redraw", path) == printed
+
+
+def test_the_figures_are_the_papers():
+    record = json.loads((ROOT / "tests/samples/sweep-v1.json").read_text())
+    record["problem"] |= {"rows": 10**6, "bytes": 8 * 10**9}
+    record["optimum"] = 0.5
+    for run in record["runs"]:
+        seconds = (4 if run["mode"] == "serial" else 1) * (1.1 if run["seed"] else 0.9)
+        run |= {"epoch_seconds": [seconds / 2, seconds * 1.5], "objective": [9, 0.75]}
+        run |= {"objective_avg": [9, 0.501]}
+    text = document.as_text(report.report(record))
+    line = r"10 +buffered +2 +1000.0 ± 100.0 +4.00 ± 0.57 +1.00 +8.0 +2.50e-01 +1.00e-03"
+    assert re.search(line, text)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/samples/sweep-*")), ids=lambda p: p.name)
+def test_every_format_version_opens(sweep, path):
+    assert "speedup" in sweep("--redraw", path)
+
+
+def test_a_diverged_case_has_no_figures(sweep):
+    printed = sweep(*SMALL, "--alpha", "0.15", "--threads", "1")
+    assert re.search(r"^1 +serial +1( +n/a){6}", printed, re.MULTILINE)
+    assert re.search(r"^10 +serial +1 +\d", printed, re.MULTILINE)
+    assert "diverged" in printed
+
+
+def test_defaults_follow_the_machine():
+    assert [plan.default_threads(cores) for cores in (1, 2, 9, 64)] == [
+        [1],
+        [1, 2],
+        [1, 2, 4, 8],
+        [1, 2, 4, 8, 10],
+    ]
+    for cache in (8e6, 400e6):
+        assert plan.default_rows(8008, cache, 16e9) * 8008 > 1.5 * cache
+
+
+def test_the_paper_protocol_refuses_a_small_machine(sweep, monkeypatch):
+    monkeypatch.setattr(machine, "available_memory", lambda: 4e9)
+    with pytest.raises(MemoryError, match=r"needs 8\.8 GB"):
+        sweep("--paper")
+    arguments = command.parse_arguments()
+    assert (arguments.rows, arguments.epochs, arguments.repeats) == (10**6, 20, 10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["forest.csv.gz", "rcv1_subset.svm.gz"])
+def test_real_data(sweep, tmp_path, name):
+    arguments = ["--loss", "logistic", "--scale", "--repeats", "1", "--batch-sizes", "10"]
+    sweep("--data", shared(f"data/{name}"), *arguments)
+    record = saved(tmp_path)[1]
+    assert all(0 < run["objective"][-1] - record["optimum"] < 0.03 for run in record["runs"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--data", "absent.csv"], "absent.csv"),
+        (["--redraw", "README.md"], "not JSON"),
+        (["--threads", "5000"], "threads must be from 1 to 4096"),
+        (["--density", "2"], "density"),
+    ],
+)
+def test_a_mistake_is_one_line(tmp_path, arguments, cause):
+    errors = python("-m", "harness.sweep", "--out", tmp_path, *arguments, status=1).stderr
+    assert "Traceback" not in errors
+    assert re.match(f"error: .*{cause}", errors.splitlines()[-1])
+
+
+def test_a_newer_record_is_refused(sweep, tmp_path):
+    (tmp_path / "new.json").write_text('{"format": "pyhog.sweep", "version": 99}')
+    with pytest.raises(ValueError, match="version 99"):
+        sweep("--redraw", tmp_path / "new.json")
