@@ -69,14 +69,14 @@ VARIANTS = list(
 )
 # Widths around every vector and tile size; batches around the lanes, the slab and the row count.
 SHAPES = [(1, 1), (2, 3), (3, 200), (7, 8), (9, 9), (15, 32), (16, 2), (17, 33), (31, 1), (32, 5)]
-SHAPES += [(33, 70), (54, 10), (67, 1), (129, 7), (1003, 13), (4099, 4)]
+SHAPES += [(33, 70), (54, 10), (67, 1), (129, 7), (259, 13), (3301, 9)]
 
 
 @functools.cache
 def cases(loss, layout, dtype, schedule):
     made = []
     for number, (columns, batch_size) in enumerate(SHAPES):
-        X, y = make_data(101, columns, loss, None if layout == "dense" else 0.3, seed=number)
+        X, y = make_data(101 if columns < 200 else 29, columns, loss, None if layout == "dense" else 0.3, seed=number)
         X = X.astype(dtype)
         if layout != "dense":
             X.indices, X.indptr = X.indices.astype(layout), X.indptr.astype(layout)

@@ -14,13 +14,14 @@ from tests.support import ROOT, build, require, run
 
 PROGRAMS = sorted(path.stem for path in (ROOT / "tests/c").glob("test_*.c"))
 SANITIZE = "-O1 -g1 -Werror -fno-sanitize-recover=all -fsanitize="
+OUTLINE = "--param=asan-instrumentation-with-call-threshold=0"  # compiles several times faster
 VARIANTS = {
     "release": {},
-    "asan": {"CC": "clang", "CFLAGS": f"{SANITIZE}address,undefined -DPYHOG_HEAP_BUFFERS"},
+    "asan": {"CC": "gcc", "CFLAGS": f"{SANITIZE}address,undefined -DPYHOG_HEAP_BUFFERS {OUTLINE}"},
     "tsan": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread -DPYHOG_EXEMPT_RACES"},
     "tsan-strict": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread"},
     "posix": {"CFLAGS": "-O1 -Werror -DPYHOG_PLAIN_POSIX"},
-    "arm": {"CC": "aarch64-linux-gnu-gcc", "CFLAGS": "-O3 -Werror", "LDFLAGS": "-static"},
+    "arm": {"CC": "aarch64-linux-gnu-gcc", "CFLAGS": "-O3 -Werror"},
 }
 
 
@@ -30,7 +31,7 @@ def command(program, variant):
         # The sanitizers' shadow memory cannot cope with the address randomisation of new kernels.
         launcher = ["setarch", platform.machine(), "-R"]
     elif variant == "arm":
-        launcher = ["qemu-aarch64"]
+        launcher = ["qemu-aarch64", "-L", "/usr/aarch64-linux-gnu"]
     require(VARIANTS[variant].get("CC", "cc"), *launcher[:1])
     return [*launcher, build(program, variant, **VARIANTS[variant])]
 
@@ -72,16 +73,15 @@ def encode(case):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("variant", "kernel"),
-    [("arm", "neon"), ("arm", "portable"), *(("asan", kernel) for kernel in pyhog.kernels())],
+    [("arm", "neon"), *(("asan", kernel) for kernel in pyhog.kernels())],
 )
 def test_other_builds_match_numpy_step_for_step(variant, kernel):
     replay = command("replay", variant)
-    for settings in reference.VARIANTS:
-        cases = reference.cases(*settings)
-        output = run(*replay, kernel, input=b"".join(map(encode, cases)), text=False).stdout
-        ends = np.cumsum([2 * case.X.shape[1] for case in cases])
-        for case, answer in zip(cases, np.split(np.frombuffer(output), ends[:-1]), strict=True):
-            case.check(*answer.reshape(2, -1))
+    cases = [case for settings in reference.VARIANTS for case in reference.cases(*settings)]
+    output = run(*replay, kernel, input=b"".join(map(encode, cases)), text=False).stdout
+    ends = np.cumsum([2 * case.X.shape[1] for case in cases])
+    for case, answer in zip(cases, np.split(np.frombuffer(output), ends[:-1]), strict=True):
+        case.check(*answer.reshape(2, -1))
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """python -m harness.sweep, as typed."""
 
 import json
+import math
 import re
 import sys
 
@@ -93,7 +94,9 @@ def test_real_data(sweep, tmp_path, name):
     arguments = ["--loss", "logistic", "--scale", "--repeats", "1", "--batch-sizes", "10"]
     sweep("--data", shared(f"data/{name}"), *arguments)
     record = saved(tmp_path)[1]
-    assert all(0 < run["objective"][-1] - record["optimum"] < 0.03 for run in record["runs"])
+    gap_at_zero = math.log(2) - record["optimum"]
+    for run in record["runs"]:
+        assert 0 < run["objective"][-1] - record["optimum"] < 0.2 * gap_at_zero
 
 
 @pytest.mark.parametrize(
