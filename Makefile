@@ -2,8 +2,9 @@
 # make install    the library, its header and pkg-config file under PREFIX; needs no Python
 # make test       the quick tests
 # make test-slow  sanitizers, emulation and packaging; .ci/run lists the tools they need
+# make test-numa  pinning and page placement, on a kernel with two emulated nodes
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all test test-slow lint format clean
+.PHONY: all test test-slow test-numa lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -21,7 +22,10 @@ test: lib
 test-slow: lib
 	@$(DEV) pytest -m slow
 
-TIDY = $(addprefix tidy/,$(SOURCES))
+test-numa: lib
+	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
+
+TIDY = $(addprefix tidy/,$(SOURCES) $(TOOL_SOURCES))
 .PHONY: $(TIDY)
 $(TIDY): tidy/%.c:
 	@clang-tidy --quiet $*.c -- $(REQUIRED) $(ISA_$(*F)) -Werror -fno-caret-diagnostics
@@ -38,4 +42,4 @@ format:
 	@$(DEV) ruff check --fix
 
 clean:
-	rm -rf build dist pyhog/libpyhog.so pyhog/pyhog.h
+	rm -rf build dist $(LIBRARIES) pyhog/*.h harness/*.h

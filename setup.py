@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from pathlib import Path
 
 from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
@@ -13,8 +12,8 @@ class BuildWithLibrary(build_py):
     def run(self) -> None:
         super().run()
         make = [os.environ.get("MAKE", "make"), "-f", "csrc/rules.mk", f"-j{os.cpu_count() or 1}"]
-        package = "pyhog" if self.editable_mode else os.path.relpath(Path(self.build_lib, "pyhog"))
-        subprocess.run([*make, "lib", f"PACKAGE={package}"], check=True)
+        packages = "." if self.editable_mode else os.path.relpath(self.build_lib)
+        subprocess.run([*make, "lib", f"PACKAGES={packages}"], check=True)
 
 
 class NativeDistribution(Distribution):

@@ -41,7 +41,7 @@ static void plan_steps(engine *engine, curvature curvature)
 {
     pyhog_options *options = &engine->options;
     int64_t overlapping =
-        engine->mode.in_lockstep ? 1 : min_i64(engine->worker_count, engine->updates_per_epoch);
+        engine->mode.adds_up ? min_i64(engine->worker_count, engine->updates_per_epoch) : 1;
     double unseen_curvature = (double)(overlapping - 1) * curvature.top;
     engine->step_budget =
         unseen_curvature > 0 ? MAX_UNSEEN_LOAD / unseen_curvature : (double)INFINITY;
@@ -78,13 +78,18 @@ static void equip(engine *engine, int index)
         arena_take(arena, engine->block_batches * engine->batch_size + LOOKAHEAD, sizeof(int64_t));
     worker->slopes = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
     worker->targets = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
-    if (!is_sparse(&problem->data)) {
+    if (!is_sparse(&problem->data))
         worker->gradient = arena_take(arena, padded_columns(problem), sizeof(double));
+    if (!is_sparse(&problem->data) || problem->options.mode == PYHOG_INDEPENDENT)
         worker->total = arena_take(arena, padded_columns(problem), sizeof(double));
-    }
     if (engine->mode.private_copies)
         worker->replica = replica_create(arena, &engine->exchange, model_stride(problem), index,
                                          engine->worker_count);
+    if (worker->block)
+        pad_rows(worker->block, 1); /* gives it a page, even if no rows are ever left for it */
+    for (int group = 0; group < problem->options.counter_groups; group++)
+        worker->counts[group].error =
+            platform_open_counters(&worker->counters[group], &problem->options.counters[group]);
 }
 
 /* Each thread maps its own buffers and is the first to write them, so they land on its node. */
@@ -102,6 +107,7 @@ static bool allocate(engine *engine)
     arena *arena = &engine->arena;
     int64_t columns = padded_columns(problem);
     engine->workers = arena_take(arena, engine->worker_count, sizeof(worker));
+    engine->shards = shards_create(arena, problem);
     engine->x_stride = engine->mode.private_copies ? 1 : model_stride(problem);
     engine->x = arena_take(arena, columns * engine->x_stride, sizeof(double));
     if (is_sparse(&problem->data))
@@ -134,7 +140,7 @@ pyhog_status engine_start(engine *engine, const problem *problem, curvature curv
 }
 
 /* How many of the next `wanted` updates keep s in range, after a rescaling if that helps. */
-static int64_t open_stretch(engine *engine, int64_t wanted)
+static int64_t stretch_length(engine *engine, int64_t wanted)
 {
     step_cursor *cursor = &engine->cursor;
     if (!is_sparse(&engine->problem->data) || cursor->schedule.l2 == 0)
@@ -161,33 +167,47 @@ static void close_stretch(engine *engine)
 static void work(void *argument, int member)
 {
     engine *engine = argument;
-    engine->mode.work(engine, &engine->workers[member]);
+    worker *worker = &engine->workers[member];
+    for (int group = 0; group < engine->options.counter_groups; group++)
+        platform_start_counters(&worker->counters[group]);
+    engine->mode.work(engine, worker);
+    for (int group = 0; group < engine->options.counter_groups; group++)
+        platform_stop_counters(&worker->counters[group], &worker->counts[group]);
+}
+
+void engine_open_epoch(engine *engine, int epoch)
+{
+    const pyhog_data *data = &engine->problem->data;
+    shards_shuffle(&engine->shards, &engine->options, epoch);
+    schedule_enter_epoch(&engine->cursor.schedule, &engine->options, epoch);
+    engine->cursor.schedule.last_update = engine->updates_per_epoch * (epoch + 1);
+    engine->stretch = (range){0};
+    /* An empty spill speeds up whole exchanges, which a very wide model never makes. */
+    if (engine->mode.private_copies && value_count(data) >= data->columns)
+        exchange_settle(&engine->exchange);
+}
+
+bool engine_open_stretch(engine *engine)
+{
+    int64_t done = engine->stretch.end;
+    if (done == engine->updates_per_epoch)
+        return false;
+    engine->stretch =
+        (range){done, done + stretch_length(engine, engine->updates_per_epoch - done)};
+    atomic_store_explicit(&engine->next_batch, done, memory_order_relaxed);
+    for (int index = 0; index < engine->worker_count; index++) {
+        engine->workers[index].cursor = engine->cursor;
+        engine->workers[index].current = false;
+    }
+    return true;
 }
 
 double engine_run_epoch(engine *engine, int epoch)
 {
-    const problem *problem = engine->problem;
-    const pyhog_data *data = &problem->data;
-    engine->order =
-        order_for_epoch(data->rows, engine->options.replace, engine->options.seed, epoch);
-    schedule_enter_epoch(&engine->cursor.schedule, &engine->options, epoch);
-    engine->cursor.schedule.last_update = engine->updates_per_epoch * (epoch + 1);
-    /* An empty spill speeds up whole exchanges, which a very wide model never makes. */
-    if (engine->mode.private_copies && value_count(data) >= data->columns)
-        exchange_settle(&engine->exchange);
-
-    for (int64_t done = 0; done < engine->updates_per_epoch; done = engine->stretch.end) {
-        engine->stretch =
-            (range){done, done + open_stretch(engine, engine->updates_per_epoch - done)};
-        atomic_store_explicit(&engine->next_batch, done, memory_order_relaxed);
-        for (int index = 0; index < engine->worker_count; index++) {
-            engine->workers[index].cursor = engine->cursor;
-            engine->workers[index].current = false;
-        }
-        if (!team_run(problem->team, work, engine))
-            break;
+    const pyhog_data *data = &engine->problem->data;
+    engine_open_epoch(engine, epoch);
+    while (engine_open_stretch(engine) && team_run(engine->problem->team, work, engine))
         close_stretch(engine);
-    }
 
     double loss_seen = 0;
     for (int index = 0; index < engine->worker_count; index++) {
@@ -199,7 +219,10 @@ double engine_run_epoch(engine *engine, int epoch)
 
 void engine_finish(engine *engine)
 {
-    for (int index = 0; engine->workers && index < engine->worker_count; index++)
+    for (int index = 0; engine->workers && index < engine->worker_count; index++) {
         arena_free(&engine->workers[index].arena);
+        for (int group = 0; group < PYHOG_MAX_COUNTER_GROUPS; group++)
+            platform_close_counters(&engine->workers[index].counters[group]);
+    }
     arena_free(&engine->arena);
 }

@@ -3,6 +3,8 @@
 
 #include "curvature.h"
 #include "exchange.h"
+#include "platform.h"
+#include "shards.h"
 
 /* Written only by its owner while a task runs. */
 typedef struct {
@@ -18,6 +20,9 @@ typedef struct {
     replica replica;  /* modes with private copies */
     bool current;     /* every column of the replica was refreshed at its last exchange */
     row_list touched; /* otherwise, the rows whose columns it has changed */
+
+    counter_group counters[PYHOG_MAX_COUNTER_GROUPS];
+    pyhog_counts counts[PYHOG_MAX_COUNTER_GROUPS];
 } worker;
 
 typedef struct engine engine;
@@ -27,6 +32,7 @@ typedef struct {
     void (*work)(engine *engine, worker *worker); /* one thread's part of a stretch */
     bool private_copies;
     bool in_lockstep; /* all workers' batches make one update */
+    bool adds_up;     /* workers' changes, made without seeing each other, are summed */
     bool damped;      /* the step is always held to what the workers' overlap allows */
 } mode;
 
@@ -50,7 +56,7 @@ struct engine {
 
     /* Set between tasks. A stretch is the part of an epoch that runs without a rescaling. */
     step_cursor cursor;
-    row_order order;
+    shards shards;
     range stretch; /* in updates, from the start of the epoch */
 
     alignas(ISOLATED) atomic_llong next_batch; /* the first of the epoch that nobody has claimed */
@@ -66,5 +72,9 @@ pyhog_status engine_start(engine *engine, const problem *problem, curvature curv
 
 /* Returns a lower bound on the rows' mean loss as they were met. */
 double engine_run_epoch(engine *engine, int epoch);
+
+/* Its preparations, for a caller that plays the workers itself. The second is false at the end. */
+void engine_open_epoch(engine *engine, int epoch);
+bool engine_open_stretch(engine *engine);
 
 void engine_finish(engine *engine);

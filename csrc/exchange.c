@@ -32,12 +32,6 @@ replica replica_create(arena *arena, const exchange *exchange, int64_t stride, i
                      .postponed = arena_take(arena, exchange->stripe_count, sizeof(int64_t))};
 }
 
-static range stripe_columns(const exchange *exchange, int64_t stripe)
-{
-    int bits = exchange->stripe_bits;
-    return (range){stripe << bits, min_i64((stripe + 1) << bits, exchange->columns)};
-}
-
 INLINE double spill_at(const exchange *exchange, int64_t column)
 {
     return atomic_load_explicit(&exchange->spill[column], memory_order_relaxed);

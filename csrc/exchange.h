@@ -49,3 +49,9 @@ void exchange_push(const exchange *exchange, replica *replica, row_list list);
 
 /* Moves the spill into x. Only while no worker runs. */
 void exchange_settle(const exchange *exchange);
+
+INLINE range stripe_columns(const exchange *exchange, int64_t stripe)
+{
+    int bits = exchange->stripe_bits;
+    return (range){stripe << bits, min_i64((stripe + 1) << bits, exchange->columns)};
+}

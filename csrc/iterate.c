@@ -33,11 +33,10 @@ static double *pair_array(const engine *engine, int index)
 static double total_at(const engine *engine, int64_t column)
 {
     double total = 0;
-    if (!is_sparse(&engine->problem->data)) {
-        for (int index = 0; index < engine->worker_count; index++)
-            total += engine->workers[index].total[column];
+    for (int index = 0; engine->workers->total && index < engine->worker_count; index++)
+        total += engine->workers[index].total[column];
+    if (!is_sparse(&engine->problem->data))
         return total;
-    }
     for (int index = 0; index < pair_array_count(engine); index++)
         total -= pair_array(engine, index)[2 * column + 1];
     return total + engine->cursor.scale_sum * v_at(engine, column) + engine->past_total[column];
@@ -70,6 +69,8 @@ static void rescale_share(void *argument, int member)
         engine->x[j * engine->x_stride] *= engine->cursor.scale;
         for (int index = 0; index < pair_array_count(engine); index++)
             pair_array(engine, index)[2 * j + 1] = 0;
+        for (int index = 0; engine->workers->total && index < engine->worker_count; index++)
+            engine->workers[index].total[j] = 0;
     }
 }
 

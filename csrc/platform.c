@@ -23,6 +23,11 @@ double platform_memory(void)
 
 #if defined(__linux__) && !defined(PYHOG_PLAIN_POSIX)
 
+#include <linux/mempolicy.h>
+#include <linux/perf_event.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+
 /* cpu_set_t stops at 1024 CPUs; the kernel can be built for 8192. */
 enum { MAX_CPUS = 16384 };
 typedef struct {
@@ -41,13 +46,95 @@ int platform_pin(int cpu)
 {
     cpu_mask mask;
     if (sched_getaffinity(0, sizeof mask, mask.sets) != 0)
-        return errno;
+        return -errno;
     /* The kernel would let a thread leave the mask that taskset gave its process. */
     if (cpu >= MAX_CPUS || !CPU_ISSET_S((size_t)cpu, sizeof mask, mask.sets))
-        return EINVAL;
+        return -EINVAL;
     CPU_ZERO_S(sizeof mask, mask.sets);
     CPU_SET_S((size_t)cpu, sizeof mask, mask.sets);
-    return sched_setaffinity(0, sizeof mask, mask.sets) == 0 ? 0 : errno;
+    int found = sched_setaffinity(0, sizeof mask, mask.sets) == 0 ? sched_getcpu() : -1;
+    return found >= 0 ? found : -errno;
+}
+
+int platform_node_of(const void *address)
+{
+    int node = 0;
+    return syscall(SYS_move_pages, 0, 1L, &address, NULL, &node, 0) == 0 ? node : -errno;
+}
+
+/* Unlike mbind, move_pages leaves no policy behind on the caller's memory. */
+int platform_move_pages(const char *begin, const char *end, int node)
+{
+    enum { AT_ONCE = 512 };
+    const long page = sysconf(_SC_PAGESIZE);
+    const char *pages[AT_ONCE];
+    int nodes[AT_ONCE], outcomes[AT_ONCE], error = 0;
+    for (const char *next = begin - (uintptr_t)begin % (uintptr_t)page; next < end;) {
+        long count = 0;
+        for (; count < AT_ONCE && next < end; count++, next += page) {
+            pages[count] = next;
+            nodes[count] = node;
+        }
+        long left = syscall(SYS_move_pages, 0, count, pages, nodes, outcomes, MPOL_MF_MOVE);
+        if (left != 0)
+            return left < 0 ? errno : EBUSY;
+        /* Pages that were never written have no place yet, and the rest of a huge page is busy
+         * moving with its head. A page that another process maps stays put. */
+        for (long i = 0; i < count; i++)
+            if (outcomes[i] == -EACCES || outcomes[i] == -ENOMEM)
+                error = -outcomes[i];
+    }
+    return error;
+}
+
+int platform_open_counters(counter_group *group, const pyhog_counter_group *events)
+{
+    for (; group->open < events->count; group->open++) {
+        bool leader = group->open == 0;
+        struct perf_event_attr event = {.size = sizeof event,
+                                        .type = events->types[group->open],
+                                        .config = events->configs[group->open],
+                                        .read_format = PERF_FORMAT_GROUP |
+                                                       PERF_FORMAT_TOTAL_TIME_ENABLED |
+                                                       PERF_FORMAT_TOTAL_TIME_RUNNING,
+                                        .disabled = leader,
+                                        .exclude_kernel = 1,
+                                        .exclude_hv = 1};
+        long descriptor = syscall(SYS_perf_event_open, &event, 0, -1,
+                                  leader ? -1 : group->descriptors[0], PERF_FLAG_FD_CLOEXEC);
+        if (descriptor < 0) {
+            int error = errno;
+            platform_close_counters(group);
+            return error;
+        }
+        group->descriptors[group->open] = (int)descriptor;
+    }
+    return 0;
+}
+
+/* The members stay enabled and count whenever their leader does. */
+void platform_start_counters(const counter_group *group)
+{
+    if (group->open)
+        ioctl(group->descriptors[0], PERF_EVENT_IOC_ENABLE, 0);
+}
+
+void platform_stop_counters(const counter_group *group, pyhog_counts *counts)
+{
+    if (!group->open)
+        return;
+    ioctl(group->descriptors[0], PERF_EVENT_IOC_DISABLE, 0);
+    struct {
+        uint64_t count, enabled_ns, running_ns, counts[PYHOG_MAX_EVENTS];
+    } reading = {0};
+    ssize_t bytes = read(group->descriptors[0], &reading, sizeof reading);
+    if (bytes <= 0) {
+        counts->error = bytes < 0 ? errno : ENODATA;
+        return;
+    }
+    counts->enabled_ns = reading.enabled_ns;
+    counts->running_ns = reading.running_ns;
+    memcpy(counts->counts, reading.counts, sizeof reading.counts);
 }
 
 static void prefer_huge_pages(void *memory, size_t bytes)
@@ -62,7 +149,32 @@ int platform_usable_cpus(void) { return (int)max_i64(1, sysconf(_SC_NPROCESSORS_
 int platform_pin(int cpu)
 {
     (void)cpu;
+    return -ENOSYS;
+}
+
+int platform_node_of(const void *address)
+{
+    (void)address;
+    return -ENOSYS;
+}
+
+int platform_move_pages(const char *begin, const char *end, int node)
+{
+    (void)begin, (void)end, (void)node;
     return ENOSYS;
+}
+
+int platform_open_counters(counter_group *group, const pyhog_counter_group *events)
+{
+    (void)group, (void)events;
+    return ENOSYS;
+}
+
+void platform_start_counters(const counter_group *group) { (void)group; }
+
+void platform_stop_counters(const counter_group *group, pyhog_counts *counts)
+{
+    (void)group, (void)counts;
 }
 
 static void prefer_huge_pages(void *memory, size_t bytes)
@@ -72,6 +184,12 @@ static void prefer_huge_pages(void *memory, size_t bytes)
 }
 
 #endif
+
+void platform_close_counters(counter_group *group)
+{
+    while (group->open > 0)
+        close(group->descriptors[--group->open]);
+}
 
 /* AddressSanitizer guards only the heap, so its build takes the buffers from there. */
 #ifdef PYHOG_HEAP_BUFFERS

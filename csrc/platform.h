@@ -12,8 +12,28 @@ int platform_usable_cpus(void);
 /* Bytes of physical memory; infinity if unknown. */
 double platform_memory(void);
 
-/* Pins the calling thread. Returns 0 or an errno. */
+/* Pins the calling thread. Returns the CPU that it is then on, or minus an errno. */
 int platform_pin(int cpu);
+
+/* The node of the page at that address, or minus an errno. */
+int platform_node_of(const void *address);
+
+/* Moves the pages that overlap [begin, end) to a node. Returns 0 or an errno. */
+int platform_move_pages(const char *begin, const char *end, int node);
+
+/* A group of events of the calling thread. Starts zeroed. */
+typedef struct {
+    int descriptors[PYHOG_MAX_EVENTS];
+    int open;
+} counter_group;
+
+/* Opens the group, stopped. Returns 0, or an errno with nothing left open. */
+int platform_open_counters(counter_group *group, const pyhog_counter_group *events);
+
+/* These do nothing to a group that is not open. Counts add up over all the starts. */
+void platform_start_counters(const counter_group *group);
+void platform_stop_counters(const counter_group *group, pyhog_counts *counts);
+void platform_close_counters(counter_group *group);
 
 /* Zeroed memory on pages of its own, which land on the node of the thread that writes them first.
  * NULL on failure. */

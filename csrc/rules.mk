@@ -39,13 +39,22 @@ $(BUILD)/libpyhog.so: $(OBJECTS)
 	@echo "  LD $@"
 	@$(CC) -shared $(SONAME_FLAG) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
-# Replaced, not overwritten, in case a running program has the old one mapped.
-PACKAGE ?= pyhog
-$(PACKAGE)/libpyhog.so: $(BUILD)/libpyhog.so csrc/include/pyhog.h
+TOOL_SOURCES := $(wildcard csrc/tools/*.c)
+$(BUILD)/libtools.so: $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(OBJECTS)
+	@echo "  LD $@"
+	@$(CC) -shared $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
+
+# Each Python package gets its library and headers: replaced, not overwritten, in case a running
+# program has the old one mapped.
+PACKAGES ?= .
+LIBRARIES := $(PACKAGES)/pyhog/libpyhog.so $(PACKAGES)/harness/libtools.so
+$(PACKAGES)/pyhog/libpyhog.so: $(BUILD)/libpyhog.so csrc/include/pyhog.h
+$(PACKAGES)/harness/libtools.so: $(BUILD)/libtools.so csrc/include/pyhog.h csrc/tools/tools.h
+$(LIBRARIES):
 	@mkdir -p $(@D) && rm -f $@ && cp $^ $(@D)/
 
 .PHONY: lib install
-lib: $(PACKAGE)/libpyhog.so
+lib: $(LIBRARIES)
 
 install: $(BUILD)/libpyhog.so
 	install -d "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(LIBDIR)/pkgconfig"

@@ -49,7 +49,14 @@ static pyhog_result *new_result(const problem *problem)
     result->kernel = problem->kernel->name;
     result->x = arena_take(arena, padded_columns(problem), sizeof(double));
     result->epoch_seconds = arena_take(arena, options->epochs, sizeof(double));
-    result->pin_errors = arena_take(arena, options->threads, sizeof(int32_t));
+    if (options->cpus) {
+        result->cpus = arena_take(arena, options->threads, sizeof(int32_t));
+        result->buffer_nodes = arena_take(arena, options->threads, sizeof(int32_t));
+        result->page_nodes = arena_take(arena, PYHOG_PAGE_SAMPLES, sizeof(int32_t));
+    }
+    if (options->counter_groups)
+        result->counts =
+            arena_take(arena, options->threads * options->counter_groups, sizeof(pyhog_counts));
     if (options->average)
         result->x_avg = arena_take(arena, padded_columns(problem), sizeof(double));
     if (options->track_objective)
@@ -81,7 +88,7 @@ static team_plan plan_team(run *run)
     return (team_plan){.size = size,
                        .threaded = size > 1 || options->cpus || !brief,
                        .cpus = options->cpus,
-                       .pin_errors = run->result->pin_errors,
+                       .cpus_found = run->result->cpus,
                        .poll = report_progress,
                        .context = run};
 }
@@ -111,6 +118,21 @@ static pyhog_status judge_final(const run *run, const double *x)
     return objective <= limit ? PYHOG_OK : diverged(run, last_epoch, objective);
 }
 
+static void describe_workers(const run *run)
+{
+    pyhog_result *result = run->result;
+    int64_t groups = run->problem.options.counter_groups;
+    for (int index = 0; index < run->engine.worker_count; index++) {
+        const worker *worker = &run->engine.workers[index];
+        for (int group = 0; group < groups; group++)
+            result->counts[index * groups + group] = worker->counts[group];
+        if (result->buffer_nodes)
+            result->buffer_nodes[index] = platform_node_of(worker->block);
+    }
+    if (result->page_nodes)
+        sample_page_nodes(&run->problem.data, result->page_nodes);
+}
+
 static pyhog_status run_epochs(run *run)
 {
     pyhog_result *result = run->result;
@@ -131,6 +153,7 @@ static pyhog_status run_epochs(run *run)
     }
     result->updates = run->engine.cursor.update;
     result->alpha = run->engine.options.alpha;
+    describe_workers(run);
     pyhog_status status = judge_final(run, result->x);
     return status == PYHOG_OK && result->x_avg ? judge_final(run, result->x_avg) : status;
 }
@@ -151,6 +174,8 @@ static pyhog_status run_on_team(run *run)
                     "alpha = %.3g overshoots on the penalty alone: alpha * l2 must be under 1. "
                     "Leave alpha to be chosen from the data, or try one under %.3g",
                     options->alpha, run->engine.safe_alpha);
+    if (options->pages)
+        run->result->move_error = place_pages(&run->problem, &run->engine.shards);
     return run_epochs(run);
 }
 

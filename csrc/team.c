@@ -20,7 +20,7 @@ static void *serve(void *argument)
     const struct team_member *self = argument;
     team *team = self->team;
     if (team->plan.cpus)
-        team->plan.pin_errors[self->index] = platform_pin(team->plan.cpus[self->index]);
+        team->plan.cpus_found[self->index] = platform_pin(team->plan.cpus[self->index]);
 
     pthread_mutex_lock(&team->lock);
     for (uint64_t tasks_seen = 0;; tasks_seen++) {

@@ -11,7 +11,7 @@ typedef struct {
     int size;
     bool threaded;               /* false: the caller runs each member's part itself, in turn */
     const int32_t *cpus;         /* per member, or NULL */
-    int32_t *pin_errors;         /* per member; written before its first task */
+    int32_t *cpus_found;         /* per member: what platform_pin said, before its first task */
     bool (*poll)(void *context); /* run on the caller's thread; true stops the team */
     void *context;
 } team_plan;

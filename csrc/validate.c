@@ -10,7 +10,7 @@
 /* Where the structs ended in the first release. */
 #define END_OF(type, field) (offsetof(type, field) + sizeof((type *)NULL)->field)
 #define OLDEST_DATA_SIZE END_OF(pyhog_data, stored)
-#define OLDEST_OPTIONS_SIZE END_OF(pyhog_options, reserved)
+#define OLDEST_OPTIONS_SIZE END_OF(pyhog_options, counter_groups)
 
 /* Keeps every count of values, bytes or updates far from overflow. */
 #define MAX_COUNT ((int64_t)1 << 48)
@@ -75,7 +75,7 @@ static pyhog_status check_method(const pyhog_options *options, pyhog_error *erro
 
 static pyhog_status check_workers(const pyhog_options *options, pyhog_error *error)
 {
-    REQUIRE((unsigned)options->mode <= PYHOG_SYNCHRONOUS, "mode is unknown");
+    REQUIRE((unsigned)options->mode <= PYHOG_INDEPENDENT, "mode is unknown");
     REQUIRE(options->threads >= 1 && options->threads <= PYHOG_MAX_THREADS,
             "threads must be from 1 to %d, not %d", PYHOG_MAX_THREADS, options->threads);
     for (int worker = 0; options->cpus && worker < options->threads; worker++)
@@ -83,8 +83,25 @@ static pyhog_status check_workers(const pyhog_options *options, pyhog_error *err
     REQUIRE(kernel_find(options->kernel), "kernel '%.40s' is unknown or needs another CPU",
             options->kernel);
     REQUIRE((unsigned)options->simulation <= PYHOG_ROUND_ROBIN, "simulation is unknown");
-    REQUIRE(!options->simulation || options->mode != PYHOG_SYNCHRONOUS,
-            "the synchronous mode has no delays to simulate");
+    REQUIRE(!options->simulation || options->mode <= PYHOG_HOGWILD,
+            "only the buffered and hogwild modes have delays to simulate");
+    return PYHOG_OK;
+}
+
+static pyhog_status check_hardware(const pyhog_options *options, pyhog_error *error)
+{
+    REQUIRE((unsigned)options->pages <= PYHOG_INTERLEAVE, "pages is unknown");
+    REQUIRE(!options->pages || (options->cpus && options->nodes),
+            "moving pages needs pinned workers and their nodes");
+    REQUIRE(!options->simulation || !(options->cpus || options->counter_groups),
+            "simulated workers cannot be pinned or counted");
+    REQUIRE(options->counter_groups >= 0 && options->counter_groups <= PYHOG_MAX_COUNTER_GROUPS &&
+                (options->counters || !options->counter_groups),
+            "counters must be at most %d groups", PYHOG_MAX_COUNTER_GROUPS);
+    for (int group = 0; group < options->counter_groups; group++)
+        REQUIRE(options->counters[group].count >= 1 &&
+                    options->counters[group].count <= PYHOG_MAX_EVENTS,
+                "a group of counters must have from 1 to %d events", PYHOG_MAX_EVENTS);
     return PYHOG_OK;
 }
 
@@ -106,6 +123,8 @@ pyhog_status validate(const pyhog_data *given_data, const pyhog_options *given_o
         status = check_method(options, error);
     if (status == PYHOG_OK)
         status = check_workers(options, error);
+    if (status == PYHOG_OK)
+        status = check_hardware(options, error);
     if (status == PYHOG_OK)
         REQUIRE(data->rows <= INT64_MAX / 4 / options->epochs, "rows x epochs is past 2^61");
     return status;

@@ -4,8 +4,18 @@ from pyhog._binding import kernels
 from pyhog._errors import DivergenceError
 from pyhog._solve import Run, solve
 from pyhog._steps import Backoff, Polynomial
+from pyhog._topology import Topology, topology
 
-__all__ = ["Backoff", "DivergenceError", "Polynomial", "Run", "kernels", "solve"]
+__all__ = [
+    "Backoff",
+    "DivergenceError",
+    "Polynomial",
+    "Run",
+    "Topology",
+    "kernels",
+    "solve",
+    "topology",
+]
 
 # Tracebacks and pickles then use the public names, which outlive any private module.
 for _name in __all__:

@@ -3,7 +3,7 @@
 import numbers
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -153,13 +153,41 @@ def _check(status: int, error: Any) -> None:
 
 
 def _copy(pointer: Any, count: int) -> NDArray[Any]:
-    item = ffi.typeof(pointer).item
-    dtype = np.dtype(item.cname.removesuffix("_t"))
+    dtype = _record_type(ffi.typeof(pointer).item)
     return np.frombuffer(ffi.buffer(pointer, count * dtype.itemsize), dtype).copy()
 
 
 def _copy_if_present(pointer: Any, count: int) -> NDArray[Any] | None:
     return _copy(pointer, count) if pointer else None
+
+
+def _integers(pointer: Any, count: int) -> list[int]:
+    return list(pointer[0:count]) if pointer else []
+
+
+def _record_type(c_type: Any) -> Any:
+    """The NumPy type of a number, or of an array or unpadded struct of them."""
+    if c_type.kind == "array":
+        return np.dtype((_record_type(c_type.item), c_type.length))
+    if c_type.kind == "struct":
+        return np.dtype([(name, _record_type(field.type)) for name, field in c_type.fields])
+    return np.dtype(c_type.cname.removesuffix("_t"))
+
+
+def _copy_counts(pointer: Any, options: Any) -> NDArray[np.void]:
+    return _copy(pointer, options.threads * options.counter_groups).reshape(options.threads, -1)
+
+
+def counter_options(groups: Sequence[Sequence[tuple[int, int]]]) -> dict[str, object]:
+    table = np.zeros(len(groups), _record_type(ffi.typeof("pyhog_counter_group")))
+    try:
+        for row, events in zip(table, groups, strict=True):
+            row["count"] = len(events)
+            for index, (event_type, config) in enumerate(events[: lib.PYHOG_MAX_EVENTS]):
+                row["types"][index], row["configs"][index] = event_type, config
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError("counters must be a list of lists of (type, config) pairs") from None
+    return {"counters": table, "counter_groups": len(table)}
 
 
 @dataclass(frozen=True)
@@ -171,7 +199,11 @@ class Result:
     epoch_seconds: Vector
     objective: Vector | None
     objective_avg: Vector | None
-    pin_errors: list[int]
+    counts: NDArray[np.void] | None
+    cpus: list[int]
+    buffer_nodes: list[int]
+    page_nodes: list[int]
+    move_error: int
     updates: int
     alpha: float
     kernel: str
@@ -184,7 +216,11 @@ def _copy_result(result: Any, columns: int, options: Any) -> Result:
         epoch_seconds=_copy(result.epoch_seconds, options.epochs),
         objective=_copy_if_present(result.objective, options.epochs),
         objective_avg=_copy_if_present(result.objective_avg, options.epochs),
-        pin_errors=list(result.pin_errors[0 : options.threads]),
+        counts=_copy_counts(result.counts, options) if result.counts else None,
+        cpus=_integers(result.cpus, options.threads),
+        buffer_nodes=_integers(result.buffer_nodes, options.threads),
+        page_nodes=_integers(result.page_nodes, lib.PYHOG_PAGE_SAMPLES),
+        move_error=result.move_error,
         updates=result.updates,
         alpha=result.alpha,
         kernel=ffi.string(result.kernel).decode(),

@@ -60,6 +60,15 @@ def cpu_quota(root: Path) -> float | None:
     return min(quotas, default=None)
 
 
+def throttled_periods(root: Path) -> int:
+    stats = "\n".join(read_text(folder / "cpu.stat") for folder in cgroup_folders(root, "cpu"))
+    return sum(map(int, re.findall(r"^nr_throttled (\d+)", stats, re.MULTILINE)))
+
+
+def threads_within(cpus: int, quota: float | None) -> int:
+    """A fraction of a CPU is not worth a thread: it would get the others throttled."""
+    return max(1, math.floor(min(cpus, quota or math.inf)))
+
+
 def default_threads(root: Path = Path("/")) -> int:
-    """As many as can run at once. A fraction of a CPU is not worth a thread: it gets throttled."""
-    return max(1, math.floor(min(len(affinity()), cpu_quota(root) or math.inf)))
+    return threads_within(len(affinity()), cpu_quota(root))

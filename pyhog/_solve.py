@@ -1,6 +1,5 @@
 """The paper's algorithm, with every knob in the caller's hands."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -11,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog import _arrays, _binding, _labels, _limits
+from pyhog import _arrays, _binding, _labels, _placement
 from pyhog._arrays import Vector
 from pyhog._steps import Backoff, Polynomial
 
@@ -38,8 +37,10 @@ class Run:
     """The schedule, with the alpha that was used."""
     threads: int
     kernel: str
-    notes: tuple[str, ...]
-    """What the system refused, and why. The run went ahead without it."""
+    placement: _placement.Placement | None = field(repr=False)
+    """If workers were pinned: `cpus`, `buffer_nodes`, `data_nodes` and `notes`."""
+    counters: NDArray[np.void] | None = field(repr=False)
+    """A record for each worker and group: `error`, `enabled_ns`, `running_ns` and `counts`."""
 
 
 def solve(
@@ -53,12 +54,14 @@ def solve(
     l2: float = 0.0,
     seed: int = 0,
     step: Polynomial | Backoff | None = None,
-    mode: Literal["buffered", "hogwild", "synchronous"] = "buffered",
+    mode: Literal["buffered", "hogwild", "synchronous", "independent"] = "buffered",
     average: bool = True,
     burn_in: float = 0.0,
     replace: bool = False,
     objective: bool = False,
-    pin: Sequence[int] | None = None,
+    pin: _placement.Pin = None,
+    pages: Literal["local", "interleave"] | None = None,
+    counters: Sequence[Sequence[tuple[int, int]]] = (),
     kernel: str | None = None,
     simulate: Literal["round-robin"] | None = None,
     progress: bool = False,
@@ -82,7 +85,11 @@ def solve(
         burn_in: Share of the updates to leave out of the average.
         replace: Draw rows with replacement instead of a fresh permutation each epoch.
         objective: Evaluate the objective after each epoch, outside its time.
-        pin: A CPU for each worker. The calling thread is never pinned.
+        pin: "socket" fills one socket first, "spread" takes the sockets in turn, and a list
+            names a CPU for each worker. The calling thread is never pinned.
+        pages: Move the pages of X to the pinned workers' nodes: a shard to each, or interleaved.
+        counters: Groups of (type, config) events for perf_event_open, which each worker counts
+            around its update loop.
         kernel: One of `pyhog.kernels()`. By default the first.
         simulate: Play all workers on one thread, reproducibly, as if each had a core.
         progress: Show a progress bar on standard error.
@@ -92,9 +99,7 @@ def solve(
         DivergenceError: The step was too large.
     """
     step = Polynomial() if step is None else step
-    cpus = None if pin is None else _cpu_list(pin, threads)
-    if threads is None:
-        threads = _limits.default_threads() if cpus is None else len(cpus)
+    workers = _placement.options(threads, pin, pages)
     matrix = _arrays.as_matrix(X)
     if loss == "logistic":
         targets, classes = _labels.encode(_arrays.as_column(y, "y", matrix.rows))
@@ -113,8 +118,8 @@ def solve(
         "burn_in": burn_in,
         "replace": bool(replace),
         "track_objective": bool(objective),
-        "threads": threads,
-        "cpus": cpus,
+        **workers,
+        **_binding.counter_options(counters),
         "kernel": kernel,
         "simulation": simulate or "real-threads",
     }
@@ -129,9 +134,10 @@ def solve(
         objective_avg=result.objective_avg,
         classes=classes,
         step=replace_fields(step, alpha=result.alpha),
-        threads=threads,
+        threads=workers["threads"],
         kernel=result.kernel,
-        notes=() if cpus is None else _pinning_notes(cpus, result.pin_errors),
+        placement=_placement.report(result, workers),
+        counters=result.counts,
     )
 
 
@@ -142,23 +148,6 @@ def _step_options(step: Polynomial | Backoff) -> dict[str, object]:
         raise ValueError("alpha must be positive, or None to choose it from the data")
     schedule = "backoff" if isinstance(step, Backoff) else "polynomial"
     return {**asdict(step), "schedule": schedule, "alpha": step.alpha or 0}
-
-
-def _cpu_list(pin: Sequence[int], threads: int | None) -> NDArray[np.int32]:
-    cpus = np.asarray(pin)
-    if cpus.ndim != 1 or cpus.dtype.kind not in "iu" or (cpus != cpus.astype(np.int32)).any():
-        raise TypeError(f"pin must be a list of CPU numbers, not {pin!r}")
-    if threads is not None and threads != len(cpus):
-        raise ValueError(f"pin lists {len(cpus)} CPUs for {threads} threads; give one for each")
-    return cpus.astype(np.int32)
-
-
-def _pinning_notes(cpus: NDArray[np.int32], errors: list[int]) -> tuple[str, ...]:
-    return tuple(
-        f"worker {worker} ran unpinned: CPU {cpu} was refused ({os.strerror(error)})"
-        for worker, (cpu, error) in enumerate(zip(cpus, errors, strict=True))
-        if error
-    )
 
 
 @contextmanager

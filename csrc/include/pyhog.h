@@ -25,6 +25,9 @@ extern "C" {
 
 #define PYHOG_MAX_THREADS 4096
 #define PYHOG_MAX_EPOCHS 10000000
+#define PYHOG_MAX_COUNTER_GROUPS 4
+#define PYHOG_MAX_EVENTS 8
+#define PYHOG_PAGE_SAMPLES 256
 
 /* Positive: the run started and did not finish. Negative: it could not start. */
 typedef enum {
@@ -65,9 +68,10 @@ typedef enum {
 } pyhog_loss;
 
 typedef enum {
-    PYHOG_BUFFERED,   /* workers step on private copies and publish their changes now and then */
-    PYHOG_HOGWILD,    /* workers read and write the shared x with no lock */
-    PYHOG_SYNCHRONOUS /* workers meet after every batch and apply the mean gradient */
+    PYHOG_BUFFERED,    /* workers step on private copies and publish their changes now and then */
+    PYHOG_HOGWILD,     /* workers read and write the shared x with no lock */
+    PYHOG_SYNCHRONOUS, /* workers meet after every batch and apply the mean gradient */
+    PYHOG_INDEPENDENT  /* workers share nothing, and their copies are averaged after each epoch */
 } pyhog_mode;
 
 typedef enum {
@@ -79,6 +83,27 @@ typedef enum {
     PYHOG_REAL_THREADS,
     PYHOG_ROUND_ROBIN /* one thread plays all workers in turn, so that all of them overlap */
 } pyhog_simulation;
+
+/* Moving the pages of the caller's rows changes neither their address nor their contents. */
+typedef enum {
+    PYHOG_IN_PLACE,
+    PYHOG_LOCAL,     /* a shard of the rows goes to each node, whose workers read it first */
+    PYHOG_INTERLEAVE /* the rows' pages go to the workers' nodes in turn */
+} pyhog_pages;
+
+/* Events for perf_event_open(2), counted together in user mode. */
+typedef struct {
+    int64_t count;
+    uint32_t types[PYHOG_MAX_EVENTS];
+    uint64_t configs[PYHOG_MAX_EVENTS];
+} pyhog_counter_group;
+
+/* One worker's counts for one group over all its update loops, as the kernel gave them. */
+typedef struct {
+    int64_t error; /* 0, or the errno for which there are none */
+    uint64_t enabled_ns, running_ns;
+    uint64_t counts[PYHOG_MAX_EVENTS];
+} pyhog_counts;
 
 /* Called on the caller's thread about 20 times a second. Non-zero interrupts the run. */
 typedef int (*pyhog_progress)(void *context, double epochs_done);
@@ -106,7 +131,10 @@ typedef struct {
     pyhog_progress on_progress;  /* [NULL] */
     void *context;               /* passed to on_progress [NULL] */
     pyhog_simulation simulation; /* [PYHOG_REAL_THREADS] */
-    int32_t reserved;            /* leave 0 */
+    pyhog_pages pages;           /* [PYHOG_IN_PLACE] */
+    const int32_t *nodes;        /* the memory node of each worker; needed to move pages [NULL] */
+    const pyhog_counter_group *counters; /* each worker opens every group [NULL] */
+    int64_t counter_groups;              /* [0] */
 } pyhog_options;
 
 typedef struct {
@@ -115,10 +143,16 @@ typedef struct {
     double *epoch_seconds; /* per epoch: wall time, with shuffling and without evaluating f */
     double *objective;     /* per epoch: f(x); NULL unless asked for */
     double *objective_avg; /* per epoch: f(x_avg), or f(x) during burn-in; NULL unless asked for */
-    int32_t *pin_errors;   /* per worker: 0, or the errno for which it ran unpinned */
     int64_t updates;       /* steps taken by all workers together */
     double alpha;          /* as given, or as chosen */
     const char *kernel;    /* name of the kernel that ran */
+    pyhog_counts *counts;  /* per worker and then per counter group; NULL unless asked for */
+
+    /* Where things were, if workers were pinned; else NULL. A negative entry is minus an errno. */
+    int32_t *cpus;         /* per worker: the CPU that it found itself on once pinned */
+    int32_t *buffer_nodes; /* per worker: the node of its buffers */
+    int32_t *page_nodes;   /* the nodes of PYHOG_PAGE_SAMPLES evenly spaced pages of the values */
+    int32_t move_error;    /* 0, or the errno for which some pages were not moved */
 } pyhog_result;
 
 /* Call as pyhog_default_options(&options, sizeof options). */

@@ -9,7 +9,6 @@
 
 enum {
     TILE = TILE_VECTORS * LANES, /* columns handled at once */
-    SLAB_BYTES = 96 << 10,
     PREFETCH_BYTES = 8 << 10,
 };
 _Static_assert(MODEL_PADDING % TILE == 0 && SLAB % LANES == 0, "tiles must not overrun buffers");
@@ -35,7 +34,7 @@ INLINE dense_shape shape_of(const pyhog_data *data, int64_t batch_size, variant 
 {
     dense_shape shape = {.columns = data->columns, .whole = data->columns / TILE * TILE};
     shape.row_bytes = shape.columns * value_bytes(form.single);
-    shape.slab_rows = min_i64(min_i64(batch_size, SLAB), ceil_div(SLAB_BYTES, shape.row_bytes));
+    shape.slab_rows = slab_rows(shape.row_bytes, batch_size);
     shape.lead = shape.slab_rows + min_i64(PREFETCH_BYTES / shape.row_bytes, LOOKAHEAD - SLAB);
     return shape;
 }

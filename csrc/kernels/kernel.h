@@ -11,7 +11,13 @@ enum {
     MODEL_PADDING = 32,
     LOOKAHEAD = 64, /* a list of rows is followed by this many valid row numbers, to prefetch */
     SLAB = 32,      /* most dense rows between a dot product and its use; most lanes, too */
+    SLAB_BYTES = 96 << 10,
 };
+
+INLINE int64_t slab_rows(int64_t row_bytes, int64_t batch_size)
+{
+    return min_i64(min_i64(batch_size, SLAB), ceil_div(SLAB_BYTES, row_bytes));
+}
 
 typedef struct {
     const pyhog_data *data;

@@ -18,7 +18,7 @@ static double values_per_batch(const engine *engine)
 }
 
 /* Batches until the next exchange: as many as pay for it, if the step budget allows. */
-static int64_t interval(engine *engine, worker *worker)
+int64_t buffered_interval(engine *engine, worker *worker)
 {
     if (engine->options.mode == PYHOG_HOGWILD) /* being simulated */
         return 1;
@@ -33,17 +33,21 @@ static int64_t interval(engine *engine, worker *worker)
     return count_within(fmin(worthwhile, stable), fair_share);
 }
 
+/* Few sparse rows exchange just their own columns, so that the cost follows the non-zeros. */
+bool buffered_scatters(const engine *engine, int64_t batches)
+{
+    const pyhog_data *data = &engine->problem->data;
+    return is_sparse(data) &&
+           SCATTERED_COST * (double)batches * values_per_batch(engine) < (double)data->columns;
+}
+
 bool buffered_descend(engine *engine, worker *worker)
 {
     if (!claim_rows(engine, worker))
         return false;
-    const pyhog_data *data = &engine->problem->data;
     replica *replica = &worker->replica;
-    int64_t batches = interval(engine, worker);
-
-    /* Few sparse rows exchange just their own columns, so that the cost follows the non-zeros. */
-    double scattered_cost = SCATTERED_COST * (double)batches * values_per_batch(engine);
-    if (is_sparse(data) && scattered_cost < (double)data->columns) {
+    int64_t batches = buffered_interval(engine, worker);
+    if (buffered_scatters(engine, batches)) {
         worker->current = false;
         worker->touched = take_batches(engine, worker, batches);
         exchange_pull(&engine->exchange, replica, worker->touched);

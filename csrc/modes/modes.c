@@ -2,16 +2,20 @@
 
 mode choose_mode(const pyhog_options *options)
 {
-    bool buffered = options->mode == PYHOG_BUFFERED;
-    if (options->simulation)
-        return (mode){work_simulated, .private_copies = true, .damped = buffered};
-    if (options->mode == PYHOG_SYNCHRONOUS)
-        return (mode){work_synchronous, .in_lockstep = true};
-    if (options->mode == PYHOG_HOGWILD)
-        return (mode){.work = work_hogwild};
-    if (options->threads == 1)
-        return (mode){.work = work_alone};
-    return (mode){work_buffered, .private_copies = true, .damped = true};
+    static const mode modes[] = {
+        [PYHOG_BUFFERED] = {work_buffered, .private_copies = true, .adds_up = true, .damped = true},
+        [PYHOG_HOGWILD] = {work_hogwild, .adds_up = true},
+        [PYHOG_SYNCHRONOUS] = {work_synchronous, .in_lockstep = true},
+        [PYHOG_INDEPENDENT] = {work_independent, .private_copies = true},
+    };
+    mode chosen = modes[options->mode];
+    if (options->simulation) {
+        chosen.work = work_simulated;
+        chosen.private_copies = true;
+    } else if (options->threads == 1 && chosen.private_copies) {
+        chosen = (mode){.work = work_alone};
+    }
+    return chosen;
 }
 
 bool claim_rows(engine *engine, worker *worker)
@@ -28,7 +32,7 @@ bool claim_rows(engine *engine, worker *worker)
     int64_t end = min_i64(first + engine->block_batches, engine->stretch.end);
     int64_t position = first * engine->batch_size;
     int64_t count = min_i64(end * engine->batch_size, problem->data.rows) - position;
-    problem->kernel->order(&engine->order, position, count, worker->block);
+    shards_draw(&engine->shards, worker->index, position, count, worker->block);
     pad_rows(worker->block, count);
     worker->waiting = (row_list){&problem->data, worker->block, count};
     return true;
@@ -51,7 +55,7 @@ void descend_privately(engine *engine, worker *worker, row_list list, double *x)
     worker->loss_seen += engine->problem->kernel->descend(&work);
 }
 
-/* Plain serial SGD: a lone buffered worker has nobody to publish to. */
+/* Plain serial SGD: a lone worker has nobody to publish to. */
 void work_alone(engine *engine, worker *worker)
 {
     while (claim_rows(engine, worker))

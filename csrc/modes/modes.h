@@ -9,6 +9,7 @@ void work_alone(engine *engine, worker *worker);
 void work_hogwild(engine *engine, worker *worker);
 void work_synchronous(engine *engine, worker *worker);
 void work_buffered(engine *engine, worker *worker);
+void work_independent(engine *engine, worker *worker);
 void work_simulated(engine *engine, worker *worker);
 
 /* Makes sure that the worker has rows waiting. False if the stretch has none left, or is stopped.
@@ -20,6 +21,13 @@ row_list take_batches(const engine *engine, worker *worker, int64_t batches);
 
 /* Steps through the rows on a model that no other thread writes, as consecutive updates. */
 void descend_privately(engine *engine, worker *worker, row_list list, double *x);
+
+/* The worker's rows in that update of the epoch; ask for each update in turn. */
+row_list synchronous_batch(const engine *engine, worker *worker, int64_t update);
+
+/* How long a buffered worker's next turn is, and whether it exchanges only its rows' columns. */
+int64_t buffered_interval(engine *engine, worker *worker);
+bool buffered_scatters(const engine *engine, int64_t batches);
 
 /* The two halves of a buffered worker's turn. The first is false when no rows are left. */
 bool buffered_descend(engine *engine, worker *worker);

@@ -10,12 +10,19 @@ static void list_rows(const engine *engine, worker *worker, int64_t first_update
     for (int64_t update = first_update; update < end; update++) {
         int64_t position = update * engine->rows_per_update + worker->index * engine->batch_size;
         int64_t count = max_i64(0, min_i64(engine->batch_size, problem->data.rows - position));
-        problem->kernel->order(&engine->order, position, count, worker->block + listed);
+        shards_draw(&engine->shards, worker->index, position, count, worker->block + listed);
         listed += count;
     }
     if (listed > 0)
         pad_rows(worker->block, listed);
     worker->waiting = (row_list){&problem->data, worker->block, listed};
+}
+
+row_list synchronous_batch(const engine *engine, worker *worker, int64_t update)
+{
+    if (worker->waiting.count == 0)
+        list_rows(engine, worker, update);
+    return take_batches(engine, worker, 1);
 }
 
 /* Leaves the slopes of the worker's batch, times the rate, and for dense rows their gradient. */
@@ -79,9 +86,7 @@ void work_synchronous(engine *engine, worker *worker)
     const bool sparse = is_sparse(&problem->data);
     int64_t k = engine->cursor.update;
     for (int64_t update = engine->stretch.begin; update < engine->stretch.end; update++) {
-        if (worker->waiting.count == 0)
-            list_rows(engine, worker, update);
-        worker->touched = take_batches(engine, worker, 1);
+        worker->touched = synchronous_batch(engine, worker, update);
         k++;
         step step = sparse ? sparse_step(&worker->cursor, k) : dense_step(&worker->cursor, k);
         for (int64_t j = 0; !sparse && j < problem->data.columns; j++)
