@@ -1,6 +1,8 @@
 """What a result was measured on."""
 
+import functools
 import platform
+from pathlib import Path
 
 import cpuinfo
 import psutil
@@ -10,20 +12,27 @@ from harness.records import Record
 
 
 def usable_cpus() -> int:
-    return pyhog.solve([[1.0]], [1.0], epochs=1).threads
+    return pyhog.topology().default_threads
+
+
+@functools.cache
+def _cpu_name() -> str:
+    return str(cpuinfo.get_cpu_info().get("brand_raw") or platform.machine())
 
 
 def detect() -> Record:
-    cpu = cpuinfo.get_cpu_info()
-    caches = [cpu.get(f"l{level}_cache_size") for level in (3, 2)]
+    topology = pyhog.topology()
+    last_level = max((cache.level for cache in topology.caches), default=0)
+    cache_bytes = sum(cache.size or 0 for cache in topology.caches if cache.level == last_level)
+    balancing = Path("/proc/sys/kernel/numa_balancing")
     return {
-        "cpu": cpu.get("brand_raw") or platform.processor() or platform.machine(),
+        "cpu": _cpu_name(),
         "architecture": platform.machine(),
-        "cores": psutil.cpu_count(logical=False),
-        "cpus": psutil.cpu_count(),
-        "usable_cpus": usable_cpus(),
-        "last_level_cache_bytes": next((size for size in caches if isinstance(size, int)), None),
+        **{part: len(getattr(topology, part)) for part in ("sockets", "nodes", "cores", "cpus")},
+        "usable_cpus": topology.default_threads,
+        "last_level_cache_bytes": cache_bytes or None,
         "memory_bytes": psutil.virtual_memory().total,
+        "numa_balancing": balancing.exists() and balancing.read_text().strip() != "0",
         "system": platform.system(),
         "python": platform.python_version(),
     }
@@ -32,7 +41,8 @@ def detect() -> Record:
 def describe(machine: Record) -> str:
     cache = machine["last_level_cache_bytes"]
     return (
-        f"{machine['cpu']} ({machine['architecture']}), {machine['cores'] or 'n/a'} cores, "
+        f"{machine['cpu']} ({machine['architecture']}), {machine['cores']} cores, "
+        f"{machine['sockets']} socket(s), {machine['nodes']} NUMA node(s), "
         f"{machine['usable_cpus']} of {machine['cpus']} CPUs usable, "
         f"{f'{cache / 2**20:.0f} MiB' if cache else 'unknown'} last-level cache, "
         f"{machine['memory_bytes'] / 2**30:.0f} GiB of memory"

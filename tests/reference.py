@@ -76,7 +76,13 @@ SHAPES += [(33, 70), (54, 10), (67, 1), (129, 7), (259, 13), (3301, 9)]
 def cases(loss, layout, dtype, schedule):
     made = []
     for number, (columns, batch_size) in enumerate(SHAPES):
-        X, y = make_data(101 if columns < 200 else 29, columns, loss, None if layout == "dense" else 0.3, seed=number)
+        X, y = make_data(
+            101 if columns < 200 else 29,
+            columns,
+            loss,
+            None if layout == "dense" else 0.3,
+            seed=number,
+        )
         X = X.astype(dtype)
         if layout != "dense":
             X.indices, X.indptr = X.indices.astype(layout), X.indptr.astype(layout)

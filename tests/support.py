@@ -11,6 +11,8 @@ import pytest
 import scipy.sparse
 from scipy.special import expit
 
+import pyhog
+
 ROOT = Path(__file__).parent.parent
 MODES = ["hogwild", "synchronous", "buffered"]
 LOSSES = ["squared", "logistic"]
@@ -27,6 +29,11 @@ def require(*tools):
     """CI installs every tool, so there a missing one is a failure."""
     if missing := [tool for tool in tools if not shutil.which(tool)]:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {', '.join(missing)}")
+
+
+def require_software_events():
+    if error := pyhog.solve([[1]], [1], threads=1, counters=[[(1, 1)]]).counters["error"][0, 0]:
+        pytest.skip(f"perf_event_open is refused here: {os.strerror(error)}")
 
 
 def run(*command, status=0, **options):
@@ -47,6 +54,13 @@ def build(target, variant="release", **variables):
     path = f"build/{variant}/{target}"
     run("make", path, f"BUILD=build/{variant}", *(f"{k}={v}" for k, v in variables.items()))
     return ROOT / path
+
+
+def write_tree(root, files):
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(f"{text}\n")
+    return root
 
 
 def make_data(rows, columns, loss="squared", density=None, seed=0):

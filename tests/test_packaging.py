@@ -10,7 +10,18 @@ from tests.support import ROOT, python, require, run
 
 pytestmark = pytest.mark.slow
 
-SWEEP = ["-m", "harness.sweep", "--rows", "500", "--columns", "5", "--repeats", "1"]
+SWEEP = [
+    "-m",
+    "harness.sweep",
+    "--rows",
+    "500",
+    "--columns",
+    "5",
+    "--repeats",
+    "1",
+    "--batch-sizes",
+    "9",
+]
 # Packaging does not depend on optimisation, and the kernels take long to optimise.
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name not in ("VIRTUAL_ENV", "MAKEFLAGS")

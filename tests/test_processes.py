@@ -9,7 +9,7 @@ import pytest
 
 import pyhog
 from pyhog import _limits
-from tests.support import MODES, make_data, python
+from tests.support import MODES, make_data, python, write_tree
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -106,9 +106,7 @@ V1 = r"31 1 0:27 /docker/abc /sys/fs/cgroup/cpu\040acct rw shared:9 - cgroup cgr
 def test_default_threads_follow_the_quota(tmp_path, monkeypatch, groups, mounts, files, threads):
     monkeypatch.setattr(_limits, "affinity", lambda: frozenset(range(64)))
     tree = {"proc/self/cgroup": groups, "proc/self/mountinfo": mounts}
-    for name, text in (tree | {f"sys/fs/cgroup/{k}": v for k, v in files.items()}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
+    write_tree(tmp_path, tree | {f"sys/fs/cgroup/{name}": text for name, text in files.items()})
     assert _limits.default_threads(tmp_path) == threads
 
 
@@ -141,7 +139,7 @@ def test_workers_are_pinned_only_on_request(monkeypatch):
 def test_a_refused_cpu_is_noted_and_the_run_goes_on():
     run = pyhog.solve([[1.0]], [2.0], pin=[9999])
     assert run.x[0] == pytest.approx(2, rel=0.05)
-    assert "CPU 9999 was refused" in run.notes[0]
+    assert "CPU 9999 was refused" in run.placement.notes[0]
 
 
 @linux

@@ -36,7 +36,7 @@ from tests.support import LOSSES, MODES, make_data
         ({"pin": [0], "threads": 2}, ValueError, "1 CPUs for 2 threads"),
         ({"pin": [-1]}, ValueError, "CPU -1"),
         ({"pin": [0.5]}, TypeError, "pin"),
-        ({"simulate": "round-robin", "mode": "synchronous"}, ValueError, "no delays"),
+        ({"simulate": "round-robin", "mode": "synchronous"}, ValueError, "delays to simulate"),
     ],
 )
 def test_bad_settings_are_named(settings, error, cause):

@@ -8,11 +8,12 @@ import sys
 import pytest
 
 from harness import document, machine
+from harness.counters import events
 from harness.sweep import __main__ as command
 from harness.sweep import plan, report
-from tests.support import ROOT, python, shared
+from tests.support import ROOT, python, require_software_events, shared
 
-SMALL = ["--rows", "3000", "--columns", "20", "--repeats", "2"]
+SMALL = ["--rows", "3000", "--columns", "20", "--repeats", "2", "--simulate", "none"]
 
 
 @pytest.fixture
@@ -62,6 +63,35 @@ def test_every_format_version_opens(sweep, path):
     assert "speedup" in sweep("--redraw", path)
 
 
+def test_the_advice_skips_what_is_fast_but_wrong():
+    record = json.loads((ROOT / "tests/samples/sweep-v1.json").read_text())
+    seconds = {"serial": 4, "hogwild": 3, "synchronous": 5, "buffered": 2, "independent": 1}
+    for run in record["runs"]:
+        run["epoch_seconds"] = [seconds[run["mode"]] / run["batch_size"]]
+        run["objective"] = [record["optimum"] + 0.01 * run["batch_size"]]
+        run["objective_avg"] = [record["optimum"] + (1 if run["mode"] == "independent" else 0.01)]
+    text = document.as_text(report.report(record))
+    assert "batch_size=1, mode='buffered', threads=2" in text.splitlines()[-1]
+    sharing = re.findall(r"cost of sharing +1.00 +(\S+)", text)
+    assert sharing == ["3.00", "2.00", "3.00", "2.00"]
+    assert "Quoted" not in text
+    assert "3.09 ± 0.01" in document.as_text(report.report(record, quoted=True))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_counts_reach_the_table(sweep, monkeypatch):
+    """Software events stand in: every link of the chain is the thread's own clock."""
+    require_software_events()
+    clock = ("task-clock", 1)
+    chosen = [events.EventSet("a stand-in", (clock, clock, clock, None), type=1)]
+    monkeypatch.setattr(events, "choose", lambda *_: chosen)
+    printed = sweep(*SMALL, "--rows", "100000", "--threads", "2", "--modes", "hogwild")
+    assert re.search(r"fraction of L2 misses +(0.9|1.0)\S+ ± \S+ +(0.9|1.0)", printed)
+    assert re.search(r"L1 misses a row +\d", printed)
+    assert re.search(r"L3 misses a row +n/a +n/a", printed)
+    assert "task-clock (0x0001)" in printed
+
+
 def test_a_diverged_case_has_no_figures(sweep):
     printed = sweep(*SMALL, "--alpha", "0.15", "--threads", "1")
     assert re.search(r"^1 +serial +1( +n/a){6}", printed, re.MULTILINE)
@@ -91,11 +121,21 @@ def test_the_paper_protocol_refuses_a_small_machine(sweep, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["forest.csv.gz", "rcv1_subset.svm.gz"])
 def test_real_data(sweep, tmp_path, name):
-    arguments = ["--loss", "logistic", "--scale", "--repeats", "1", "--batch-sizes", "10"]
+    arguments = [
+        "--loss",
+        "logistic",
+        "--scale",
+        "--simulate",
+        "none",
+        "--repeats",
+        "1",
+        "--batch-sizes",
+        "10",
+    ]
     sweep("--data", shared(f"data/{name}"), *arguments)
     record = saved(tmp_path)[1]
     gap_at_zero = math.log(2) - record["optimum"]
-    for run in record["runs"]:
+    for run in (run for run in record["runs"] if run["mode"] != "independent"):
         assert 0 < run["objective"][-1] - record["optimum"] < 0.2 * gap_at_zero
 
 
@@ -106,6 +146,8 @@ def test_real_data(sweep, tmp_path, name):
         (["--redraw", "README.md"], "not JSON"),
         (["--threads", "5000"], "threads must be from 1 to 4096"),
         (["--density", "2"], "density"),
+        (["--pin", "here"], "--pin"),
+        (["--events", "81d0"], "--events"),
     ],
 )
 def test_a_mistake_is_one_line(tmp_path, arguments, cause):

@@ -84,3 +84,12 @@ def test_a_given_step_is_damped_in_buffered_but_not_in_hogwild():
     assert relative_gaps(*case, **settings)[1] < 1e-3
     with pytest.raises(pyhog.DivergenceError):
         relative_gaps(*case, mode="hogwild", **settings)
+
+
+@pytest.mark.parametrize("density", [None, 0.2])
+@pytest.mark.parametrize("l2", [1e-4, 1])
+def test_independent_workers_average_their_copies(density, l2):
+    problem = Problem("", *make_data(40000, 20, density=density), l2=l2)
+    settings = {"mode": "independent", "threads": 4, "step": pyhog.Backoff(0.02), "burn_in": 0.5}
+    gaps = relative_gaps(problem, optimum.minimum(problem), epochs=10, **settings)
+    assert (gaps < [0.05, 1e-4]).all()

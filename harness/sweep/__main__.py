@@ -1,15 +1,19 @@
 """Sweeps batch size, threads and sharing mode, and prints speed and accuracy."""
 
 import argparse
+import re
 from dataclasses import asdict, replace
+from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import pyhog
 from harness import cli, document, files, machine, optimum, problem, records, synthetic
+from harness.counters import counting, events
 from harness.problem import Problem
-from harness.sweep import measure, plan, report
+from harness.sweep import measure, plan, report, simulate
 
-PAPER = {"rows": 10**6, "epochs": 20, "repeats": 10}
+PAPER = {"rows": 10**6, "epochs": 20, "repeats": 10, "quoted": True}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -58,6 +62,18 @@ def parse_arguments() -> argparse.Namespace:
     add("--dtype", choices=["float64", "float32"], default="float64")
     add("--kernel", choices=pyhog.kernels(), default=pyhog.kernels()[0])
     add("--seed", type=int, default=0, help="of the data and the first repeat (default: 0)")
+
+    add = parser.add_argument_group("hardware").add_argument
+    add("--pin", default="socket", help="socket (default), spread, none, or CPUs such as 0,2,4")
+    add("--pages", choices=["local", "interleave"], help="move the data to each run's nodes")
+    add("--events", metavar="A,M1,M2,M3", help="raw counter codes in hexadecimal; - for none")
+    add(
+        "--simulate",
+        choices=["detected", "xeon", "none"],
+        default="detected",
+        help="whose caches the model has (default: this machine's)",
+    )
+    add("--quoted", action="store_true", help="also print the paper's own Table 1")
     cli.add_output_arguments(parser)
 
     arguments = parser.parse_args()
@@ -70,7 +86,9 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def load_problem(arguments: argparse.Namespace, cache_bytes: int | None) -> Problem:
+def load_problem(
+    arguments: argparse.Namespace, cache_bytes: int | None, cpus: list[int] | None
+) -> Problem:
     if arguments.data:
         cli.say(f"Reading {arguments.data}")
         X, y = files.read(arguments.data)
@@ -88,7 +106,7 @@ def load_problem(arguments: argparse.Namespace, cache_bytes: int | None) -> Prob
         )
         cli.say(f"Generating {rows:,} x {columns:,}")
         found = synthetic.regression(
-            rows, columns, density=density, dtype=arguments.dtype, seed=arguments.seed
+            rows, columns, density=density, dtype=arguments.dtype, seed=arguments.seed, cpus=cpus
         )
     if arguments.scale:
         problem.scale_columns(found.X)
@@ -97,16 +115,32 @@ def load_problem(arguments: argparse.Namespace, cache_bytes: int | None) -> Prob
     return replace(found, l2=default_l2 if arguments.l2 is None else arguments.l2)
 
 
-def make_plan(arguments: argparse.Namespace, cores: int) -> plan.Plan:
+def choose_cpus(pin: str, threads: int, topology: pyhog.Topology) -> list[int] | None:
+    if pin == "none":
+        return None
+    if pin in ("socket", "spread"):
+        return list(topology.plan(threads, "socket" if pin == "socket" else "spread"))
+    if not re.fullmatch(r"\d+(,\d+)*", pin):
+        raise ValueError(f"--pin takes socket, spread, none or CPUs such as 0,2,4, not {pin!r}")
+    return list(islice(cycle(map(int, pin.split(","))), threads))
+
+
+def make_plan(arguments: argparse.Namespace, topology: pyhog.Topology) -> plan.Plan:
+    cores = sum(not set(core).isdisjoint(topology.usable_cpus) for core in topology.cores)
+    if arguments.pin[:1].isdigit():
+        cores = len(arguments.pin.split(","))
+    threads = arguments.threads or plan.default_threads(min(cores, topology.default_threads))
     made = plan.Plan(
         batch_sizes=arguments.batch_sizes,
         modes=arguments.modes,
-        threads=sorted({1, *(arguments.threads or plan.default_threads(cores))}),
+        threads=sorted({1, *threads}),
         epochs=arguments.epochs,
         seeds=list(range(arguments.seed, arguments.seed + arguments.repeats)),
         step=arguments.step,
         alpha=arguments.alpha,
         kernel=arguments.kernel,
+        cpus=choose_cpus(arguments.pin, max(threads), topology),
+        pages=arguments.pages,
     )
     measure.rehearse(made, arguments.l2 or 0.0)
     return made
@@ -114,18 +148,30 @@ def make_plan(arguments: argparse.Namespace, cores: int) -> plan.Plan:
 
 def main() -> None:
     arguments = parse_arguments()
+    reporter = partial(report.report, quoted=arguments.quoted)
     if arguments.redraw:
-        document.redraw(arguments.redraw, "sweep", report.report)
+        document.redraw(arguments.redraw, "sweep", reporter)
         return
-    record = records.new("sweep")
-    record["machine"] = detected = machine.detect()
-    made = make_plan(arguments, min(detected["usable_cpus"], detected["cores"] or 1))
+    topology = pyhog.topology()
+    made = make_plan(arguments, topology)
+    raw_events = events.parse_raw(arguments.events) if arguments.events else None
+    counted = counting.prepare(made.cpus or list(topology.usable_cpus), raw_events)
     records.prepare_folder(arguments.out)
-    data = load_problem(arguments, detected["last_level_cache_bytes"])
+
+    record = records.new("sweep") | {"machine": machine.detect()}
+    data = load_problem(arguments, record["machine"]["last_level_cache_bytes"], made.cpus)
+    record |= {"problem": data.record(), "plan": asdict(made), "counters": counted.record()}
     cli.say("Solving for the exact optimum")
-    record |= {"problem": data.record(), "plan": asdict(made), "optimum": optimum.minimum(data)}
-    record["runs"] = measure.run_plan(data, made)
-    document.publish(record, records.unused_path(arguments.out, "sweep"), report.report)
+    record["optimum"] = optimum.minimum(data)
+    if arguments.simulate != "none":
+        cli.say("Simulating caches")
+        detected = arguments.simulate == "detected" and simulate.detected_geometry(topology)
+        record |= simulate.simulate(data, made, detected or simulate.XEON, topology.default_threads)
+
+    throttled = pyhog.topology().throttled
+    record["runs"] = measure.run_plan(data, made, counted)
+    record["throttled"] = pyhog.topology().throttled - throttled
+    document.publish(record, records.unused_path(arguments.out, "sweep"), reporter)
 
 
 if __name__ == "__main__":

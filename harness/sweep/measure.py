@@ -6,32 +6,50 @@ import numpy as np
 
 import pyhog
 from harness import cli
+from harness.counters.counting import Counting, Groups, totals
 from harness.problem import Problem
 from harness.records import Record
 from harness.sweep.plan import Case, Plan
 
 
-def run_case(problem: Problem, plan: Plan, case: Case, seed: int) -> Record:
+def _solve(problem: Problem, plan: Plan, case: Case, seed: int, groups: Groups) -> pyhog.Run:
     schedule = pyhog.Backoff if plan.step == "backoff" else pyhog.Polynomial
+    return pyhog.solve(
+        problem.X,
+        problem.y,
+        loss=problem.loss,
+        l2=problem.l2,
+        batch_size=case.batch_size,
+        mode="buffered" if case.mode == "serial" else case.mode,
+        threads=case.threads,
+        epochs=plan.epochs,
+        seed=seed,
+        step=schedule(plan.alpha),
+        kernel=plan.kernel,
+        objective=True,
+        pin=plan.cpus and plan.cpus[: case.threads],
+        pages=plan.pages,
+        counters=groups,
+    )
+
+
+def run_case(problem: Problem, plan: Plan, case: Case, seed: int, counted: Counting) -> Record:
+    """The first pass of the counters is also the timed run."""
     try:
-        run = pyhog.solve(
-            problem.X,
-            problem.y,
-            loss=problem.loss,
-            l2=problem.l2,
-            batch_size=case.batch_size,
-            mode="buffered" if case.mode == "serial" else case.mode,
-            threads=case.threads,
-            epochs=plan.epochs,
-            seed=seed,
-            step=schedule(plan.alpha),
-            kernel=plan.kernel,
-            objective=True,
-        )
+        runs = [
+            _solve(problem, plan, case, seed, counted.groups(links) if links else [])
+            for links in counted.passes or [()]
+        ]
     except pyhog.DivergenceError as error:
         return {**asdict(case), "seed": seed, "failure": str(error)}
+    run = runs[0]
     assert run.objective is not None
     assert run.objective_avg is not None
+    counts = (
+        totals(each.counters, links)
+        for each, links in zip(runs, counted.passes, strict=False)
+        if each.counters is not None
+    )
     return {
         **asdict(case),
         "seed": seed,
@@ -39,24 +57,28 @@ def run_case(problem: Problem, plan: Plan, case: Case, seed: int) -> Record:
         "epoch_seconds": run.epoch_seconds.tolist(),
         "objective": run.objective.tolist(),
         "objective_avg": run.objective_avg.tolist(),
+        "counters": [each for each in counts if each],
+        "data_nodes": list(run.placement.data_nodes.items()) if run.placement else [],
+        "notes": run.placement.notes if run.placement else [],
     }
 
 
 def rehearse(plan: Plan, l2: float) -> None:
     """Has pyhog refuse a bad setting now, before any data is made."""
     one_row = Problem("", np.ones((1, 1)), np.ones(1), l2=l2)
+    largest = Case(1, "buffered", max(plan.threads))
     for seed in (plan.seeds[0], plan.seeds[-1]):
-        run_case(one_row, replace(plan, epochs=1), Case(1, "buffered", max(plan.threads)), seed)
+        run_case(one_row, replace(plan, epochs=1), largest, seed, Counting([]))
 
 
-def run_plan(problem: Problem, plan: Plan) -> list[Record]:
+def run_plan(problem: Problem, plan: Plan, counted: Counting) -> list[Record]:
     """Repeats are interleaved, so that a slow spell of the machine falls on all cases alike."""
     cases = list(plan.cases())
     runs = []
     with cli.progress_bar(len(cases) * len(plan.seeds), "Sweeping") as bar:
-        run_case(problem, plan, cases[0], plan.seeds[0])  # to warm up
+        run_case(problem, plan, cases[0], plan.seeds[0], counted)  # to warm up
         for seed in plan.seeds:
             for case in cases:
-                runs.append(run_case(problem, plan, case, seed))
+                runs.append(run_case(problem, plan, case, seed, counted))
                 bar.update()
     return runs

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-Mode = Literal["buffered", "hogwild", "synchronous"]
+Mode = Literal["buffered", "hogwild", "synchronous", "independent"]
 
-MODES: tuple[Mode, ...] = ("hogwild", "synchronous", "buffered")
+MODES: tuple[Mode, ...] = ("hogwild", "synchronous", "buffered", "independent")
 PAPER_THREADS = (1, 4, 8, 10)
 
 
@@ -15,6 +15,10 @@ class Case:
     batch_size: int
     mode: Mode | Literal["serial"]
     threads: int
+
+    def threads_label(self, usable_cpus: int) -> str:
+        """Starred if oversubscribed."""
+        return f"{self.threads}{'*' * (self.threads > usable_cpus)}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,9 @@ class Plan:
     step: Literal["polynomial", "backoff"]
     alpha: float | None
     kernel: str
+    cpus: list[int] | None
+    """A run with n threads is pinned to the first n."""
+    pages: Literal["local", "interleave"] | None
 
     def cases(self) -> Iterator[Case]:
         """On one thread the modes are one algorithm: the serial SGD that speedups refer to."""

@@ -3,14 +3,16 @@
 from harness import machine, problem
 from harness.document import Block, Heading, Table
 from harness.records import Record
+from harness.sweep import cache_tables
 from harness.sweep.plan import Case
-from harness.sweep.summary import Summary, summarise
+from harness.sweep.summary import Summary, best_case, summarise
+from harness.topology import spans
 
 NOISY = 0.1
 """A standard error above this share of the epoch time earns a warning."""
 
 
-def report(record: Record) -> list[Block]:
+def report(record: Record, *, quoted: bool = False) -> list[Block]:
     summaries = summarise(record)
     plan = record["plan"]
     alpha = "from the data" if plan["alpha"] is None else f"= {plan['alpha']:g}"
@@ -20,9 +22,14 @@ def report(record: Record) -> list[Block]:
         f"Data: {problem.describe(record['problem'])}.",
         f"Runs: {len(plan['seeds'])} of {plan['epochs']} epochs for each line, averaging on, "
         f"{plan['step']} steps with alpha {alpha}.",
+        *_placement(record),
         Heading("Speed and accuracy"),
         _table(record, summaries),
         *_notes(record, summaries),
+        *cache_tables.measured(record, summaries),
+        *(cache_tables.quoted() if quoted else []),
+        *(cache_tables.simulated(record) if "simulated" in record else []),
+        _advice(summaries),
     ]
 
 
@@ -30,15 +37,18 @@ def _table(record: Record, summaries: dict[Case, Summary | None]) -> Table:
     header = ["B", "mode", "threads", "epoch ms", "speedup", "M rows/s", "GB/s", "gap x", "gap avg"]
     rows = []
     for case, summary in summaries.items():
-        oversubscribed = case.threads > record["machine"]["usable_cpus"]
-        labels = [str(case.batch_size), case.mode, f"{case.threads}{'*' * oversubscribed}"]
+        labels = [
+            str(case.batch_size),
+            case.mode,
+            case.threads_label(record["machine"]["usable_cpus"]),
+        ]
         rows.append(labels + (_figures(record, summary) if summary else ["n/a"] * 6))
     return Table(header, rows, labels=3)
 
 
 def _figures(record: Record, summary: Summary) -> list[str]:
     return [
-        milliseconds(summary),
+        summary.milliseconds,
         f"{summary.speedup:.2f}" if summary.speedup else "n/a",
         f"{record['problem']['rows'] / summary.seconds.value / 1e6:.2f}",
         f"{record['problem']['bytes'] / summary.seconds.value / 1e9:.1f}",
@@ -46,8 +56,29 @@ def _figures(record: Record, summary: Summary) -> list[str]:
     ]
 
 
-def milliseconds(summary: Summary) -> str:
-    return f"{summary.seconds * 1000:.{1 if summary.seconds.value >= 0.01 else 3}f}"
+def _placement(record: Record) -> list[Block]:
+    cpus, runs = record["plan"]["cpus"], [run for run in record["runs"] if "failure" not in run]
+    text = f"Placement: workers on CPUs {spans(cpus)}" if cpus else "Placement: workers unpinned"
+    shares = runs[-1]["data_nodes"] if runs else []
+    if nodes := [f"{share:.0%} on node {node}" for node, share in shares if node is not None]:
+        text += f"; data {', '.join(nodes)}"
+    if record["machine"]["numa_balancing"] and record["machine"]["nodes"] > 1:
+        text += "; the kernel's NUMA balancing is on and may move pages"
+    if record["throttled"]:
+        text += f"; the CPU quota paused the sweep {record['throttled']} times, so times are high"
+    refusals = dict.fromkeys(note for run in runs for note in run["notes"])
+    return [f"{'; '.join([text, *refusals])}."]
+
+
+def _advice(summaries: dict[Case, Summary | None]) -> str:
+    if not (best := best_case(summaries)):
+        return "Advice: n/a, since there is no serial gap to compare with."
+    case, summary = best
+    mode = "" if case.mode == "serial" else f", mode={case.mode!r}"
+    return (
+        f"Fastest with no worse a gap than serial: batch_size={case.batch_size}{mode}, "
+        f"threads={case.threads} ({summary.seconds.value * 1000:.3g} ms)."
+    )
 
 
 def _notes(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]:

@@ -10,4 +10,6 @@ $(BUILD)/libprobe.so: $(BUILD)/tests/c/probe.o $(OBJECTS)
 $(BUILD)/replay: $(BUILD)/tests/c/replay.o $(OBJECTS)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
+$(BUILD)/test_tools: $(TOOL_SOURCES:%.c=$(BUILD)/%.o)
+
 .SECONDARY:

@@ -35,7 +35,7 @@ static void every_mode_converges(bool sparse)
 static void every_mode_shrinks(void)
 {
     example made = example_create(600, 5000, true);
-    for (pyhog_mode mode = 0; mode <= PYHOG_SYNCHRONOUS; mode++) {
+    for (pyhog_mode mode = 0; mode <= PYHOG_INDEPENDENT; mode++) {
         pyhog_options options = default_options();
         options.mode = mode;
         options.threads = 3;
@@ -47,6 +47,39 @@ static void every_mode_shrinks(void)
         CHECK(pyhog_solve(&made.data, &options, &result, NULL) == PYHOG_OK);
         for (int64_t j = 0; j < made.data.columns; j++)
             CHECK(fabs(result->x_avg[j]) < 0.01);
+        pyhog_free_result(result);
+    }
+    example_free(&made);
+}
+
+/* Nodes that do not exist: the moves fail, and the rows are still sharded among them. */
+static void shards_use_every_row_once(void)
+{
+    enum { ROWS = 1003 };
+    example made = example_create(ROWS, ROWS, true);
+    for (int32_t at = 0; at < 3 * ROWS; at++) {
+        made.indices[at] = at / 3;
+        made.values[at] = at % 3 == 0;
+        made.targets[at / 3] = 1;
+    }
+    for (pyhog_mode mode = 0; mode <= PYHOG_SYNCHRONOUS; mode++) {
+        pyhog_options options = default_options();
+        options.mode = mode;
+        options.threads = 5;
+        options.cpus = (int32_t[]){0, 0, 0, 0, 0};
+        options.nodes = (int32_t[]){901, 900, 901, 902, 901};
+        options.pages = PYHOG_LOCAL;
+        options.counters = &(pyhog_counter_group){.count = 2, .types = {1, 1}, .configs = {1, 2}};
+        options.counter_groups = 1;
+        options.schedule = PYHOG_BACKOFF;
+        options.alpha = options.decay = 1;
+        options.batch_size = 4;
+        options.epochs = 2;
+        pyhog_result *result = NULL;
+        CHECK(pyhog_solve(&made.data, &options, &result, NULL) == PYHOG_OK && result->move_error);
+        double left = 1 - (mode == PYHOG_SYNCHRONOUS ? 0.05 : 0.25);
+        for (int j = 0; j < ROWS; j++)
+            CHECK(fabs(result->x[j] - (1 - left * left)) < 1e-12);
         pyhog_free_result(result);
     }
     example_free(&made);
@@ -116,6 +149,7 @@ int main(void)
     every_mode_converges(false);
     every_mode_converges(true);
     every_mode_shrinks();
+    shards_use_every_row_once();
     the_callback_interrupts();
     bad_structs_are_refused();
     return 0;

@@ -1,0 +1,1 @@
+"""Hardware cache counters: which events, whether they work here, and what they add up to."""

@@ -1,0 +1,154 @@
+"""Which events count accesses and misses on which CPU.
+
+A wrong raw code opens without complaint and counts something else, and vendors reuse codes, so a
+model that is not listed gets the kernel's generic events and never its neighbour's.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+RAW, HW_CACHE = 4, 3
+PMUS = "sys/bus/event_source/devices"
+
+Event = tuple[str, int]
+Chain = tuple[Event | None, Event | None, Event | None, Event | None]
+"""Accesses, then misses of L1, L2 and L3: each counts a part of the one before."""
+
+
+@dataclass(frozen=True)
+class EventSet:
+    label: str
+    chain: Chain
+    caution: str = ""
+    type: int = RAW
+    has_l2: bool = True
+    """False if the third event counts accesses to the last level, which need not be L2 misses."""
+
+
+def _intel(label: str, *misses: Event | None) -> EventSet:
+    m1, m2, m3 = misses
+    return EventSet(f"{label}; retired loads only", (("ALL_LOADS", 0x81D0), m1, m2, m3))
+
+
+def _zen(label: str, sources: int, caution: str = "") -> EventSet:
+    """Event 0x43 counts demand fills of L1 by source. Bit 0 is the own L2, and bit 1 the own L3."""
+    m1, m2, m3 = (
+        (f"demand fills from beyond L{level + 1}", sources >> level << level << 8 | 0x43)
+        for level in range(3)
+    )
+    return EventSet(f"{label}; loads and stores", (("ls_dispatch", 0x0729), m1, m2, m3), caution)
+
+
+INTEL_BIG = _intel("Intel Core", ("L1_MISS", 0x08D1), ("L2_MISS", 0x10D1), ("L3_MISS", 0x20D1))
+INTEL_ERRATA = replace(INTEL_BIG, caution="Intel lists errata against these events on this model.")
+GRACEMONT = _intel("Intel Atom", ("L1_MISS", 0x08D1), ("L2_MISS", 0x10D1), ("DRAM_HIT", 0x80D1))
+CRESTMONT = _intel("Intel Crestmont", ("L1_MISS", 0x40D1), ("L2_MISS", 0x80D1), None)
+CRESTMONT_L3 = _intel("Intel Crestmont", *CRESTMONT.chain[1:3], ("L3_MISS", 0xFFD3))
+ZEN1 = EventSet(
+    "AMD Zen 1; with L1 prefetches",
+    (("ls_dispatch", 0x0729), ("l2_request_g1", 0xC860), ("l2_cache_req_stat", 0x0864), None),
+)
+ZEN2 = _zen(
+    "AMD Zen 2", 0x5B, "Zen 2 counts some fills from other L3s as its own, so L3 reads low."
+)
+ZEN3 = _zen("AMD Zen 3", 0x5F)
+ZEN4 = _zen("AMD Zen 4 or later", 0xDF)
+ARM = EventSet(
+    "Arm PMUv3; loads and stores",
+    (
+        ("l1d_cache", 0x04),
+        ("l1d_cache_refill", 0x03),
+        ("l2d_cache_refill", 0x17),
+        ("ll_cache_miss_rd", 0x37),
+    ),
+    "On Arm, L3 stands for reads that miss the last level, which the platform defines.",
+)
+GENERIC = EventSet(
+    "generic, since this CPU is not in pyhog's table; --events takes raw codes",
+    (
+        ("L1-dcache-loads", 0x00000),
+        ("L1-dcache-load-misses", 0x10000),
+        ("LLC-loads", 0x00002),
+        ("LLC-load-misses", 0x10002),
+    ),
+    type=HW_CACHE,
+    has_l2=False,
+)
+
+
+def _models(*rows: tuple[str, EventSet]) -> dict[int, EventSet]:
+    return {model: events for models, events in rows for model in bytes.fromhex(models)}
+
+
+# Family 6, by the PMU's name. Hybrid CPUs have cpu_core and cpu_atom in place of cpu.
+INTEL_EFFICIENT = _models(
+    ("97 9A B7 BA BF", GRACEMONT), ("AA AC B5 BD C5 C6", CRESTMONT), ("CC D5 E5", CRESTMONT_L3)
+)
+INTEL = {
+    "cpu": _models(
+        ("3A 3E 4E 5E 8E 9E A5 A6 55 7D 7E 6A 6C 8C 8D A7 8F CF AD AE", INTEL_BIG),
+        ("3C 3F 45 46 3D 47 4F 56", INTEL_ERRATA),
+        ("BE 86 96 9C", GRACEMONT),
+        ("AF B6 DD", CRESTMONT_L3),
+    ),
+    "cpu_core": dict.fromkeys(INTEL_EFFICIENT, INTEL_BIG),
+    "cpu_atom": INTEL_EFFICIENT,
+}
+
+
+def read(path: Path) -> str:
+    return path.read_text(errors="replace").strip() if path.is_file() else ""
+
+
+def _x86_events(cpuinfo: str, pmu: str) -> EventSet | None:
+    fields = dict(re.findall(r"^(vendor_id|cpu family|model)\s*: (\w+)$", cpuinfo, re.MULTILINE))
+    vendor, family = fields.get("vendor_id"), int(fields.get("cpu family", 0))
+    model = int(fields.get("model", 0))
+    if (vendor, family) == ("GenuineIntel", 6):
+        return INTEL.get(pmu, {}).get(model)
+    if vendor != "AuthenticAMD":
+        return None
+    zen3 = model >> 4 in (0, 2, 4, 5)
+    return {23: ZEN1 if model < 0x30 else ZEN2, 25: ZEN3 if zen3 else ZEN4, 26: ZEN4}.get(family)
+
+
+def _arm_events(pmu: Path) -> EventSet | None:
+    """The kernel lists only the events that the core says it has."""
+    a, m1, m2, m3 = (e if e and (pmu / "events" / e[0]).exists() else None for e in ARM.chain)
+    return replace(ARM, chain=(a, m1, m2, m3)) if a and m1 else None
+
+
+def core_pmus(root: Path, cpus: Iterable[int]) -> list[Path]:
+    """Those that count for any of these CPUs."""
+
+    def covers(pmu: Path) -> bool:
+        spans = re.findall(r"(\d+)(?:-(\d+))?", read(pmu / "cpus"))
+        return any(int(a) <= cpu <= int(b or a) for a, b in spans for cpu in cpus)
+
+    return [pmu for pmu in sorted((root / PMUS).glob("*")) if pmu.name == "cpu" or covers(pmu)]
+
+
+def choose(root: Path, cpus: list[int], raw: Chain | None = None) -> list[EventSet]:
+    """A set of events for each type of core among these CPUs."""
+    pmus, chosen = core_pmus(root, cpus), []
+    for pmu in pmus:
+        pmu_type = int(read(pmu / "type") or RAW)
+        known = _x86_events(read(root / "proc/cpuinfo"), pmu.name) or _arm_events(pmu)
+        if events := EventSet("raw codes from --events", raw) if raw else known:
+            chosen.append(replace(events, type=pmu_type))
+        elif len(core_pmus(root, range(max(cpus) + 1024))) > 1:
+            # With several types of core, a generic event names its PMU in the top half.
+            a, m1, m2, m3 = (e and (e[0], e[1] | pmu_type << 32) for e in GENERIC.chain)
+            chosen.append(replace(GENERIC, chain=(a, m1, m2, m3)))
+    return chosen or [EventSet("raw codes from --events", raw) if raw else GENERIC]
+
+
+def parse_raw(text: str) -> Chain:
+    """Such as "81d0,08d1,10d1,-"."""
+    words = text.split(",")
+    if len(words) != 4 or not all(re.fullmatch(r"-|(0x)?[0-9a-fA-F]{1,16}", w) for w in words):
+        raise ValueError(f"--events takes four hexadecimal codes or dashes, not {text!r}")
+    a, m1, m2, m3 = (None if word == "-" else ("raw", int(word, 16)) for word in words)
+    return a, m1, m2, m3
