@@ -8,7 +8,7 @@
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
-	@scripts/python-env "" > /dev/null
+	@scripts/python-env plot > /dev/null
 
 include csrc/rules.mk
 include tests/c/rules.mk

@@ -18,8 +18,7 @@ double engine_memory(const problem *problem)
     double columns = (double)padded_columns(problem);
     double batch = (double)min_i64(problem->options.batch_size, problem->data.rows);
     double busy = fmin(problem->options.threads, ceil((double)problem->data.rows / batch));
-    bool sparse_and_shared =
-        is_sparse(&problem->data) && !choose_mode(&problem->options).private_copies;
+    bool sparse_and_shared = is_lazy(problem) && !choose_mode(&problem->options).private_copies;
     return sizeof(double) * (5 * columns + busy * 3 * (batch + (sparse_and_shared ? 0 : columns)));
 }
 
@@ -78,13 +77,18 @@ static void equip(engine *engine, int index)
         arena_take(arena, engine->block_batches * engine->batch_size + LOOKAHEAD, sizeof(int64_t));
     worker->slopes = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
     worker->targets = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
-    if (!is_sparse(&problem->data))
+    if (!is_lazy(problem))
         worker->gradient = arena_take(arena, padded_columns(problem), sizeof(double));
-    if (!is_sparse(&problem->data) || problem->options.mode == PYHOG_INDEPENDENT)
+    if (!is_lazy(problem) || problem->options.mode == PYHOG_INDEPENDENT)
         worker->total = arena_take(arena, padded_columns(problem), sizeof(double));
     if (engine->mode.private_copies)
         worker->replica = replica_create(arena, &engine->exchange, model_stride(problem), index,
                                          engine->worker_count);
+    if (problem->method)
+        worker->scratch = arena_take(arena, problem->method->scratch_doubles, sizeof(double));
+    if (problem->options.record_delays)
+        worker->delays =
+            delay_log_create(arena, engine->updates_per_epoch / engine->block_batches + 2);
     if (worker->block)
         pad_rows(worker->block, 1); /* gives it a page, even if no rows are ever left for it */
     for (int group = 0; group < problem->options.counter_groups; group++)
@@ -110,7 +114,7 @@ static bool allocate(engine *engine)
     engine->shards = shards_create(arena, problem);
     engine->x_stride = engine->mode.private_copies ? 1 : model_stride(problem);
     engine->x = arena_take(arena, columns * engine->x_stride, sizeof(double));
-    if (is_sparse(&problem->data))
+    if (is_lazy(problem))
         engine->past_total = arena_take(arena, columns, sizeof(double));
     if (engine->mode.private_copies)
         engine->exchange =
@@ -143,7 +147,7 @@ pyhog_status engine_start(engine *engine, const problem *problem, curvature curv
 static int64_t stretch_length(engine *engine, int64_t wanted)
 {
     step_cursor *cursor = &engine->cursor;
-    if (!is_sparse(&engine->problem->data) || cursor->schedule.l2 == 0)
+    if (!is_lazy(engine->problem) || cursor->schedule.l2 == 0)
         return wanted;
     double log_decay = log1p(-step_size(cursor, cursor->update + 1) * cursor->schedule.l2);
     if (cursor->scale < 1 && cursor->scale * exp((double)wanted * log_decay) < SMALLEST_SCALE)
@@ -154,7 +158,7 @@ static int64_t stretch_length(engine *engine, int64_t wanted)
 static void close_stretch(engine *engine)
 {
     int64_t updates = atomic_load_explicit(&engine->updates, memory_order_relaxed);
-    if (!is_sparse(&engine->problem->data)) {
+    if (!is_lazy(engine->problem)) {
         engine->cursor.update = updates;
         return;
     }

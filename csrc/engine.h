@@ -2,6 +2,7 @@
 #pragma once
 
 #include "curvature.h"
+#include "delays.h"
 #include "exchange.h"
 #include "platform.h"
 #include "shards.h"
@@ -13,14 +14,15 @@ typedef struct {
     step_cursor cursor;
     double loss_seen; /* this epoch */
 
-    int64_t *block;                              /* the rows it has claimed */
-    row_list waiting;                            /* those of them still to do */
-    double *slopes, *targets, *gradient, *total; /* as in `descent` */
+    int64_t *block;                                        /* the rows it has claimed */
+    row_list waiting;                                      /* those of them still to do */
+    double *slopes, *targets, *gradient, *total, *scratch; /* as in `descent` */
 
     replica replica;  /* modes with private copies */
     bool current;     /* every column of the replica was refreshed at its last exchange */
     row_list touched; /* otherwise, the rows whose columns it has changed */
 
+    delay_log delays;
     counter_group counters[PYHOG_MAX_COUNTER_GROUPS];
     pyhog_counts counts[PYHOG_MAX_COUNTER_GROUPS];
 } worker;

@@ -8,7 +8,7 @@ typedef struct {
 static range own_columns(const engine *engine, int member)
 {
     const problem *problem = engine->problem;
-    return share_of(problem->data.columns, MODEL_PADDING, member, problem->team->plan.size);
+    return share_of(problem->dimension, MODEL_PADDING, member, problem->team->plan.size);
 }
 
 static double v_at(const engine *engine, int64_t column)
@@ -35,7 +35,7 @@ static double total_at(const engine *engine, int64_t column)
     double total = 0;
     for (int index = 0; engine->workers->total && index < engine->worker_count; index++)
         total += engine->workers[index].total[column];
-    if (!is_sparse(&engine->problem->data))
+    if (!is_lazy(engine->problem))
         return total;
     for (int index = 0; index < pair_array_count(engine); index++)
         total -= pair_array(engine, index)[2 * column + 1];

@@ -10,16 +10,31 @@ typedef struct {
     pyhog_options options;
     const kernel *kernel;
     team *team;
+
+    /* Plain SGD on the rows, unless a method takes the place of the kernel's `descend`. */
+    const method *method;
+    int64_t dimension; /* of the model */
 } problem;
+
+/* Whether the model is kept as the pairs and scale of schedule.h. */
+INLINE bool is_lazy(const problem *problem)
+{
+    return is_sparse(&problem->data) && !problem->method;
+}
+
+INLINE double descend(const problem *problem, const descent *work)
+{
+    return (problem->method ? problem->method->descend : problem->kernel->descend)(work);
+}
 
 /* Doubles to allocate for a vector that the kernels will read. */
 INLINE int64_t padded_columns(const problem *problem)
 {
-    return round_up(problem->data.columns, MODEL_PADDING);
+    return round_up(problem->dimension, MODEL_PADDING);
 }
 
 /* Doubles per column in a model that the kernels step on. */
-INLINE int64_t model_stride(const problem *problem) { return is_sparse(&problem->data) ? 2 : 1; }
+INLINE int64_t model_stride(const problem *problem) { return is_lazy(problem) ? 2 : 1; }
 
 /* Rows between two looks at the stop flag: under a millisecond's worth, and at most `most`. */
 INLINE int64_t rows_per_glance(const problem *problem, int64_t most)

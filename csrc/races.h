@@ -18,6 +18,7 @@
 typedef double pair __attribute__((vector_size(16), may_alias));
 
 RACY double racy_read(const double *shared) { return *(const volatile double *)shared; }
+RACY void racy_write(double *shared, double value) { *(volatile double *)shared = value; }
 RACY void racy_add_pair(pair *shared, pair change) { *(volatile pair *)shared += change; }
 
 #ifdef LANES

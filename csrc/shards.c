@@ -1,5 +1,7 @@
 #include "shards.h"
 
+#include <errno.h>
+
 #include "platform.h"
 
 /* A huge page moves whole, so nothing finer can be interleaved. */
@@ -119,6 +121,7 @@ void sample_page_nodes(const pyhog_data *data, int32_t nodes[PYHOG_PAGE_SAMPLES]
 {
     int64_t bytes = value_count(data) * value_bytes(is_single(data));
     for (int64_t i = 0; i < PYHOG_PAGE_SAMPLES; i++)
-        nodes[i] = platform_node_of((const char *)data->values +
-                                    bytes * (2 * i + 1) / (2 * PYHOG_PAGE_SAMPLES));
+        nodes[i] = !data->values ? -EFAULT
+                                 : platform_node_of((const char *)data->values +
+                                                    bytes * (2 * i + 1) / (2 * PYHOG_PAGE_SAMPLES));
 }

@@ -10,7 +10,8 @@
 /* Where the structs ended in the first release. */
 #define END_OF(type, field) (offsetof(type, field) + sizeof((type *)NULL)->field)
 #define OLDEST_DATA_SIZE END_OF(pyhog_data, stored)
-#define OLDEST_OPTIONS_SIZE END_OF(pyhog_options, counter_groups)
+#define OLDEST_OPTIONS_SIZE END_OF(pyhog_options, record_delays)
+#define OLDEST_EQUATION_SIZE END_OF(pyhog_equation, calls)
 
 /* Keeps every count of values, bytes or updates far from overflow. */
 #define MAX_COUNT ((int64_t)1 << 48)
@@ -29,7 +30,8 @@ void pyhog_default_options(pyhog_options *options, size_t size)
                                     .beta = 0.55,
                                     .decay = 0.95,
                                     .average = 1,
-                                    .threads = 1};
+                                    .threads = 1,
+                                    .tau = 3};
     memcpy(options, &defaults, size < sizeof defaults ? size : sizeof defaults);
 }
 
@@ -82,9 +84,10 @@ static pyhog_status check_workers(const pyhog_options *options, pyhog_error *err
         REQUIRE(options->cpus[worker] >= 0, "cannot pin to CPU %d", options->cpus[worker]);
     REQUIRE(kernel_find(options->kernel), "kernel '%.40s' is unknown or needs another CPU",
             options->kernel);
-    REQUIRE((unsigned)options->simulation <= PYHOG_ROUND_ROBIN, "simulation is unknown");
-    REQUIRE(!options->simulation || options->mode <= PYHOG_HOGWILD,
-            "only the buffered and hogwild modes have delays to simulate");
+    REQUIRE((unsigned)options->simulation <= PYHOG_HEAVY_TAILED, "simulation is unknown");
+    REQUIRE(options->tau > 1, "tau must be over 1, not %g", options->tau);
+    REQUIRE(!(options->simulation || options->record_delays) || options->mode <= PYHOG_HOGWILD,
+            "only the buffered and hogwild modes have delays to simulate or record");
     return PYHOG_OK;
 }
 
@@ -105,27 +108,52 @@ static pyhog_status check_hardware(const pyhog_options *options, pyhog_error *er
     return PYHOG_OK;
 }
 
-pyhog_status validate(const pyhog_data *given_data, const pyhog_options *given_options,
-                      pyhog_data *data, pyhog_options *options, pyhog_error *error)
-{
-    REQUIRE(given_data && given_options, "data and options must not be NULL");
-    REQUIRE(given_data->size >= OLDEST_DATA_SIZE && given_data->size <= sizeof *data,
-            "data.size is not set, or comes from a header newer than this library");
-    REQUIRE(given_options->size >= OLDEST_OPTIONS_SIZE && given_options->size <= sizeof *options,
-            "options.size is not set, or comes from a header newer than this library");
-    *data = (pyhog_data){0};
-    memcpy(data, given_data, given_data->size);
-    pyhog_default_options(options, sizeof *options);
-    memcpy(options, given_options, given_options->size);
+#define COPY_STRUCT(to, from, oldest_size, name)                                          \
+    do {                                                                                  \
+        REQUIRE(from, name " must not be NULL");                                          \
+        REQUIRE((from)->size >= (oldest_size) && (from)->size <= sizeof *(to),            \
+                name ".size is not set, or comes from a header newer than this library"); \
+        memcpy(to, from, (from)->size);                                                   \
+    } while (0)
 
-    pyhog_status status = check_data(data, error);
-    if (status == PYHOG_OK)
-        status = check_method(options, error);
+pyhog_status validate_data(const pyhog_data *given, pyhog_data *data, pyhog_error *error)
+{
+    *data = (pyhog_data){0};
+    COPY_STRUCT(data, given, OLDEST_DATA_SIZE, "data");
+    return check_data(data, error);
+}
+
+pyhog_status validate_options(const pyhog_options *given, int64_t rows, pyhog_options *options,
+                              pyhog_error *error)
+{
+    pyhog_default_options(options, sizeof *options);
+    COPY_STRUCT(options, given, OLDEST_OPTIONS_SIZE, "options");
+    pyhog_status status = check_method(options, error);
     if (status == PYHOG_OK)
         status = check_workers(options, error);
     if (status == PYHOG_OK)
         status = check_hardware(options, error);
     if (status == PYHOG_OK)
-        REQUIRE(data->rows <= INT64_MAX / 4 / options->epochs, "rows x epochs is past 2^61");
+        REQUIRE(rows <= INT64_MAX / 4 / options->epochs, "rows x epochs is past 2^61");
     return status;
+}
+
+pyhog_status validate_equation(const pyhog_equation *given, const pyhog_options *given_options,
+                               pyhog_equation *equation, pyhog_options *options, pyhog_error *error)
+{
+    *equation = (pyhog_equation){0};
+    COPY_STRUCT(equation, given, OLDEST_EQUATION_SIZE, "equation");
+    REQUIRE(equation->evaluate && equation->start, "the operator and the start must not be NULL");
+    REQUIRE(equation->dimension >= 1 && equation->dimension <= INT32_MAX,
+            "x0 must have from 1 to 2^31 - 1 entries");
+    REQUIRE(equation->calls >= 1 && equation->calls <= MAX_COUNT, "calls must be from 1 to 2^48");
+    for (int64_t j = 0; j < equation->dimension; j++)
+        REQUIRE(isfinite(equation->start[j]), "x0 is not finite at index %" PRId64, j);
+    pyhog_status status = validate_options(given_options, equation->calls, options, error);
+    if (status != PYHOG_OK)
+        return status;
+    REQUIRE(options->alpha > 0, "an operator needs a step with an alpha: it has no data to go by");
+    REQUIRE(options->mode != PYHOG_SYNCHRONOUS && !options->track_objective && !options->pages,
+            "an operator has no synchronous mode, objective or pages");
+    return PYHOG_OK;
 }

@@ -25,7 +25,14 @@ class Table:
     """How many columns, from the left, are words and not figures."""
 
 
-Block = Heading | Table | str
+@dataclass(frozen=True)
+class Image:
+    path: Path
+    """In the report's own folder."""
+    caption: str
+
+
+Block = Heading | Table | Image | str
 Reporter = Callable[[records.Record], list[Block]]
 
 
@@ -56,6 +63,8 @@ def as_text(blocks: Sequence[Block]) -> str:
             return f"{text}\n{'=' * len(text)}" if block.level < 3 else f"{text}:"
         if isinstance(block, Table):
             return _tabulate(block, "simple", _printable)
+        if isinstance(block, Image):
+            return f"See {_printable(str(block.path))}"
         return textwrap.fill(_printable(block), 100, break_on_hyphens=False)
 
     return "\n\n".join(map(render, blocks))
@@ -67,6 +76,8 @@ def as_markdown(blocks: Sequence[Block]) -> str:
             return f"{'#' * block.level} {_markdown_literal(block.text)}"
         if isinstance(block, Table):
             return _tabulate(block, "pipe", _markdown_literal)
+        if isinstance(block, Image):
+            return f"![{_markdown_literal(block.caption)}]({block.path.name})"
         return _markdown_literal(block)
 
     return "\n\n".join(map(render, blocks)) + "\n"
@@ -81,10 +92,12 @@ def publish(record: records.Record, path: Path, reporter: Reporter) -> None:
     print(as_text(blocks))
 
 
-def redraw(path: Path, kind: str, reporter: Reporter) -> None:
+def redraw(path: Path, kind: str, reporter: Reporter, *, rewrite: bool = False) -> None:
     record = records.load(path, kind)
     try:
         blocks = reporter(record)
     except (LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
+    if rewrite:
+        records.write_text(path.with_suffix(".md"), as_markdown(blocks))
     print(as_text(blocks))

@@ -11,7 +11,7 @@ from typing import Any
 
 Record = dict[str, Any]
 
-VERSIONS = {"sweep": 1, "peers": 1}
+VERSIONS = {"sweep": 1, "paper": 1, "theory": 1, "peers": 1}
 
 
 def new(kind: str) -> Record:
@@ -58,9 +58,13 @@ def unused_path(folder: Path, kind: str) -> Path:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="replace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        partial.write_text(text, encoding="utf-8", errors="replace")
+        partial.write_bytes(content)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -72,7 +76,7 @@ def save(path: Path, record: Record) -> None:
     def dump(value: Any) -> str:
         if isinstance(value, list) and value and isinstance(value[0], dict):
             return "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]"
-        return json.dumps(value, allow_nan=False)
+        return json.dumps(value, allow_nan=False, separators=(",", ":"))
 
     fields = (f" {json.dumps(name)}: {dump(value)}" for name, value in record.items())
     write_text(path, "{\n" + ",\n".join(fields) + "\n}\n")

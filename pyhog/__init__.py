@@ -2,7 +2,9 @@
 
 from pyhog._binding import kernels
 from pyhog._errors import DivergenceError
-from pyhog._solve import Run, solve
+from pyhog._find_root import find_root
+from pyhog._run import Run
+from pyhog._solve import solve
 from pyhog._steps import Backoff, Polynomial
 from pyhog._topology import Topology, topology
 
@@ -12,6 +14,7 @@ __all__ = [
     "Polynomial",
     "Run",
     "Topology",
+    "find_root",
     "kernels",
     "solve",
     "topology",

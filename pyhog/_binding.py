@@ -1,10 +1,10 @@
 """The only module that talks to libpyhog."""
 
+import functools
 import numbers
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -124,26 +124,28 @@ def _data_struct(matrix: Matrix, targets: Vector) -> _Struct:
     return data
 
 
-@contextmanager
-def _polled(progress: Progress) -> Iterator[Any]:
-    """A pyhog_progress callback. What it raises stops the run and is raised again on leaving.
+class _Callback:
+    """A context that gives a C function pointer. What the function raises stops the run, and is
+    raised again on leaving."""
 
-    Python handles signals only while it runs Python code, so this is also how Ctrl-C gets in.
-    """
-    raised: list[BaseException] = []
+    def __init__(self, c_type: str, function: Callable[..., None]) -> None:
+        raised: list[BaseException] = []
 
-    def poll(_context: object, epochs_done: float) -> int:
-        progress(epochs_done)
-        return 0
+        def call(*arguments: object) -> int:
+            function(*arguments)
+            return 0
 
-    def keep(_type: type, error: BaseException, _traceback: TracebackType) -> None:
-        raised.append(error)
+        def keep(_type: type, error: BaseException, _traceback: TracebackType) -> None:
+            raised.append(error)
 
-    try:
-        yield ffi.callback("pyhog_progress", poll, error=1, onerror=keep)
-    finally:
-        if raised:
-            raise raised[0] from None
+        self._raised, self._pointer = raised, ffi.callback(c_type, call, error=1, onerror=keep)
+
+    def __enter__(self) -> Any:
+        return self._pointer
+
+    def __exit__(self, *_: object) -> None:
+        if self._raised:
+            raise self._raised[0] from self._raised[0].__cause__
 
 
 def _check(status: int, error: Any) -> None:
@@ -165,6 +167,7 @@ def _integers(pointer: Any, count: int) -> list[int]:
     return list(pointer[0:count]) if pointer else []
 
 
+@functools.cache
 def _record_type(c_type: Any) -> Any:
     """The NumPy type of a number, or of an array or unpadded struct of them."""
     if c_type.kind == "array":
@@ -172,10 +175,6 @@ def _record_type(c_type: Any) -> Any:
     if c_type.kind == "struct":
         return np.dtype([(name, _record_type(field.type)) for name, field in c_type.fields])
     return np.dtype(c_type.cname.removesuffix("_t"))
-
-
-def _copy_counts(pointer: Any, options: Any) -> NDArray[np.void]:
-    return _copy(pointer, options.threads * options.counter_groups).reshape(options.threads, -1)
 
 
 def counter_options(groups: Sequence[Sequence[tuple[int, int]]]) -> dict[str, object]:
@@ -200,6 +199,8 @@ class Result:
     objective: Vector | None
     objective_avg: Vector | None
     counts: NDArray[np.void] | None
+    delays: Vector
+    delay_counts: NDArray[np.int64]
     cpus: list[int]
     buffer_nodes: list[int]
     page_nodes: list[int]
@@ -209,16 +210,18 @@ class Result:
     kernel: str
 
 
-def _copy_result(result: Any, columns: int, options: Any) -> Result:
+def _copy_result(result: Any, columns: int, epochs: int, threads: int, groups: int) -> Result:
     return Result(
         x=_copy(result.x, columns),
         x_avg=_copy_if_present(result.x_avg, columns),
-        epoch_seconds=_copy(result.epoch_seconds, options.epochs),
-        objective=_copy_if_present(result.objective, options.epochs),
-        objective_avg=_copy_if_present(result.objective_avg, options.epochs),
-        counts=_copy_counts(result.counts, options) if result.counts else None,
-        cpus=_integers(result.cpus, options.threads),
-        buffer_nodes=_integers(result.buffer_nodes, options.threads),
+        epoch_seconds=_copy(result.epoch_seconds, epochs),
+        objective=_copy_if_present(result.objective, epochs),
+        objective_avg=_copy_if_present(result.objective_avg, epochs),
+        counts=_copy(result.counts, threads * groups).reshape(threads, -1) if groups else None,
+        delays=_copy(result.delays, result.delay_bins),
+        delay_counts=_copy(result.delay_counts, result.delay_bins),
+        cpus=_integers(result.cpus, threads),
+        buffer_nodes=_integers(result.buffer_nodes, threads),
         page_nodes=_integers(result.page_nodes, lib.PYHOG_PAGE_SAMPLES),
         move_error=result.move_error,
         updates=result.updates,
@@ -227,20 +230,71 @@ def _copy_result(result: Any, columns: int, options: Any) -> Result:
     )
 
 
-def solve(
-    matrix: Matrix, targets: Vector, fields: Mapping[str, object], progress: Progress
-) -> Result:
-    """Runs pyhog_solve, without the GIL, with these fields of pyhog_options."""
-    data = _data_struct(matrix, targets)
+def _call(
+    function: Any, subject: _Struct, fields: Mapping[str, object], progress: Progress, *more: object
+) -> None:
+    """Calls function(subject, options, *more, error) without the GIL.
+
+    Python handles signals only while it runs Python code, so `progress` is also how Ctrl-C gets in.
+    """
     options = _Struct("pyhog_options")
     lib.pyhog_default_options(options.pointer, options.size)
     options.update(fields)
-    result, error = ffi.new("pyhog_result **"), ffi.new("pyhog_error *")
+    error = ffi.new("pyhog_error *")
+    with _Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done)) as poll:
+        options.pointer.on_progress = poll
+        status = function(subject.pointer, options.pointer, *more, error)
+    _check(status, error)
+
+
+def _run(
+    function: Any, subject: _Struct, columns: int, fields: Mapping[str, Any], progress: Progress
+) -> Result:
+    result = ffi.new("pyhog_result **")
     try:
-        with _polled(progress) as callback:
-            options.pointer.on_progress = callback
-            status = lib.pyhog_solve(data.pointer, options.pointer, result, error)
-        _check(status, error)
-        return _copy_result(result[0], matrix.columns, options.pointer)
+        _call(function, subject, fields, progress, result)
+        return _copy_result(
+            result[0], columns, fields["epochs"], fields["threads"], fields.get("counter_groups", 0)
+        )
     finally:
         lib.pyhog_free_result(result[0])
+
+
+def solve(
+    matrix: Matrix, targets: Vector, fields: Mapping[str, object], progress: Progress
+) -> Result:
+    """`fields` are those of pyhog_options."""
+    return _run(lib.pyhog_solve, _data_struct(matrix, targets), matrix.columns, fields, progress)
+
+
+def cffi_function(candidate: object) -> tuple[int, int] | None:
+    """Its address and number of arguments, if it is a function from cffi."""
+    try:
+        c_type = None if isinstance(candidate, str) else ffi.typeof(candidate)
+    except TypeError:
+        return None
+    if c_type is None or c_type.kind != "function":
+        return None
+    return int(ffi.cast("uintptr_t", candidate)), len(c_type.args)
+
+
+def find_root(
+    function: int | Callable[[Vector, int], Vector],
+    context: object,
+    start: Vector,
+    calls: int,
+    fields: Mapping[str, object],
+    progress: Progress,
+) -> Result:
+    """`function` is an address, or takes x and a seed."""
+    equation = _Struct("pyhog_equation")
+    equation.update({"context": context, "dimension": len(start), "start": start, "calls": calls})
+
+    def evaluate(x: Any, out: Any, dimension: int, seed: int, _context: object) -> None:
+        assert callable(function)
+        np.frombuffer(ffi.buffer(out, 8 * dimension))[:] = function(_copy(x, dimension), seed)
+
+    with _Callback("pyhog_operator", evaluate) as in_python:
+        pointer = in_python if callable(function) else ffi.cast("pyhog_operator", function)
+        equation.pointer.evaluate = pointer
+        return _run(lib.pyhog_find_root, equation, len(start), fields, progress)

@@ -61,7 +61,7 @@ def report(result: _binding.Result, asked: Mapping[str, Any]) -> Placement | Non
     ]
     if result.move_error:
         notes.append(f"some pages were not moved: move_pages said {os.strerror(result.move_error)}")
-    if max(result.page_nodes) < 0:
+    if max(result.page_nodes + result.buffer_nodes) < 0:
         notes.append(f"the pages' nodes are unknown: {os.strerror(-result.page_nodes[0])}")
 
     def known(entries: list[int]) -> tuple[int | None, ...]:

@@ -1,46 +1,11 @@
 """The paper's algorithm, with every knob in the caller's hands."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
-from dataclasses import replace as replace_fields
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pyhog import _arrays, _binding, _labels, _placement
-from pyhog._arrays import Vector
+from pyhog import _arrays, _binding, _labels, _placement, _run
+from pyhog._run import Run, Simulation
 from pyhog._steps import Backoff, Polynomial
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Run:
-    """What `solve` returns. Fields that were not asked for are None."""
-
-    x: Vector = field(repr=False)
-    """The last iterate."""
-    x_avg: Vector | None = field(repr=False)
-    """The mean of the iterates after the burn-in."""
-    updates: int
-    """Steps taken by all workers together."""
-    epoch_seconds: Vector = field(repr=False)
-    """Wall time of each epoch, with shuffling and without evaluating the objective."""
-    objective: Vector | None = field(repr=False)
-    """f(x) after each epoch."""
-    objective_avg: Vector | None = field(repr=False)
-    """f(x_avg) after each epoch; f(x) during the burn-in."""
-    classes: NDArray[Any] | None = field(repr=False)
-    """Logistic loss: the labels that stand for -1 and +1."""
-    step: Polynomial | Backoff
-    """The schedule, with the alpha that was used."""
-    threads: int
-    kernel: str
-    placement: _placement.Placement | None = field(repr=False)
-    """If workers were pinned: `cpus`, `buffer_nodes`, `data_nodes` and `notes`."""
-    counters: NDArray[np.void] | None = field(repr=False)
-    """A record for each worker and group: `error`, `enabled_ns`, `running_ns` and `counts`."""
 
 
 def solve(
@@ -63,7 +28,9 @@ def solve(
     pages: Literal["local", "interleave"] | None = None,
     counters: Sequence[Sequence[tuple[int, int]]] = (),
     kernel: str | None = None,
-    simulate: Literal["round-robin"] | None = None,
+    simulate: Simulation = None,
+    tau: float = 3.0,
+    delays: bool = False,
     progress: bool = False,
 ) -> Run:
     """Minimise `mean(loss(X @ x, y)) + l2 / 2 * |x|^2` by asynchronous SGD from x = 0.
@@ -91,7 +58,10 @@ def solve(
         counters: Groups of (type, config) events for perf_event_open, which each worker counts
             around its update loop.
         kernel: One of `pyhog.kernels()`. By default the first.
-        simulate: Play all workers on one thread, reproducibly, as if each had a core.
+        simulate: Play all workers on one thread, reproducibly, as if each had a core, with
+            delays of this kind.
+        tau: Heavy-tailed delays have finite moments only below this order.
+        delays: Record the updates' delays, which slows a hogwild run a little.
         progress: Show a progress bar on standard error.
 
     Raises:
@@ -107,7 +77,7 @@ def solve(
         targets, classes = _arrays.as_vector(y, "y", matrix.rows), None
 
     options = {
-        **_step_options(step),
+        **_run.step_options(step),
         "loss": loss,
         "mode": mode,
         "l2": l2,
@@ -122,47 +92,9 @@ def solve(
         **_binding.counter_options(counters),
         "kernel": kernel,
         "simulation": simulate or "real-threads",
+        "tau": tau,
+        "record_delays": bool(delays),
     }
-    with _progress_bar(epochs, shown=progress) as report:
+    with _run.progress_bar(epochs, shown=progress) as report:
         result = _binding.solve(matrix, targets, options, report)
-    return Run(
-        x=result.x,
-        x_avg=result.x_avg,
-        updates=result.updates,
-        epoch_seconds=result.epoch_seconds,
-        objective=result.objective,
-        objective_avg=result.objective_avg,
-        classes=classes,
-        step=replace_fields(step, alpha=result.alpha),
-        threads=workers["threads"],
-        kernel=result.kernel,
-        placement=_placement.report(result, workers),
-        counters=result.counts,
-    )
-
-
-def _step_options(step: Polynomial | Backoff) -> dict[str, object]:
-    if not isinstance(step, Polynomial | Backoff):
-        raise TypeError(f"step must be a pyhog.Polynomial or pyhog.Backoff, not {step!r}")
-    if step.alpha == 0:
-        raise ValueError("alpha must be positive, or None to choose it from the data")
-    schedule = "backoff" if isinstance(step, Backoff) else "polynomial"
-    return {**asdict(step), "schedule": schedule, "alpha": step.alpha or 0}
-
-
-@contextmanager
-def _progress_bar(epochs: int, *, shown: bool) -> Iterator[_binding.Progress]:
-    if not shown or not isinstance(epochs, Integral):
-        yield lambda _: None
-        return
-    from tqdm import tqdm  # slow to import, and seldom needed
-
-    layout = "{l_bar}{bar}| epoch {n:.1f}/{total} [{elapsed}<{remaining}]"
-    with tqdm(total=epochs, bar_format=layout) as bar:
-
-        def report(epochs_done: float) -> None:
-            bar.n = epochs_done
-            bar.refresh()
-
-        yield report
-        bar.n = epochs
+    return _run.from_result(result, step, options, classes)

@@ -100,7 +100,7 @@ def test_a_diverged_case_has_no_figures(sweep):
 
 
 def test_defaults_follow_the_machine():
-    assert [plan.default_threads(cores) for cores in (1, 2, 9, 64)] == [
+    assert [plan.threads_up_to(cores) for cores in (1, 2, 9, 64)] == [
         [1],
         [1, 2],
         [1, 2, 4, 8],

@@ -79,9 +79,12 @@ typedef enum {
     PYHOG_BACKOFF     /* alpha decay^e in epoch e = 0, 1, ... */
 } pyhog_schedule;
 
+/* In a simulation one thread plays all workers, reproducibly, as if each had a core. */
 typedef enum {
     PYHOG_REAL_THREADS,
-    PYHOG_ROUND_ROBIN /* one thread plays all workers in turn, so that all of them overlap */
+    PYHOG_ROUND_ROBIN, /* all turns take the same time */
+    PYHOG_GEOMETRIC,   /* their times are exponential, and so the delays geometric */
+    PYHOG_HEAVY_TAILED /* their times are Pareto, with finite moments only below order tau */
 } pyhog_simulation;
 
 /* Moving the pages of the caller's rows changes neither their address nor their contents. */
@@ -135,6 +138,8 @@ typedef struct {
     const int32_t *nodes;        /* the memory node of each worker; needed to move pages [NULL] */
     const pyhog_counter_group *counters; /* each worker opens every group [NULL] */
     int64_t counter_groups;              /* [0] */
+    double tau;                          /* over 1 [3] */
+    int64_t record_delays;               /* non-zero: make a histogram of the updates' delays [0] */
 } pyhog_options;
 
 typedef struct {
@@ -147,6 +152,11 @@ typedef struct {
     double alpha;          /* as given, or as chosen */
     const char *kernel;    /* name of the kernel that ran */
     pyhog_counts *counts;  /* per worker and then per counter group; NULL unless asked for */
+
+    /* NULL unless asked for. An update's delay is the paper's M_k: 1 if the next update sees it. */
+    double *delays; /* per bin: the delay that it stands for, exact under 64 and within 2% above */
+    int64_t *delay_counts; /* per bin: how many updates had it */
+    int64_t delay_bins;
 
     /* Where things were, if workers were pinned; else NULL. A negative entry is minus an errno. */
     int32_t *cpus;         /* per worker: the CPU that it found itself on once pinned */
@@ -162,6 +172,25 @@ void pyhog_default_options(pyhog_options *options, size_t size);
  * why. Either way every worker has been joined. */
 pyhog_status pyhog_solve(const pyhog_data *data, const pyhog_options *options,
                          pyhog_result **result, pyhog_error *error);
+
+/* Writes a noisy value of R(x) to `out`, drawing its noise from `seed`, which is new for each call.
+ * Workers call it at the same time. Non-zero interrupts the run. */
+typedef int (*pyhog_operator)(const double *x, double *out, int64_t dimension, uint64_t seed,
+                              void *context);
+
+typedef struct {
+    size_t size; /* sizeof(pyhog_equation) */
+    pyhog_operator evaluate;
+    void *context;
+    int64_t dimension;
+    const double *start;
+    int64_t calls; /* per epoch; they take the place of rows */
+} pyhog_equation;
+
+/* Solves R(x) = 0 by the same loop (the paper's Theorem 2), with R(x) + l2 x for the gradient.
+ * It needs an alpha, and has no loss, objective, pages or synchronous mode. */
+pyhog_status pyhog_find_root(const pyhog_equation *equation, const pyhog_options *options,
+                             pyhog_result **result, pyhog_error *error);
 
 void pyhog_free_result(pyhog_result *result);
 

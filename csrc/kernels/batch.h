@@ -49,16 +49,3 @@ INLINE void margins_to_slopes(pyhog_loss loss, int64_t count, double *z, double 
         vec_store(z + i, slope * rate);
     }
 }
-
-/* The paper's k for the batch-th batch of `work`. */
-INLINE int64_t next_update(const descent *work, int64_t batch, variant form)
-{
-    if (form.shared)
-        return atomic_fetch_add_explicit(work->counter, 1, memory_order_relaxed) + 1;
-    return work->updates_before + batch + 1;
-}
-
-INLINE bool told_to_stop(const descent *work)
-{
-    return atomic_load_explicit(work->stop, memory_order_relaxed);
-}

@@ -173,7 +173,7 @@ INLINE double dense_descend(const descent *work, variant form)
     for (int64_t batch = 0, first = 0; first < list.count; batch++) {
         int64_t end = min_i64(first + work->batch_size, list.count);
         bool several_slabs = end - first > shape.slab_rows;
-        step step = dense_step(work->cursor, next_update(work, batch, form));
+        step step = dense_step(work->cursor, next_update(work, batch, form.shared));
         for (; first < end; first += slab.count) {
             if (told_to_stop(work))
                 return 0;

@@ -25,6 +25,8 @@ typedef struct {
     int64_t count;
 } row_list;
 
+typedef struct method method;
+
 /* Consecutive mini-batches for one worker; the last may be short. */
 typedef struct {
     row_list list;
@@ -39,7 +41,29 @@ typedef struct {
     int64_t updates_before; /* the batches are the updates that follow this one, unless ... */
     atomic_llong *counter;  /* ... x is shared, and each batch takes its number from here */
     const atomic_bool *stop;
+    const method *method;
+    double *scratch; /* the worker's own, as the method asked for */
 } descent;
+
+/* Another way to step through batches, on a plain vector. It is the first member of its own state.
+ */
+struct method {
+    double (*descend)(const descent *work);
+    int64_t scratch_doubles;
+};
+
+/* The paper's k for the batch-th batch of `work`. */
+INLINE int64_t next_update(const descent *work, int64_t batch, bool shared)
+{
+    if (shared)
+        return atomic_fetch_add_explicit(work->counter, 1, memory_order_relaxed) + 1;
+    return work->updates_before + batch + 1;
+}
+
+INLINE bool told_to_stop(const descent *work)
+{
+    return atomic_load_explicit(work->stop, memory_order_relaxed);
+}
 
 typedef struct {
     const char *name;

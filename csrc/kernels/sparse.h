@@ -82,7 +82,7 @@ INLINE double sparse_descend(const descent *work, variant form)
     for (int64_t batch = 0, first = 0; first < work->list.count; batch++) {
         const int64_t *rows = work->list.rows + first;
         int64_t count = min_i64(work->batch_size, work->list.count - first);
-        step step = sparse_step(work->cursor, next_update(work, batch, form));
+        step step = sparse_step(work->cursor, next_update(work, batch, form.shared));
         for (int64_t i = 0; i < count; i++) {
             if (told_to_stop(work))
                 return 0;

@@ -37,7 +37,7 @@ int64_t buffered_interval(engine *engine, worker *worker)
 bool buffered_scatters(const engine *engine, int64_t batches)
 {
     const pyhog_data *data = &engine->problem->data;
-    return is_sparse(data) &&
+    return is_lazy(engine->problem) &&
            SCATTERED_COST * (double)batches * values_per_batch(engine) < (double)data->columns;
 }
 
@@ -72,6 +72,7 @@ void buffered_publish(engine *engine, worker *worker)
         exchange_all(&engine->exchange, &worker->replica);
     else
         exchange_push(&engine->exchange, &worker->replica, worker->touched);
+    log_arrival(engine, worker);
 }
 
 void work_buffered(engine *engine, worker *worker)

@@ -5,7 +5,7 @@
 static void shrink_change(const engine *engine, worker *worker, double share)
 {
     const replica *replica = &worker->replica;
-    for (int64_t j = 0; j < engine->problem->data.columns; j++) {
+    for (int64_t j = 0; j < engine->problem->dimension; j++) {
         double *own = replica->own + j * replica->stride;
         *own = replica->base[j] + share * (*own - replica->base[j]);
         if (replica->stride == 2) { /* the u of schedule.h must shrink with its v */

@@ -13,7 +13,7 @@ mode choose_mode(const pyhog_options *options)
         chosen.work = work_simulated;
         chosen.private_copies = true;
     } else if (options->threads == 1 && chosen.private_copies) {
-        chosen = (mode){.work = work_alone};
+        chosen = (mode){.work = options->record_delays ? work_hogwild : work_alone};
     }
     return chosen;
 }
@@ -50,9 +50,11 @@ row_list take_batches(const engine *engine, worker *worker, int64_t batches)
 void descend_privately(engine *engine, worker *worker, row_list list, double *x)
 {
     descent work = descent_on(engine, worker, list, x);
-    work.updates_before = atomic_fetch_add_explicit(
-        &engine->updates, ceil_div(list.count, engine->batch_size), memory_order_relaxed);
-    worker->loss_seen += engine->problem->kernel->descend(&work);
+    int64_t batches = ceil_div(list.count, engine->batch_size);
+    work.updates_before =
+        atomic_fetch_add_explicit(&engine->updates, batches, memory_order_relaxed);
+    delay_log_note(&worker->delays, work.updates_before, batches);
+    worker->loss_seen += descend(engine->problem, &work);
 }
 
 /* Plain serial SGD: a lone worker has nobody to publish to. */

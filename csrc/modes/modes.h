@@ -22,6 +22,14 @@ row_list take_batches(const engine *engine, worker *worker, int64_t batches);
 /* Steps through the rows on a model that no other thread writes, as consecutive updates. */
 void descend_privately(engine *engine, worker *worker, row_list list, double *x);
 
+/* The worker's noted updates have now reached the shared x. */
+INLINE void log_arrival(engine *engine, worker *worker)
+{
+    if (worker->delays.counts)
+        delay_log_arrival(&worker->delays,
+                          atomic_load_explicit(&engine->updates, memory_order_relaxed));
+}
+
 /* The worker's rows in that update of the epoch; ask for each update in turn. */
 row_list synchronous_batch(const engine *engine, worker *worker, int64_t update);
 
@@ -44,5 +52,7 @@ INLINE descent descent_on(const engine *engine, worker *worker, row_list list, d
                      .slopes = worker->slopes,
                      .targets = worker->targets,
                      .cursor = &worker->cursor,
-                     .stop = &engine->problem->team->stop};
+                     .stop = &engine->problem->team->stop,
+                     .method = engine->problem->method,
+                     .scratch = worker->scratch};
 }

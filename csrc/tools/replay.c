@@ -1,9 +1,9 @@
 /* Plays the workers' traces through the cache model. */
 #include <stdlib.h>
 
+#include "run.h"
 #include "tools.h"
 #include "trace.h"
-#include "validate.h"
 
 enum { LONGEST_BURST = 64 };
 
@@ -117,12 +117,12 @@ pyhog_status replay_cases(const pyhog_data *data, const pyhog_options *options,
                           int64_t count, pyhog_error *error)
 {
     team team;
-    problem problem = {.kernel = kernel_find(NULL), .team = &team};
+    problem problem = {.team = &team};
     survey survey;
     curvature curvature;
     pyhog_status status = team_start(&team, (team_plan){.size = 1, .poll = never_stop}, error);
     if (status == PYHOG_OK)
-        status = validate(data, options, &problem.data, &problem.options, error);
+        status = read_problem(&problem, data, options, error);
     if (status == PYHOG_OK)
         status = survey_data(&problem, &survey, error);
     if (status == PYHOG_OK)

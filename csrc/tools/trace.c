@@ -146,7 +146,7 @@ static void sparse_rows(trace *trace, row_list list, int64_t x, sparse_pass pass
     }
 }
 
-static void descend(trace *trace, row_list batch, int64_t x)
+static void trace_descent(trace *trace, row_list batch, int64_t x)
 {
     trace->rows += batch.count;
     atomic_fetch_add_explicit(&trace->engine->updates, 1, memory_order_relaxed);
@@ -187,7 +187,7 @@ static void buffered_batch(trace *trace)
     row_list batch = take_batches(engine, worker, 1);
     if (!worker->current)
         sparse_rows(trace, batch, own(trace, OWN), PULL);
-    descend(trace, batch, own(trace, OWN));
+    trace_descent(trace, batch, own(trace, OWN));
     if (!worker->current)
         sparse_rows(trace, batch, own(trace, OWN), PUSH);
     if (--trace->batches_left == 0 && worker->current)
@@ -248,7 +248,7 @@ bool trace_next(trace *trace)
         buffered_batch(trace);
     } else {
         touch(trace, trace->map->counter, WRITE);
-        descend(trace, take_batches(engine, trace->worker, 1), trace->map->x);
+        trace_descent(trace, take_batches(engine, trace->worker, 1), trace->map->x);
     }
     return true;
 }

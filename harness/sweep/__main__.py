@@ -126,10 +126,11 @@ def choose_cpus(pin: str, threads: int, topology: pyhog.Topology) -> list[int] |
 
 
 def make_plan(arguments: argparse.Namespace, topology: pyhog.Topology) -> plan.Plan:
-    cores = sum(not set(core).isdisjoint(topology.usable_cpus) for core in topology.cores)
-    if arguments.pin[:1].isdigit():
-        cores = len(arguments.pin.split(","))
-    threads = arguments.threads or plan.default_threads(min(cores, topology.default_threads))
+    threads = arguments.threads or (
+        plan.threads_up_to(len(arguments.pin.split(",")))
+        if arguments.pin[:1].isdigit()
+        else plan.default_threads(topology)
+    )
     made = plan.Plan(
         batch_sizes=arguments.batch_sizes,
         modes=arguments.modes,

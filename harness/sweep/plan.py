@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+import pyhog
+
 Mode = Literal["buffered", "hogwild", "synchronous", "independent"]
 
 MODES: tuple[Mode, ...] = ("hogwild", "synchronous", "buffered", "independent")
@@ -44,7 +46,12 @@ class Plan:
                 yield from (Case(batch_size, mode, count) for count in self.threads if count > 1)
 
 
-def default_threads(cores: int) -> list[int]:
+def default_threads(topology: pyhog.Topology) -> list[int]:
+    cores = sum(not set(core).isdisjoint(topology.usable_cpus) for core in topology.cores)
+    return threads_up_to(min(cores, topology.default_threads))
+
+
+def threads_up_to(cores: int) -> list[int]:
     return sorted(count for count in (*PAPER_THREADS, 2) if count <= cores)
 
 

@@ -110,6 +110,41 @@ static void the_callback_interrupts(void)
     example_free(&made);
 }
 
+static int shifted_identity(const double *x, double *out, int64_t dimension, uint64_t seed,
+                            void *code)
+{
+    for (int64_t j = 0; j < dimension; j++)
+        out[j] = x[j] - 1 + (random_unit(seed, (uint64_t)j) - 0.5);
+    return *(int *)code;
+}
+
+static void roots_are_found_and_delays_counted(void)
+{
+    int code = 0;
+    pyhog_equation equation = {
+        sizeof equation, shifted_identity, &code, 3, (double[]){5, 0, -5}, 9001};
+    for (int variant = 0; variant < 8; variant++) {
+        pyhog_options options = default_options();
+        options.mode = variant % 2 ? PYHOG_HOGWILD : PYHOG_BUFFERED;
+        options.simulation = (pyhog_simulation)(variant / 2);
+        options.threads = 5;
+        options.epochs = 2;
+        options.alpha = 0.3;
+        options.burn_in = 0.5;
+        options.record_delays = 1;
+        pyhog_result *result = NULL;
+        code = 0;
+        CHECK(pyhog_find_root(&equation, &options, &result, NULL) == PYHOG_OK);
+        int64_t counted = 0;
+        for (int64_t bin = 0; bin < result->delay_bins; bin++)
+            counted += result->delay_counts[bin];
+        CHECK(counted == result->updates && fabs(result->x_avg[2] - 1) < 0.05);
+        pyhog_free_result(result);
+        code = 7;
+        CHECK(pyhog_find_root(&equation, &options, &result, NULL) == PYHOG_INTERRUPTED);
+    }
+}
+
 static bool refused(const pyhog_data *data, const pyhog_options *options, const char *cause)
 {
     pyhog_result *result = NULL;
@@ -151,6 +186,7 @@ int main(void)
     every_mode_shrinks();
     shards_use_every_row_once();
     the_callback_interrupts();
+    roots_are_found_and_delays_counted();
     bad_structs_are_refused();
     return 0;
 }

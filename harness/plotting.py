@@ -1,0 +1,59 @@
+"""What all figures share."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from harness import records
+
+# Okabe and Ito's palette, which stays distinct with colour blindness.
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999")
+
+
+def require_matplotlib() -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError(
+            "figures need matplotlib; in the checkout: pip install '.[plot]'"
+        ) from None
+    return Figure
+
+
+def panels(count: int, *, most_across: int = 4) -> tuple[Any, list[Any]]:
+    across = min(count, most_across)
+    down = -(-count // across)
+    figure = require_matplotlib()(
+        figsize=(max(3.3 * across, 7), 3 * down + 0.6), layout="constrained"
+    )
+    axes = [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(alpha=0.2)
+    return figure, axes
+
+
+def title(axes: Any, text: str) -> None:
+    axes.set_title(text, fontsize=10, parse_math=False)
+
+
+def save(figure: Any, path: Path) -> None:
+    """With one legend for all the panels, below them."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        across = min(len(entries), int(figure.get_figwidth() / 1.9))
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=across,
+            frameon=False,
+            fontsize=9,
+        )
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=90, metadata={"Software": None})
+    records.write_bytes(path, image.getvalue())

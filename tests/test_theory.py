@@ -1,0 +1,75 @@
+"""The theorems, in quick seeded versions."""
+
+import json
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from harness.theory import __main__ as command
+from harness.theory import measure, report
+from harness.theory.populations import POPULATIONS, TRUTH
+from tests.support import ROOT
+
+METHODS = [*measure.methods(2), measure.Method(average=False)]
+
+
+@pytest.mark.parametrize("population", POPULATIONS.values(), ids=POPULATIONS)
+def test_the_closed_forms_match_a_large_sample(population):
+    X, y = population.sample(400_000, np.random.default_rng(0))
+
+    def losses(x):
+        return (
+            (X @ x - y) ** 2 / 2 if population.loss == "squared" else np.logaddexp(0, -y * (X @ x))
+        )
+
+    def slopes(x):
+        return X @ x - y if population.loss == "squared" else -y * expit(-y * (X @ x))
+
+    curvatures = 1 if population.loss == "squared" else expit(X @ TRUTH) * expit(-X @ TRUTH)
+    np.testing.assert_allclose(X.T * curvatures @ X / len(y), population.hessian, atol=0.006)
+    np.testing.assert_allclose(X.T * slopes(TRUTH) ** 2 @ X / len(y), population.noise, atol=0.04)
+    excess = population.risk(TRUTH + 0.3) - population.risk(TRUTH)
+    assert excess == pytest.approx(np.mean(losses(TRUTH + 0.3) - losses(TRUTH)), rel=0.03)
+    assert np.abs(X.T @ slopes(population.exact_estimate(X, y)) / len(y)).max() < 1e-8
+
+
+@pytest.mark.parametrize("name", POPULATIONS)
+def test_theorem_1_holds_with_averaging_and_not_without(name):
+    experiment = measure.regression(name, METHODS, n=30_000, repeats=60)
+    exact = report.trace_ratio(experiment, experiment["exact"])
+    assert abs(exact.value - 1) < 2.5 * exact.error
+    *averaged, last = (
+        report.trace_ratio(experiment, method["errors"]).value / exact.value
+        for method in experiment["methods"]
+    )
+    assert averaged == pytest.approx([1.05] * 7, abs=0.2)
+    assert last > 3
+
+
+def test_theorem_2_holds_with_averaging_and_not_without():
+    methods = [replace(method, threads=min(method.threads, 32)) for method in METHODS]
+    experiment = measure.game(methods, n=20_000, repeats=100)
+    *averaged, last = (
+        report.trace_ratio(experiment, m["errors"]).value for m in experiment["methods"]
+    )
+    assert averaged == pytest.approx([1.05] * 7, abs=0.25)
+    assert last > 3
+
+
+def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(
+        sys, "argv", ["", "--rows", "1000", "--repeats", "3", "--out", str(tmp_path)]
+    )
+    command.main()
+    (path,) = tmp_path.glob("*/report.json")
+    assert len(json.loads(path.read_text())["experiments"]) == 3
+    for figure in path.parent.glob("*.png"):
+        figure.unlink()
+    path.write_bytes((ROOT / "tests/samples/theory-v1.json").read_bytes())
+    monkeypatch.setattr(sys, "argv", ["", "--redraw", str(path)])
+    command.main()
+    assert capsys.readouterr().out.count("Theorem 2") == 2
+    assert len(list(path.parent.glob("*.png"))) == 2
