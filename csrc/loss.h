@@ -5,11 +5,15 @@
 
 enum { LOSS_COUNT = PYHOG_LOGISTIC + 1 };
 
-INLINE double loss_value(pyhog_loss loss, double z, double y)
+INLINE double loss_at_zero(pyhog_loss loss, double y)
 {
-    if (loss == PYHOG_SQUARED)
-        return 0.5 * (z - y) * (z - y);
-    return (y * z < 0 ? -y * z : 0) + log1p(exp(-fabs(z)));
+    return loss == PYHOG_SQUARED ? 0.5 * y * y : M_LN2;
+}
+
+/* The second derivative, from the first. */
+INLINE double loss_curvature_at(pyhog_loss loss, double slope)
+{
+    return loss == PYHOG_SQUARED ? 1 : fabs(slope) * (1 - fabs(slope));
 }
 
 /* An upper bound on the second derivative. */
@@ -22,6 +26,13 @@ INLINE bool loss_takes_signs(pyhog_loss loss) { return loss == PYHOG_LOGISTIC; }
 
 #ifdef LANES
 #include "kernels/sigmoid.h"
+
+INLINE vec loss_values(pyhog_loss loss, vec z, vec y)
+{
+    if (loss == PYHOG_SQUARED)
+        return (z - y) * (z - y) * 0.5;
+    return softplus(-(y * z));
+}
 
 /* The derivative in z. Adds a cheap lower bound on the loss to *seen, to notice divergence. A lane
  * with z = y = 0 gives 0 for both. */

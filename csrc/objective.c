@@ -1,7 +1,5 @@
 #include "objective.h"
 
-#include "loss.h"
-
 enum { BLOCK_ROWS = 512 };
 
 typedef struct {
@@ -17,7 +15,8 @@ static void sum_share(void *argument, int member)
     const problem *problem = task->problem;
     range share = share_of(task->count, 1, member, problem->team->plan.size);
     int64_t block = rows_per_glance(problem, BLOCK_ROWS), rows[BLOCK_ROWS + LOOKAHEAD];
-    double z[BLOCK_ROWS], sum = 0;
+    alignas(CACHE_LINE) double z[BLOCK_ROWS], targets[BLOCK_ROWS];
+    double sum = 0;
 
     for (int64_t first = share.begin; first < share.end; first += block) {
         if (team_stopped(problem->team))
@@ -26,9 +25,12 @@ static void sum_share(void *argument, int member)
         for (int64_t i = 0; i < count + LOOKAHEAD; i++)
             rows[i] = min_i64(first + i, share.end - 1) * task->every;
         problem->kernel->margins((row_list){&problem->data, rows, count}, task->x, 1, z);
+        for (int64_t i = 0; i < count; i++)
+            targets[i] = problem->data.targets[rows[i]];
+        problem->kernel->losses(problem->options.loss, count, z, targets);
         double block_sum = 0;
         for (int64_t i = 0; i < count; i++)
-            block_sum += loss_value(problem->options.loss, z[i], problem->data.targets[rows[i]]);
+            block_sum += z[i];
         sum += block_sum;
     }
     task->sums[member] = sum;

@@ -51,11 +51,14 @@ static pyhog_status check_structure(const pyhog_data *data, int64_t row, range e
 }
 
 /* Repeated indices add up before they are squared. */
-static double unsorted_sum_squares(const pyhog_data *data, range entries, double *dense_row)
+static double unsorted_sum_squares(const pyhog_data *data, range entries, part *part)
 {
-    for (int64_t at = entries.begin; at < entries.end; at++)
-        dense_row[index_at(data->indices, at, is_wide(data))] +=
-            value_at(data->values, at, is_single(data));
+    double *dense_row = part->dense_row;
+    for (int64_t at = entries.begin; at < entries.end; at++) {
+        double *value = &dense_row[index_at(data->indices, at, is_wide(data))];
+        part->survey.repeats |= *value != 0 || value_at(data->values, at, is_single(data)) == 0;
+        *value += value_at(data->values, at, is_single(data));
+    }
     double sum = 0;
     for (int64_t at = entries.begin; at < entries.end; at++) {
         double *value = &dense_row[index_at(data->indices, at, is_wide(data))];
@@ -98,7 +101,7 @@ static pyhog_status measure_row(const problem *problem, int64_t row, part *part,
             part->dense_row = arena_take(&part->arena, data->columns, sizeof(double));
         if (!part->dense_row)
             return fail(&part->error, PYHOG_NO_MEMORY, "out of memory while checking X");
-        *square = unsorted_sum_squares(data, entries, part->dense_row);
+        *square = unsorted_sum_squares(data, entries, part);
     }
     return isfinite(*square) ? PYHOG_OK : explain_infinite_length(data, row, entries, &part->error);
 }
@@ -124,7 +127,7 @@ static void survey_share(void *argument, int member)
     const pyhog_loss loss = problem->options.loss;
     part *part = &task->parts[member];
     range rows = share_of(problem->data.rows, 1, member, problem->team->plan.size);
-    double per_row = 1 / (double)problem->data.rows, loss_of_sign = loss_value(loss, 0, 1);
+    double per_row = 1 / (double)problem->data.rows;
 
     for (int64_t row = rows.begin; row < rows.end && !team_stopped(problem->team); row++) {
         double square = 0, target = problem->data.targets[row];
@@ -136,8 +139,7 @@ static void survey_share(void *argument, int member)
         part->survey.mean_square += square * per_row;
         if (square > part->survey.max_square)
             part->survey.max_square = square;
-        part->survey.loss_at_zero +=
-            (loss_takes_signs(loss) ? loss_of_sign : loss_value(loss, 0, target)) * per_row;
+        part->survey.loss_at_zero += loss_at_zero(loss, target) * per_row;
     }
     arena_free(&part->arena);
 }
@@ -159,6 +161,7 @@ pyhog_status survey_data(const problem *problem, survey *found, pyhog_error *err
             status = fail(error, part->status, "%s", part->error.message);
         found->mean_square += part->survey.mean_square;
         found->max_square = fmax(found->max_square, part->survey.max_square);
+        found->repeats |= part->survey.repeats;
         found->loss_at_zero += part->survey.loss_at_zero;
     }
     arena_free(&arena);

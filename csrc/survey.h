@@ -7,6 +7,7 @@ typedef struct {
     double mean_square; /* of the rows' lengths */
     double max_square;
     double loss_at_zero; /* f(0) */
+    bool repeats;        /* a sparse row may have an index twice */
 } survey;
 
 /* Nothing else may index with the caller's offsets and indices until this has passed. */

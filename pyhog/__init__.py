@@ -1,8 +1,10 @@
 """Large linear and logistic models by lock-free asynchronous SGD."""
 
 from pyhog._binding import kernels
-from pyhog._errors import DivergenceError
+from pyhog._errors import ConvergenceWarning, DivergenceError
 from pyhog._find_root import find_root
+from pyhog._fit import fit
+from pyhog._model import Model
 from pyhog._run import Run
 from pyhog._solve import solve
 from pyhog._steps import Backoff, Polynomial
@@ -10,11 +12,14 @@ from pyhog._topology import Topology, topology
 
 __all__ = [
     "Backoff",
+    "ConvergenceWarning",
     "DivergenceError",
+    "Model",
     "Polynomial",
     "Run",
     "Topology",
     "find_root",
+    "fit",
     "kernels",
     "solve",
     "topology",

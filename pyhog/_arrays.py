@@ -24,6 +24,32 @@ class Matrix:
     offsets: NDArray[np.int32 | np.int64] | None = None
     indices: NDArray[np.int32 | np.int64] | None = None
 
+    @property
+    def sparse(self) -> bool:
+        return self.offsets is not None
+
+    def row(self, number: int) -> Vector:
+        if self.offsets is None:
+            return np.array(self.values[number], np.float64)
+        assert self.indices is not None
+        entries = slice(self.offsets[number], self.offsets[number + 1])
+        return np.bincount(self.indices[entries], self.values[entries], self.columns).astype(
+            np.float64
+        )
+
+    def without_repeats(self) -> "Matrix":
+        """A copy of valid sparse rows in which each index is stored once."""
+        parts = self.values, self.indices, self.offsets
+        X = scipy.sparse.csr_array(parts, (self.rows, self.columns), np.float64, copy=True)
+        X.sum_duplicates()
+        return _from_csr(X)
+
+
+def column_names(X: Any) -> tuple[str, ...] | None:
+    """Those of a data frame or Arrow table, if they are all text."""
+    names = tuple(getattr(X, "column_names" if hasattr(X, "num_rows") else "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
 
 def as_matrix(X: Any) -> Matrix:
     if not scipy.sparse.issparse(X):

@@ -29,7 +29,8 @@ def _load() -> tuple[Any, Any]:
     if not (folder / "libpyhog.so").exists():
         raise ImportError("libpyhog is not built: run `make` in the checkout")
     ffi = cffi.FFI()
-    ffi.cdef(_declarations((folder / "pyhog.h").read_text(encoding="utf-8")))
+    for header in ("pyhog.h", "pyhog_fit.h"):
+        ffi.cdef(_declarations((folder / header).read_text(encoding="utf-8")))
     return ffi, ffi.dlopen(str(folder / "libpyhog.so"))
 
 
@@ -53,15 +54,25 @@ def kernels() -> tuple[str, ...]:
     return tuple(names)
 
 
-def _enum_value(field: str, enum: Any, name: object) -> int:
+@functools.cache
+def _enum_choices(enum: Any) -> dict[str, int]:
     """PYHOG_ROUND_ROBIN is spelled "round-robin" in Python."""
-    choices: dict[str, int] = {
+    return {
         constant.removeprefix("PYHOG_").lower().replace("_", "-"): value
         for value, constant in sorted(enum.elements.items())
     }
+
+
+def _enum_value(field: str, enum: Any, name: object) -> int:
+    choices = _enum_choices(enum)
     if not isinstance(name, str) or name not in choices:
         raise ValueError(f"{field} must be one of {', '.join(map(repr, choices))}, not {name!r}")
     return choices[name]
+
+
+@functools.cache
+def _field_types(c_type: str) -> dict[str, Any]:
+    return {name: field.type for name, field in ffi.typeof(c_type).fields}
 
 
 class _Struct:
@@ -70,7 +81,7 @@ class _Struct:
     def __init__(self, c_type: str) -> None:
         self.pointer = ffi.new(f"{c_type} *")
         self.pointer.size = self.size = ffi.sizeof(c_type)
-        self._types = {name: field.type for name, field in ffi.typeof(c_type).fields}
+        self._types = _field_types(c_type)
         self._referents: list[object] = []
 
     def update(self, fields: Mapping[str, object]) -> None:
@@ -265,6 +276,37 @@ def solve(
 ) -> Result:
     """`fields` are those of pyhog_options."""
     return _run(lib.pyhog_solve, _data_struct(matrix, targets), matrix.columns, fields, progress)
+
+
+def check_data(
+    matrix: Matrix, targets: Vector, fields: Mapping[str, object], progress: Progress
+) -> bool:
+    """Raises for a bad value or index. True if a sparse row may have an index twice."""
+    repeats = ffi.new("int32_t *")
+    _call(lib.pyhog_fit_check, _data_struct(matrix, targets), fields, progress, repeats)
+    return bool(repeats[0])
+
+
+_PASSES = {
+    "moments": lib.pyhog_fit_sum_moments,
+    "evaluation": lib.pyhog_fit_evaluate,
+    "gram": lib.pyhog_fit_sum_gram,
+    "epoch": lib.pyhog_fit_run_epoch,
+}
+
+
+def fit_pass(
+    name: str,
+    matrix: Matrix,
+    targets: Vector,
+    fields: Mapping[str, object],
+    progress: Progress,
+    arguments: Mapping[str, object],
+) -> None:
+    """Runs a pass of pyhog_fit.h, which leaves its results in arrays among the arguments."""
+    struct = _Struct(f"pyhog_fit_{name}")
+    struct.update(arguments)
+    _call(_PASSES[name], _data_struct(matrix, targets), fields, progress, struct.pointer)
 
 
 def cffi_function(candidate: object) -> tuple[int, int] | None:

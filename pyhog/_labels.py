@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._arrays import Vector
+from pyhog._arrays import Vector, as_column, as_vector
 
 
-def encode(labels: NDArray[Any]) -> tuple[Vector, NDArray[Any]]:
+def targets(y: Any, loss: object, rows: int) -> tuple[Vector, NDArray[Any] | None]:
+    """What C wants for y, and the classes if the loss has any."""
+    if loss == "logistic":
+        return _encode(as_column(y, "y", rows))
+    return as_vector(y, "y", rows), None
+
+
+def _encode(labels: NDArray[Any]) -> tuple[Vector, NDArray[Any]]:
     """The signs, and the two classes in sorted order; the second is +1."""
     _refuse_missing(labels)
     # Two comparisons, where np.unique would sort every row.

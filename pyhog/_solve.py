@@ -71,10 +71,7 @@ def solve(
     step = Polynomial() if step is None else step
     workers = _placement.options(threads, pin, pages)
     matrix = _arrays.as_matrix(X)
-    if loss == "logistic":
-        targets, classes = _labels.encode(_arrays.as_column(y, "y", matrix.rows))
-    else:
-        targets, classes = _arrays.as_vector(y, "y", matrix.rows), None
+    targets, classes = _labels.targets(y, loss, matrix.rows)
 
     options = {
         **_run.step_options(step),

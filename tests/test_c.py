@@ -107,7 +107,7 @@ def test_the_example_in_the_docs_builds_against_an_install(tmp_path):
 
 def test_the_library_exports_its_header_and_keeps_no_state():
     require("nm")
-    header = (ROOT / "csrc/include/pyhog.h").read_text()
+    header = "".join(path.read_text() for path in ROOT.glob("csrc/*/pyhog*.h"))
     symbols = run("nm", "-D", ROOT / "pyhog/libpyhog.so").stdout
     declared = set(re.findall(r"^\w[\w *]*\b(pyhog_\w+)\(", header, re.MULTILINE))
     assert set(re.findall(r" T (\w+)", symbols)) == declared

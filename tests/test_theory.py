@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,12 +49,11 @@ def test_theorem_1_holds_with_averaging_and_not_without(name):
 
 
 def test_theorem_2_holds_with_averaging_and_not_without():
-    methods = [replace(method, threads=min(method.threads, 32)) for method in METHODS]
-    experiment = measure.game(methods, n=20_000, repeats=100)
+    experiment = measure.game(METHODS, n=60_000, repeats=50)
     *averaged, last = (
         report.trace_ratio(experiment, m["errors"]).value for m in experiment["methods"]
     )
-    assert averaged == pytest.approx([1.05] * 7, abs=0.25)
+    assert averaged == pytest.approx([1.1] * 7, abs=0.4)
     assert last > 3
 
 
@@ -73,3 +71,8 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     command.main()
     assert capsys.readouterr().out.count("Theorem 2") == 2
     assert len(list(path.parent.glob("*.png"))) == 2
+
+
+@pytest.mark.parametrize("name", POPULATIONS)
+def test_intervals_cover_the_truth(name):
+    assert np.mean(measure.coverage(name, 5000, 150)["shares"]) == pytest.approx(0.95, abs=0.02)

@@ -76,7 +76,7 @@ typedef struct {
     /* z_i = <a_i, x>. For sparse rows, column j of x is x[j * stride]. */
     void (*margins)(row_list list, const double *x, int64_t stride, double *z);
 
-    /* Turns margins into slopes, in place. Both arrays have room for a SLAB more. Returns what
+    /* Turns margins into slopes, in place. Both are aligned and whole vectors long. Returns what
      * descend does. */
     double (*slopes)(pyhog_loss loss, int64_t count, double *z, double *targets);
 
@@ -87,6 +87,33 @@ typedef struct {
 
     /* shared += own - base, then own = base = shared. Column j of `own` is own[j * stride]. */
     void (*merge)(double *shared, double *own, int64_t stride, double *base, int64_t count);
+
+    /* Like `slopes`, for the losses. */
+    void (*losses)(pyhog_loss loss, int64_t count, double *z, const double *targets);
+
+    /* The rest serve fit, whose vectors are plain for sparse rows too. */
+
+    /* x += sum_i factors_i a_i */
+    void (*add_gradient)(row_list list, const double *factors, double *x);
+
+    /* Dense rows: adds w (a - shift) and its product with a - shift to two padded vectors. Sparse
+     * rows: adds those two and w to each column's four doubles, of which the last is its shift. */
+    void (*add_moments)(row_list list, const double *weights, const double *shift, double *sums);
+
+    /* sum_j metric_j (a_j - centre_j)^2; for sparse rows, less what it would be for an empty one.
+     */
+    void (*lengths)(row_list list, const double *centre, const double *metric, double *lengths);
+
+    /* Adds at least the upper triangle of left^T right, for count x size blocks. The rows of all
+     * three are `width` apart, and padded. */
+    void (*add_products)(const double *left, const double *right, int64_t count, int64_t size,
+                         int64_t width, double *sums);
+
+    /* For sparse rows and a table of pairs (drift, step): z_i = <a_i, x + time drift>, and
+     * x += step * sum_i factors_i a_i. */
+    void (*drifted_margins)(row_list list, const double *x, const double *table, double time,
+                            double *z);
+    void (*add_stepped_rows)(row_list list, const double *factors, const double *table, double *x);
 } kernel;
 
 /* The kernel of that name, or the best one for NULL. NULL if this CPU cannot run it. */

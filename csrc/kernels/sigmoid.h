@@ -44,3 +44,14 @@ INLINE vec sigmoid(vec t)
     vec clamped = vec_max(vec_min(-t, vec_splat(300)), vec_splat(-300));
     return 1.0 / (1.0 + bounded_exp(clamped));
 }
+
+/* log(1 + e^t) = max(t, 0) + 2 atanh(s), where s = e^-|t| / (2 + e^-|t|) is at most 1/3. */
+INLINE vec softplus(vec t)
+{
+    vec small = bounded_exp(vec_max(vec_min(t, -t), vec_splat(-300)));
+    vec s = small / (2.0 + small), square = s * s, series = vec_splat(0);
+#pragma GCC unroll 17
+    for (int power = 33; power > 0; power -= 2)
+        series = vec_fma(series, square, vec_splat(2.0 / power));
+    return vec_fma(s, series, vec_max(vec_splat(0), t));
+}

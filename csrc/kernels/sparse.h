@@ -8,7 +8,7 @@
 #include "batch.h"
 
 enum {
-    SPARSE_LEAD = 8,          /* rows between a prefetch and its use */
+    SPARSE_LEAD = 16,         /* rows between a prefetch and its use */
     PREFETCHED_ENTRIES = 512, /* past these, a row is long enough for the hardware to follow */
 };
 _Static_assert(2 * SPARSE_LEAD <= LOOKAHEAD, "prefetches must stay inside the list");
@@ -87,14 +87,15 @@ INLINE double sparse_descend(const descent *work, variant form)
             if (told_to_stop(work))
                 return 0;
             prefetch_structure(&data, rows + i, form);
-            prefetch_values(&data, rows + i, form);
             prefetch(data.targets + rows[i + SPARSE_LEAD], 0);
             work->targets[i] = data.targets[rows[i]];
             work->slopes[i] = step.decay * sparse_dot(&data, rows[i], work->x, 2, form);
         }
         margins_to_slopes(work->loss, count, work->slopes, work->targets, step.rate, &seen);
-        for (int64_t i = 0; i < count && !told_to_stop(work); i++)
+        for (int64_t i = 0; i < count && !told_to_stop(work); i++) {
+            prefetch_values(&data, rows + i, form);
             sparse_add(&data, rows[i], work->slopes[i], step.weight, work->x, form);
+        }
         first += count;
     }
     return vec_sum(seen);
@@ -104,9 +105,13 @@ INLINE void sparse_margins(row_list list, const double *x, int64_t stride, doubl
 {
     const pyhog_data data = *list.data;
     for (int64_t i = 0; i < list.count; i++) {
-        prefetch_structure(&data, list.rows + i, form);
-        prefetch_values(&data, list.rows + i, form);
-        z[i] = sparse_dot(&data, list.rows[i], x, stride, form);
+        /* The hardware follows rows in order by itself, and without tying up L1's fill buffers. */
+        if (list.rows[i + SPARSE_LEAD] != list.rows[i] + SPARSE_LEAD) {
+            prefetch_structure(&data, list.rows + i, form);
+            prefetch_values(&data, list.rows + i, form);
+        }
+        z[i] = stride == 1 ? sparse_dot(&data, list.rows[i], x, 1, form)
+                           : sparse_dot(&data, list.rows[i], x, 2, form);
     }
 }
 
@@ -115,4 +120,39 @@ INLINE void sparse_add_rows(row_list list, const double *factors, double weight,
 {
     for (int64_t i = 0; i < list.count; i++)
         sparse_add(list.data, list.rows[i], factors[i], weight, x, form);
+}
+
+/* On a plain vector: x_j += factor a_j, times the second of table's pair j if there is a table. */
+INLINE void sparse_add_plain(row_list list, const double *factors, const double *table, double *x,
+                             variant form)
+{
+    const pyhog_data data = *list.data;
+    for (int64_t i = 0; i < list.count; i++) {
+        range entries = csr_row(&data, list.rows[i], form.wide);
+        double factor = factors[i];
+#pragma GCC unroll 2
+        for (int64_t at = entries.begin; at < entries.end; at++) {
+            int64_t column = index_at(data.indices, at, form.wide);
+            double change = factor * value_at(data.values, at, form.single);
+            x[column] += table ? change * table[2 * column + 1] : change;
+        }
+    }
+}
+
+INLINE void sparse_drifted_margins(row_list list, const double *x, const double *table, double time,
+                                   double *z, variant form)
+{
+    const pyhog_data data = *list.data;
+    for (int64_t i = 0; i < list.count; i++) {
+        prefetch_structure(&data, list.rows + i, form);
+        prefetch_values(&data, list.rows + i, form);
+        range entries = csr_row(&data, list.rows[i], form.wide);
+        double written = 0, drift = 0;
+#pragma GCC unroll 2
+        for (int64_t at = entries.begin; at < entries.end; at++) {
+            written += sparse_term(&data, at, x, 1, form);
+            drift += sparse_term(&data, at, table, 2, form);
+        }
+        z[i] = written + time * drift;
+    }
 }

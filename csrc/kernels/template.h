@@ -4,6 +4,7 @@
 
 #include "dense.h"
 #include "sparse.h"
+#include "statistics.h"
 
 /* function(..., variant), with the variant's flags as constants. */
 #define FOR_VALUES(data, wide, shared, function, ...)                       \
@@ -46,7 +47,8 @@ static double slopes(pyhog_loss loss, int64_t count, double *z, double *targets)
     return vec_sum(seen);
 }
 
-static void add_rows(row_list list, const double *factors, double weight, double *x)
+__attribute__((noinline)) static void add_rows(row_list list, const double *factors, double weight,
+                                               double *x)
 {
     if (is_sparse(list.data))
         FOR_SPARSE(list.data, false, sparse_add_rows, list, factors, weight, x);
@@ -75,4 +77,65 @@ static void merge(double *shared, double *own, int64_t stride, double *base, int
         merge_strided(shared, own, 2, base, count);
 }
 
-const kernel KERNEL = {KERNEL_NAME, order, descend, margins, slopes, add_rows, sum_squares, merge};
+static void losses(pyhog_loss loss, int64_t count, double *z, const double *targets)
+{
+    for (int64_t i = 0; i < count; i += LANES) {
+        int lanes = (int)min_i64(count - i, LANES);
+        vec_store(z + i,
+                  loss_values(loss, vec_head_f64(z + i, lanes), vec_head_f64(targets + i, lanes)));
+    }
+}
+
+static void add_gradient(row_list list, const double *factors, double *x)
+{
+    if (is_sparse(list.data))
+        FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, NULL, x);
+    else
+        add_rows(list, factors, 0, x);
+}
+
+static void add_moments(row_list list, const double *weights, const double *shift, double *sums)
+{
+    if (is_sparse(list.data))
+        FOR_SPARSE(list.data, false, sparse_moments, list, weights, sums);
+    else
+        FOR_DENSE(list.data, false, dense_moments, list, weights, shift, sums);
+}
+
+static void lengths(row_list list, const double *centre, const double *metric, double *found)
+{
+    if (is_sparse(list.data))
+        FOR_SPARSE(list.data, false, sparse_lengths, list, centre, metric, found);
+    else
+        FOR_DENSE(list.data, false, dense_lengths, list, centre, metric, found);
+}
+
+static void drifted_margins(row_list list, const double *x, const double *table, double time,
+                            double *z)
+{
+    FOR_SPARSE(list.data, false, sparse_drifted_margins, list, x, table, time, z);
+}
+
+__attribute__((nonnull)) static void add_stepped_rows(row_list list, const double *factors,
+                                                      const double *table, double *x)
+{
+    FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, table, x);
+}
+
+const kernel KERNEL = {
+    .name = KERNEL_NAME,
+    .order = order,
+    .descend = descend,
+    .margins = margins,
+    .slopes = slopes,
+    .add_rows = add_rows,
+    .sum_squares = sum_squares,
+    .merge = merge,
+    .losses = losses,
+    .add_gradient = add_gradient,
+    .add_moments = add_moments,
+    .lengths = lengths,
+    .add_products = add_products,
+    .drifted_margins = drifted_margins,
+    .add_stepped_rows = add_stepped_rows,
+};

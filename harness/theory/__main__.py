@@ -31,10 +31,13 @@ def main() -> None:
         "repeats": repeats,
         "burn_in": measure.BURN_IN,
     }
-    with cli.progress_bar(3 * repeats + 2 * fewer, "Sampling") as bar:
+    with cli.progress_bar(7 * repeats + 2 * fewer, "Sampling") as bar:
         record["experiments"] = [
             *(measure.regression(name, methods, n, repeats, bar.update) for name in POPULATIONS),
             measure.game(methods, n, repeats, bar.update),
+        ]
+        record["coverage"] = [
+            measure.coverage(name, n * 6 // 5, 2 * repeats, bar.update) for name in POPULATIONS
         ]
         record["delayed"] = [
             measure.regression(name, measure.delayed_methods(), n // 5, fewer, bar.update)

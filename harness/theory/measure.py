@@ -91,6 +91,20 @@ def regression(name: str, chosen: list[Method], n: int, repeats: int, tick: Any 
     return record
 
 
+def coverage(name: str, n: int, repeats: int, tick: Any = None) -> Record:
+    """For each threaded fit, the share of its 95% intervals that hold the truth."""
+    population, shares = POPULATIONS[name], []
+    for seed in range(repeats):
+        X, y = population.sample(n, np.random.default_rng([seed, 2]))
+        low, high = (
+            pyhog.fit(X, y, loss=population.loss, stderr=True, threads=2, seed=seed).conf_int().T
+        )
+        shares.append(float(np.mean((low < TRUTH) & (high > TRUTH))))
+        if tick:
+            tick()
+    return {"name": name, "n": n, "shares": shares}
+
+
 def game(chosen: list[Method], n: int, repeats: int, tick: Any = None) -> Record:
     """The root is 0, and the noise has the identity for its covariance."""
     record = _empty("game", n, GAME, np.eye(len(GAME)), chosen)

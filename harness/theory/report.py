@@ -166,6 +166,20 @@ def report(record: Record, folder: Path) -> list[Block]:
         blocks += [Heading(theorem.format(experiment["name"])), *_tables(experiment)]
     return [
         *blocks,
+        Heading("Coverage of fit's 95% intervals"),
+        Table(
+            ["population", "rows", "fits on two threads", "covered"],
+            [
+                [
+                    each["name"],
+                    f"{each['n']:,}",
+                    str(len(each["shares"])),
+                    f"{estimates.mean(each['shares']):.1%}",
+                ]
+                for each in record["coverage"]
+            ],
+        ),
+        "The linear population's noise is heteroskedastic.",
         Heading("Quantiles"),
         Image(folder / "quantiles.png", "Q-Q plots of the errors and the excess loss"),
         Heading("Efficiency against delay, simulated"),

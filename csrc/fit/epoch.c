@@ -1,0 +1,67 @@
+#include "epoch.h"
+
+void slope_changes(const fit_method *method, row_list piece, double *changes)
+{
+    const problem *problem = method->problem;
+    const pyhog_fit_epoch *pass = method->pass;
+    if (problem->options.loss != PYHOG_SQUARED) {
+        alignas(CACHE_LINE) double z[2 * SLAB], targets[2 * SLAB];
+        for (int64_t i = 0; i < piece.count; i++) {
+            __builtin_prefetch(pass->anchor + piece.rows[i + SLAB]);
+            __builtin_prefetch(problem->data.targets + piece.rows[i + SLAB]);
+            z[2 * i] = pass->anchor[piece.rows[i]];
+            z[2 * i + 1] = z[2 * i] + changes[i];
+            targets[2 * i] = targets[2 * i + 1] = problem->data.targets[piece.rows[i]];
+        }
+        problem->kernel->slopes(problem->options.loss, 2 * piece.count, z, targets);
+        for (int64_t i = 0; i < piece.count; i++)
+            changes[i] = z[2 * i + 1] - z[2 * i];
+    }
+    for (int64_t i = 0; pass->weights && i < piece.count; i++) {
+        __builtin_prefetch(pass->weights + piece.rows[i + SLAB]);
+        changes[i] *= pass->weights[piece.rows[i]];
+    }
+}
+
+static pyhog_status run_one_epoch(run *run, void *context)
+{
+    fit_method *method = context;
+    const pyhog_fit_epoch *pass = method->pass;
+    size_t bytes = (size_t)run->problem.dimension * sizeof(double);
+    pyhog_status status =
+        engine_start(&run->engine, &run->problem, (curvature){.top = pass->curvature}, run->error);
+    if (status != PYHOG_OK)
+        return status;
+    if (pass->lengths)
+        drifting_start(method, run->engine.x);
+    else
+        memcpy(run->engine.x, pass->u, bytes);
+
+    run_epoch(run, 0);
+    run_collect(run); /* the caller judges the result by its objective */
+    if (pass->lengths)
+        drifting_finish(method, run->result->x);
+    else
+        memcpy(pass->u, run->result->x_avg ? run->result->x_avg : run->result->x, bytes);
+    return PYHOG_OK;
+}
+
+pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *options,
+                                 const pyhog_fit_epoch *pass, pyhog_error *error)
+{
+    problem problem = {0};
+    pyhog_status status = read_problem(&problem, data, options, error);
+    if (status != PYHOG_OK)
+        return status;
+    fit_method method = {.problem = &problem, .pass = pass};
+    problem.method = &method.base.method;
+    problem.dimension = method.base.dimension = problem.data.columns + 1;
+    method.padded = padded_columns(&problem);
+
+    arena arena = {0};
+    (pass->lengths ? prepare_drifting : prepare_batched)(&method, &arena);
+    status = arena.exhausted ? fail(error, PYHOG_NO_MEMORY, "out of memory for an epoch")
+                             : run_with_team(&problem, run_one_epoch, &method, NULL, error);
+    arena_free(&arena);
+    return status;
+}

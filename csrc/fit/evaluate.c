@@ -1,0 +1,101 @@
+/* Margins, and with them the objective and its gradient, in one pass. */
+#include "loss.h"
+#include "pass.h"
+
+enum { SLOPE, LOSS, CURVATURE, MISTAKES, TOTALS };
+
+typedef struct {
+    const problem *problem;
+    const pyhog_fit_evaluation *pass;
+    const double *x, *centre, *metric;
+    double centre_square; /* the squared length of an empty sparse row */
+    partial_sums sums;    /* a padded gradient, then the TOTALS */
+} evaluation_task;
+
+static void find_margins(const evaluation_task *task, const row_walk *walk, double *z)
+{
+    const pyhog_fit_evaluation *pass = task->pass;
+    const kernel *kernel = task->problem->kernel;
+    if (pass->lengths) {
+        kernel->lengths(walk->piece, task->centre, task->metric, z);
+        for (int64_t i = 0; i < walk->piece.count; i++) {
+            double length = z[i] + task->centre_square;
+            pass->lengths[walk->position + i] = length > 0 ? length : 0;
+            z[i] = 0;
+        }
+    } else {
+        kernel->margins(walk->piece, task->x, 1, z);
+    }
+    double intercept = pass->x[task->problem->data.columns];
+    for (int64_t i = 0; i < walk->piece.count; i++)
+        pass->margins[walk->position + i] = z[i] += intercept;
+}
+
+static void add_sums(const evaluation_task *task, row_list piece, double *z, double *sums)
+{
+    const problem *problem = task->problem;
+    const pyhog_loss loss = problem->options.loss;
+    alignas(CACHE_LINE) double targets[SLAB], losses[SLAB];
+    double weights[SLAB], totals[TOTALS] = {0};
+    for (int64_t i = 0; i < piece.count; i++) {
+        weights[i] = task->pass->weights ? task->pass->weights[piece.rows[i]] : 1;
+        targets[i] = problem->data.targets[piece.rows[i]];
+        losses[i] = z[i];
+        totals[MISTAKES] += weights[i] * (z[i] * targets[i] <= 0);
+    }
+    problem->kernel->losses(loss, piece.count, losses, targets);
+    problem->kernel->slopes(loss, piece.count, z, targets);
+    for (int64_t i = 0; i < piece.count; i++) {
+        totals[LOSS] += weights[i] * losses[i];
+        totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i]);
+        totals[SLOPE] += z[i] *= weights[i];
+    }
+    problem->kernel->add_gradient(piece, z, sums);
+    for (int kind = 0; kind < TOTALS; kind++)
+        sums[padded_columns(problem) + kind] += totals[kind];
+}
+
+static void evaluate_share(void *argument, int member)
+{
+    const evaluation_task *task = argument;
+    alignas(CACHE_LINE) double z[SLAB];
+    row_walk walk;
+    walk_start(&walk, task->problem, task->pass->rows,
+               share_of(task->pass->count, 1, member, task->problem->team->plan.size));
+    while (walk_next(&walk)) {
+        find_margins(task, &walk, z);
+        if (task->pass->sums)
+            add_sums(task, walk.piece, z, partial_sum(&task->sums, member));
+    }
+}
+
+static pyhog_status evaluate(run *run, void *context)
+{
+    const pyhog_fit_evaluation *pass = context;
+    const int64_t columns = run->problem.data.columns, padded = padded_columns(&run->problem);
+    evaluation_task task = {.problem = &run->problem, .pass = pass};
+    bool ready =
+        !pass->sums || partial_sums_create(&task.sums, run->team.plan.size, padded + TOTALS);
+    arena *arena = &task.sums.arena;
+    if (pass->lengths) {
+        task.centre = padded_copy(arena, pass->centre, columns);
+        task.metric = padded_copy(arena, pass->metric, columns);
+        for (int64_t j = 0; is_sparse(&run->problem.data) && j < columns; j++)
+            task.centre_square += pass->metric[j] * pass->centre[j] * pass->centre[j];
+    } else {
+        task.x = padded_copy(arena, pass->x, columns);
+    }
+    ready = ready && !arena->exhausted;
+    if (ready && team_run(&run->team, evaluate_share, &task) && pass->sums) {
+        partial_sums_add(&task.sums, 0, columns, pass->sums);
+        partial_sums_add(&task.sums, padded, TOTALS, pass->sums + columns);
+    }
+    arena_free(arena);
+    return ready ? PYHOG_OK : out_of_memory(run);
+}
+
+pyhog_status pyhog_fit_evaluate(const pyhog_data *data, const pyhog_options *options,
+                                const pyhog_fit_evaluation *pass, pyhog_error *error)
+{
+    return run_pass(data, options, evaluate, pass, error);
+}

@@ -1,0 +1,138 @@
+/* The loops that measure columns and rows for fit. Part of template.h. */
+#pragma once
+
+#include "dense.h"
+#include "sparse.h"
+
+INLINE void moments_tile(const slab *slab, dense_shape shape, const double *weights,
+                         const double *shift, double *sums, int64_t column, int64_t width,
+                         variant form)
+{
+    double *squares = sums + round_up(shape.columns, MODEL_PADDING);
+    vec first[TILE_VECTORS], second[TILE_VECTORS];
+    EACH_VECTOR (v)
+        first[v] = second[v] = vec_splat(0);
+    for (int64_t i = 0; i < slab->count; i++) {
+        prefetch_half_tile(slab->later[i], 2 * column, form);
+        prefetch_half_tile(slab->later[i], 2 * column + TILE, form);
+        EACH_VECTOR (v) {
+            vec value = load_row(slab->row[i], column, v, width, form) -
+                        vec_load(shift + column + v * LANES);
+            vec weighted = value * weights[i];
+            first[v] += weighted;
+            second[v] = vec_fma(weighted, value, second[v]);
+        }
+    }
+    EACH_VECTOR (v) {
+        int64_t at = column + v * LANES;
+        vec_store(sums + at, vec_load(sums + at) + first[v]);
+        vec_store(squares + at, vec_load(squares + at) + second[v]);
+    }
+}
+
+INLINE void dense_moments(row_list list, const double *weights, const double *shift, double *sums,
+                          variant form)
+{
+    const dense_shape shape = shape_of(list.data, list.count, form);
+    slab slab;
+    for (int64_t first = 0; first < list.count; first += slab.count) {
+        slab_fill(&slab, list, first, list.count, shape);
+        for (int64_t column = 0; column < shape.whole; column += TILE)
+            moments_tile(&slab, shape, weights + first, shift, sums, column, TILE, form);
+        if (shape.whole < shape.columns)
+            moments_tile(&slab, shape, weights + first, shift, sums, shape.whole,
+                         shape.columns - shape.whole, form);
+    }
+}
+
+INLINE void sparse_moments(row_list list, const double *weights, double *sums, variant form)
+{
+    const pyhog_data data = *list.data;
+    for (int64_t i = 0; i < list.count; i++) {
+        range entries = csr_row(&data, list.rows[i], form.wide);
+        for (int64_t at = entries.begin; at < entries.end; at++) {
+            pair *column = (pair *)sums + 2 * index_at(data.indices, at, form.wide);
+            double value = value_at(data.values, at, form.single) - column[1][1];
+            column[0] += (pair){1, value} * (weights[i] * value);
+            column[1] += (pair){weights[i], 0};
+        }
+    }
+}
+
+INLINE void length_tile(vec *sums, const char *row, const double *centre, const double *metric,
+                        int64_t column, int64_t width, variant form)
+{
+    EACH_VECTOR (v) {
+        int64_t at = column + v * LANES;
+        vec value = load_row(row, column, v, width, form) - vec_load(centre + at);
+        sums[v] = vec_fma(value * vec_load(metric + at), value, sums[v]);
+    }
+}
+
+INLINE void dense_lengths(row_list list, const double *centre, const double *metric,
+                          double *lengths, variant form)
+{
+    const dense_shape shape = shape_of(list.data, list.count, form);
+    const char *values = list.data->values;
+    for (int64_t i = 0; i < list.count; i++) {
+        const char *row = values + list.rows[i] * shape.row_bytes;
+        const char *later = values + list.rows[i + shape.lead] * shape.row_bytes;
+        vec sums[TILE_VECTORS];
+        EACH_VECTOR (v)
+            sums[v] = vec_splat(0);
+        for (int64_t column = 0; column < shape.whole; column += TILE) {
+            prefetch_half_tile(later, column, form);
+            length_tile(sums, row, centre, metric, column, TILE, form);
+        }
+        prefetch_span(later, shape.whole * value_bytes(form.single), shape.row_bytes);
+        if (shape.whole < shape.columns)
+            length_tile(sums, row, centre, metric, shape.whole, shape.columns - shape.whole, form);
+        lengths[i] = sum_tile(sums);
+    }
+}
+
+INLINE void sparse_lengths(row_list list, const double *centre, const double *metric,
+                           double *lengths, variant form)
+{
+    const pyhog_data data = *list.data;
+    for (int64_t i = 0; i < list.count; i++) {
+        range entries = csr_row(&data, list.rows[i], form.wide);
+        double sum = 0;
+        for (int64_t at = entries.begin; at < entries.end; at++) {
+            int64_t column = index_at(data.indices, at, form.wide);
+            double value = value_at(data.values, at, form.single);
+            sum += metric[column] * value * (value - 2 * centre[column]);
+        }
+        lengths[i] = sum;
+    }
+}
+
+/* A block of sums that fits in the registers beside one row of its inputs. */
+enum { PRODUCT_ROWS = 4, PRODUCT_VECTORS = LANES == 8 || LANES == 2 ? 4 : 2 };
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): r and v are the names of new variables. */
+#define EACH_PRODUCT(r, v)                                             \
+    _Pragma("GCC unroll 4") for (int64_t r = 0; r < PRODUCT_ROWS; r++) \
+        _Pragma("GCC unroll 4") for (int64_t v = 0; v < PRODUCT_VECTORS; v++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+static void add_products(const double *left, const double *right, int64_t count, int64_t size,
+                         int64_t width, double *sums)
+{
+    for (int64_t column = 0; column < size; column += PRODUCT_VECTORS * LANES)
+        for (int64_t row = 0; row < min_i64(size, column + PRODUCT_VECTORS * LANES);
+             row += PRODUCT_ROWS) {
+            double *out = sums + row * width + column;
+            vec block[PRODUCT_ROWS][PRODUCT_VECTORS];
+            EACH_PRODUCT (r, v)
+                block[r][v] = vec_splat(0);
+            for (int64_t i = 0; i < count; i++)
+                EACH_PRODUCT (r, v)
+                    block[r][v] =
+                        vec_fma(vec_splat(left[i * width + row + r]),
+                                vec_load(right + i * width + column + v * LANES), block[r][v]);
+            EACH_PRODUCT (r, v)
+                vec_store(out + r * width + v * LANES,
+                          vec_load(out + r * width + v * LANES) + block[r][v]);
+        }
+}

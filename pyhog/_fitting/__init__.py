@@ -1,0 +1,1 @@
+"""How `fit` drives the engine. docs/fit.md explains the method."""

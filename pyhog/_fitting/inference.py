@@ -1,0 +1,79 @@
+"""The paper's H^-1 Sigma H^-1 / N, estimated at the fitted model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyhog._arrays import Vector
+from pyhog._fitting.algebra import reciprocal
+from pyhog._fitting.objective import Objective, Point, curvatures, slopes
+from pyhog._fitting.optimiser import NEVER_WHITEN, Optimiser, Stop
+
+MOST_COLUMNS = NEVER_WHITEN
+ERROR_SHARE = 0.1
+"""The optimiser's remaining error, as a share of a standard error."""
+COLLINEAR = 1e-12
+"""An eigenvalue of the Hessian with a unit diagonal, as a share of the largest."""
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    covariance: Vector
+    """Of the coefficients and then the intercept; NaN for those that are not identified."""
+    newton_step: Vector
+    decrement: float
+
+
+def sandwich(objective: Objective, point: Point) -> Sandwich:
+    rows = objective.rows
+    scale = np.append(np.sqrt(reciprocal(objective.spread)), 1)
+    weights = 1 if rows.weights is None else rows.weights
+    pulls = weights * slopes(rows.loss, point.margins, rows.targets)
+    factors = [weights * curvatures(rows.loss, point.margins), pulls**2]
+    hessian, noise, *cross = objective.gram(
+        None, np.array(factors + [weights * pulls] * (objective.l2 > 0)), scale
+    )
+    hessian += np.diag(objective.penalty_in(scale))
+    if cross:  # each row's gradient has its share of the penalty's too
+        penalty = objective.l2 * scale * np.append(point.x[:-1], 0)
+        half = np.outer(cross[0][-1] + np.mean(np.square(weights)) / 2 * penalty, penalty)
+        noise += half + half.T
+
+    unit = np.sqrt(reciprocal(hessian.diagonal()))
+    unit[-1] *= objective.intercept
+    values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
+    kept = values > COLLINEAR * values[-1]
+
+    # Row j of `directions` says how parameter j moves along each eigenvector.
+    directions = (scale * unit)[:, None] * vectors
+    directions[-1] -= objective.centre @ directions[:-1]
+    solve = directions[:, kept] / values[kept] @ (vectors[:, kept].T * unit)
+    covariance = solve @ noise @ solve.T / rows.count
+
+    squares = np.square(directions)
+    unknown = squares[:, ~kept].sum(axis=1) > 1e-10 * squares.sum(axis=1)
+    if objective.l2 == 0:  # a constant column is collinear with the intercept
+        constant = objective.spread == 0
+        unknown |= np.append(constant, (objective.centre[constant] != 0).any())
+    covariance[unknown] = covariance[:, unknown] = np.nan
+    step = solve @ objective.gradient_in(scale, point.gradient)
+    return Sandwich((covariance + covariance.T) / 2, step, float(step @ point.gradient) / 2)
+
+
+def optimise_for_inference(optimiser: Optimiser, tol: float) -> tuple[Stop, Vector | None]:
+    """Goes on until Newton's step is under ERROR_SHARE of every standard error."""
+    objective, stop = optimiser.objective, optimiser.run(tol)
+    # Under a well-specified model, a gap of variance / 2N is one standard error.
+    variance = 2 * optimiser.point.value if objective.rows.loss == "squared" else 1
+    most_gap = (ERROR_SHARE / 4) ** 2 * variance / (2 * objective.rows.count)
+    while stop == "converged":
+        if (stop := optimiser.run(tol, most_gap)) != "converged":
+            break
+        found = sandwich(objective, optimiser.point)
+        errors = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
+        at_rounding = most_gap <= 1e-14 * optimiser.point.value + tol * optimiser.floor
+        if at_rounding or not (np.abs(found.newton_step) > ERROR_SHARE * errors).any():
+            return stop, found.covariance
+        optimiser.whiten().sharpen(np.inf)
+        most_gap = min(most_gap, found.decrement) / 100
+    return stop, None if stop == "separable" else sandwich(objective, optimiser.point).covariance

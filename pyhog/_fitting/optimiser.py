@@ -1,0 +1,85 @@
+"""The loop around the epochs: judge, step, and keep the result only if it is better."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pyhog._fitting.objective import Objective, Point
+from pyhog._fitting.scaled import Scaled
+from pyhog._fitting.whitened import Whitened, sample_size
+
+ALWAYS_WHITEN, NEVER_WHITEN = 1024, 5000
+"""Numbers of columns. Between them, whitening starts once the epochs have cost as much as it."""
+
+LEAST_TRUST = 1e-9
+
+Stop = Literal["converged", "separable", "stalled", "max_epochs"]
+
+
+@dataclass
+class Optimiser:
+    objective: Objective
+    seed: int
+    max_epochs: int
+    report: Callable[[int, float], None]
+
+    def __post_init__(self) -> None:
+        self.random = np.random.default_rng(self.seed)
+        narrow = self.objective.size - 1 <= ALWAYS_WHITEN
+        self.method: Whitened | Scaled = (Whitened if narrow else Scaled)(
+            self.objective, self.random
+        )
+        self.point: Point = self.method.null
+        self.floor = self.objective.floor(self.point)
+        self.epochs, self.gap = 0, np.inf
+
+    def whiten(self) -> Whitened:
+        if not isinstance(self.method, Whitened):
+            self.method = Whitened(self.objective, self.random)
+        return self.method
+
+    def _whitening_pays(self) -> bool:
+        """Costs are in values read from memory."""
+        rows, size = self.objective.rows, self.objective.size
+        hessian = min(sample_size(self.objective), rows.count) * rows.values_per_row**2 + size**3
+        return size - 1 <= NEVER_WHITEN and self.epochs * 3 * rows.matrix.values.size > hessian / 10
+
+    @np.errstate(all="ignore")  # a wild step is caught by its objective
+    def run(self, tol: float, most_gap: float = np.inf) -> Stop:
+        """Until the gap is under `most_gap` as well as relatively under `tol`."""
+        while True:
+            if self.point.separates and self.objective.l2 == 0:
+                return "separable"
+            if self._whitening_pays():
+                self.whiten()
+            self.method.prepare(self.point)
+            target = max(min(tol * self.point.value / (1 + tol), most_gap), tol * self.floor)
+            # No loss is negative, so f itself bounds the gap.
+            self.gap = float(np.fmin(self.method.gap(self.point, target), self.point.value))
+            self.report(self.epochs, self.gap / max(self.point.value, self.floor, 1e-300))
+            if self.gap <= target:
+                return "converged"
+            if self.method.trust < LEAST_TRUST:
+                return "stalled"
+            if self.epochs >= self.max_epochs:
+                return "max_epochs"
+            self._epoch()
+
+    def _epoch(self) -> None:
+        self.epochs += 1
+        change = self.method.step(self.point, int(self.random.integers(2**63)))
+        tried = self.objective.at(self.point.x + change)
+        if self._improves(tried):
+            self.method.succeeded(self.point, tried, self.gap)
+            self.point = tried
+            return
+        share = self.objective.best_share(self.point, tried)
+        shorter = self.objective.at(self.point.x + share * change) if share else tried
+        self.method.failed(salvaged=self._improves(shorter))
+        if self._improves(shorter):
+            self.point = shorter
+
+    def _improves(self, tried: Point) -> bool:
+        return tried.value < self.point.value and bool(np.isfinite(tried.gradient).all())

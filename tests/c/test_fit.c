@@ -1,0 +1,97 @@
+/* Runs fit's passes under the sanitizers, and on each kernel against plain loops. */
+#include "check.h"
+#include "fit/pyhog_fit.h"
+
+enum { ROWS = 700, COLUMNS = 37, SIZE = COLUMNS + 1 };
+
+typedef struct {
+    example made;
+    double rows[ROWS][SIZE]; /* dense, centred, and with a last column of ones */
+    double centre[COLUMNS], ones[ROWS];
+    pyhog_options options;
+} fixture;
+
+static bool near(double a, double b) { return fabs(a - b) <= 1e-9 * (1 + fabs(b)); }
+
+static void set_up(fixture *f, bool sparse, const char *kernel)
+{
+    *f = (fixture){.made = example_create(ROWS, COLUMNS, sparse), .options = default_options()};
+    f->options.kernel = kernel;
+    f->options.threads = 3;
+    f->centre[4] = 0.25;
+    for (int64_t at = 0; at < f->made.data.stored; at++) {
+        int64_t row = sparse ? at / 3 : at / COLUMNS;
+        f->made.indices[at] = (int32_t)(sparse ? (row * 5 + at % 3 * 11) % COLUMNS : at % COLUMNS);
+        f->rows[row][f->made.indices[at]] = f->made.values[at];
+    }
+    for (int i = 0; i < ROWS; i++) {
+        f->rows[i][4] -= 0.25;
+        f->rows[i][COLUMNS] = f->ones[i] = 1;
+    }
+}
+
+static void the_gram_matrix_and_moments_are_right(fixture *f)
+{
+    double sums[SIZE][SIZE] = {{0}}, moments[3][COLUMNS] = {{0}};
+    pyhog_fit_gram gram = {0, NULL, ROWS, 1, f->ones, f->centre, f->ones, &sums[0][0]};
+    CHECK(pyhog_fit_sum_gram(&f->made.data, &f->options, &gram, NULL) == PYHOG_OK);
+    pyhog_fit_moments pass = {0, f->ones, f->centre, &moments[0][0]};
+    CHECK(pyhog_fit_sum_moments(&f->made.data, &f->options, &pass, NULL) == PYHOG_OK);
+    for (int j = 0; j < SIZE; j++)
+        for (int k = 0; k < SIZE; k++) {
+            double expected = 0;
+            for (int i = 0; i < ROWS; i++)
+                expected += f->rows[i][j] * f->rows[i][k];
+            CHECK(near(sums[j][k], expected));
+        }
+    CHECK(near(moments[0][COLUMNS - 1], sums[COLUMNS - 1][COLUMNS]) &&
+          near(moments[1][0], sums[0][0]));
+}
+
+static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
+{
+    double x[SIZE] = {0}, u[SIZE] = {0}, before[SIZE + 3] = {0}, after[SIZE + 3] = {0};
+    double margins[ROWS], lengths[ROWS], gradient[SIZE], identity[SIZE][SIZE] = {{0}};
+    pyhog_fit_evaluation evaluation = {0,       x,      NULL,    ROWS,      NULL,
+                                       margins, before, lengths, f->centre, f->ones};
+    CHECK(pyhog_fit_evaluate(&f->made.data, &f->options, &evaluation, NULL) == PYHOG_OK);
+    double length = -1;
+    for (int j = 0; j < SIZE; j++) {
+        length += f->rows[9][j] * f->rows[9][j];
+        gradient[j] = (before[j] - (j == 4) * 0.25 * before[COLUMNS]) / ROWS;
+        identity[j][j] = 1;
+    }
+    CHECK(near(lengths[9], length));
+
+    pyhog_options options = f->options;
+    options.schedule = PYHOG_BACKOFF;
+    options.alpha = 0.2;
+    pyhog_fit_epoch epoch = {.weights = f->ones,
+                             .anchor = margins,
+                             .centre = f->centre,
+                             .scale = f->ones,
+                             .whitener = whitened ? &identity[0][0] : NULL,
+                             .gradient = gradient,
+                             .curvature = 1,
+                             .lengths = f->made.data.offsets && !whitened ? lengths : NULL,
+                             .u = u};
+    CHECK(pyhog_fit_run_epoch(&f->made.data, &options, &epoch, NULL) == PYHOG_OK);
+    u[COLUMNS] -= 0.25 * u[4];
+    evaluation = (pyhog_fit_evaluation){.x = u, .count = ROWS, .margins = margins, .sums = after};
+    CHECK(pyhog_fit_evaluate(&f->made.data, &f->options, &evaluation, NULL) == PYHOG_OK);
+    CHECK(after[SIZE] < 0.99 * before[SIZE]);
+}
+
+int main(void)
+{
+    static fixture f;
+    for (int k = 0; pyhog_kernel_name(k); k++)
+        for (int sparse = 0; sparse < 2; sparse++) {
+            set_up(&f, sparse, pyhog_kernel_name(k));
+            the_gram_matrix_and_moments_are_right(&f);
+            an_epoch_lowers_the_loss(&f, false);
+            an_epoch_lowers_the_loss(&f, true);
+            example_free(&f.made);
+        }
+    return 0;
+}
