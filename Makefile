@@ -3,8 +3,10 @@
 # make test       the quick tests
 # make test-slow  sanitizers, emulation and packaging; .ci/run lists the tools they need
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
+# make bench      time the benchmark suite and save the run; `make bench-compare` then fails on a
+#                 slowdown against it
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all test test-slow test-numa lint format clean
+.PHONY: all test test-slow test-numa bench bench-compare lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -24,6 +26,16 @@ test-slow: lib
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
+
+BENCH = $(DEV) pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds $(ARGS)
+SLOWDOWN ?= 25%
+
+bench: lib
+	@$(BENCH) --benchmark-save=baseline
+
+bench-compare: lib
+	@ls .benchmarks/*/*.json > /dev/null 2>&1 || { echo "run \`make bench\` first" >&2; exit 1; }
+	@$(BENCH) --benchmark-compare --benchmark-compare-fail=min:$(SLOWDOWN)
 
 TIDY = $(addprefix tidy/,$(SOURCES) $(TOOL_SOURCES))
 .PHONY: $(TIDY)

@@ -48,8 +48,8 @@ def _value(problem: Problem, margins: Vector, x: Vector) -> float:
     return float(losses.mean() + problem.l2 / 2 * (x @ x))
 
 
-def objective(problem: Problem, x: Vector) -> float:
-    return _value(problem, _times(problem, x), x)
+def objective(problem: Problem, x: Vector, intercept: float = 0.0) -> float:
+    return _value(problem, _times(problem, x) + intercept, x)
 
 
 def _derivatives(problem: Problem, margins: Vector) -> tuple[Vector, Vector]:

@@ -1,4 +1,4 @@
-/* The harness's own C: a model of coherent caches, a pointer chase and an operator. It is not part
+/* The harness's own C: a model of coherent caches, and loops to measure with. It is not part
  * of libpyhog and not an API. The harness reads this file after pyhog.h. */
 #ifndef PYHOG_TOOLS_H
 #define PYHOG_TOOLS_H
@@ -56,6 +56,9 @@ pyhog_status replay_cases(const pyhog_data *data, const pyhog_options *options,
  * memory. */
 double chase_pointers(int cpu, int64_t bytes, int64_t loads, const pyhog_counter_group *groups,
                       int64_t group_count, pyhog_counts *counts);
+
+/* Reads memory in order, as that many interleaved streams. The result means nothing. */
+double read_memory(const void *memory, int64_t bytes, int streams);
 
 /* A pyhog_operator: R(x) = H x, plus independent noise that is uniform with variance 1. The context
  * is H, row by row. */

@@ -1,78 +1,123 @@
-"""Times an epoch of pyhog.solve and of scikit-learn's SGDRegressor on the paper's dense problem."""
+"""Times pyhog beside other libraries, and beside the memory's own limit."""
 
 import argparse
-import resource
-import statistics
-import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 
-import psutil
+import numpy as np
 
-import pyhog
-from harness import cli, document, estimates, machine, problem, records, synthetic
-from harness.document import Block, Heading, Table
+from harness import cli, document, machine, plotting, records, synthetic
+from harness.peers import epochs, fits, report, workloads
+from harness.peers.solvers import SOLVERS
 from harness.problem import Problem
 
-EPOCHS = 3
+PARTS = ("epochs", "fits", "growth")
+DATA = ("dense", "density-0.01", "forest", "correlated", "rcv1", "rcv1-shape")
+PEERS = sorted({solver.package for solver in SOLVERS.values()} - {"pyhog-sgd"})
 
 
-def pyhog_epoch(data: Problem) -> float:
-    return statistics.fmean(pyhog.solve(data.X, data.y, threads=2, epochs=EPOCHS).epoch_seconds)
-
-
-def sklearn_epoch(data: Problem) -> float:
-    """The difference between a longer and a shorter fit, so that its input checks do not count."""
-    from sklearn.linear_model import SGDRegressor
-
-    def seconds(epochs: int) -> float:
-        model = SGDRegressor(
-            penalty=None, fit_intercept=False, average=True, eta0=1e-4, max_iter=epochs, tol=None
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m harness.peers", description=__doc__)
+    add = parser.add_argument
+    for flag, choices in (("--parts", PARTS), ("--datasets", DATA), ("--peers", PEERS)):
+        add(
+            flag,
+            **cli.list_of(cli.one_of(*choices)),
+            default=list(choices),
+            metavar="NAME",
+            help=f"default: {' '.join(choices)}",
         )
-        start = time.perf_counter()
-        model.fit(data.X, data.y)
-        return time.perf_counter() - start
+    add("--forest", type=Path, metavar="FILE", help="Forest Cover, unscaled, with the label first")
+    add("--rcv1", type=Path, metavar="FILE", help="RCV1 or a part of it, as LIBSVM")
+    add(
+        "--shrink",
+        type=cli.count,
+        default=1,
+        help="divide the synthetic rows, 8 GB at most, by this",
+    )
+    add("--repeats", type=cli.count, default=3, help="default: 3")
+    add(
+        "--limit",
+        type=cli.count,
+        default=6,
+        metavar="SECONDS",
+        help="for one fit by a peer, or 4 times pyhog's time if that is more (default: 6)",
+    )
+    cli.add_output_arguments(parser)
+    return parser.parse_args()
 
-    return (seconds(EPOCHS) - seconds(1)) / (EPOCHS - 1)
 
+def plan(arguments: argparse.Namespace) -> list[tuple[str, str, Callable[[], Problem]]]:
+    """The part, the data set's name, and how to make the problem."""
 
-def report(record: records.Record) -> list[Block]:
-    ours, theirs = (estimates.mean(record[name]) for name in ("pyhog_seconds", "sklearn_seconds"))
+    def rows(count: int) -> int:
+        return max(1000, count // int(arguments.shrink))
+
+    def regression(name: str, density: float) -> Problem:
+        return replace(synthetic.regression(rows(10**6), 1000, density=density), name=name)
+
+    forest = cache(partial(workloads.from_file, "raw Forest", arguments.forest))
+    shape = cache(partial(workloads.rcv1_shape, rows(workloads.RCV1_ROWS)))
     return [
-        Heading("An epoch beside scikit-learn", 1),
-        f"Machine: {machine.describe(record['machine'])}.",
-        f"Data: {problem.describe(record['problem'])}.",
-        Table(
-            ["pyhog s", "SGDRegressor s", "ratio", "pyhog's extra memory MB"],
-            [
-                [
-                    *(f"{figure:.2f}" for figure in (ours, theirs, estimates.ratio(theirs, ours))),
-                    f"{extra / 1e6:.0f}" if (extra := record["extra_bytes"]) > 1e6 else "under 1",
-                ]
-            ],
-            labels=0,
-        ),
-        "pyhog runs on two threads with B = 10. Both average their iterates.",
+        ("epochs", "dense", partial(regression, "dense", 1)),
+        ("growth", "correlated", partial(workloads.correlated, rows(10**6), "logistic")),
+        ("epochs", "density-0.01", partial(regression, "density 0.01", 0.01)),
+        ("epochs", "forest", lambda: workloads.standardised(forest())),
+        ("fits", "forest", forest),
+        ("fits", "correlated", partial(workloads.correlated, rows(200_000), "logistic")),
+        ("fits", "correlated", partial(workloads.correlated, rows(200_000), "squared")),
+        ("fits", "rcv1", partial(workloads.from_file, "RCV1 subset", arguments.rcv1, 1e-5)),
+        ("epochs", "rcv1-shape", shape),
+        ("fits", "rcv1-shape", shape),
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m harness.peers", description=__doc__)
-    parser.add_argument("--rows", type=cli.count, default=10**6)
-    parser.add_argument("--repeats", type=cli.count, default=3)
-    cli.add_output_arguments(parser)
-    arguments = parser.parse_args()
-    if arguments.redraw:
-        document.redraw(arguments.redraw, "peers", report)
-        return
-    records.prepare_folder(arguments.out)
-    data = synthetic.regression(arguments.rows, 1000)
-    record = records.new("peers") | {"machine": machine.detect(), "problem": data.record()}
+def measure(
+    part: str, problem: Problem, arguments: argparse.Namespace, threads: int
+) -> list[records.Record]:
+    if part == "growth":
+        return [fits.growth(problem, threads, arguments.repeats)]
+    if part == "fits":
+        names = [name for name, solver in SOLVERS.items() if solver.package in arguments.peers]
+        return [fits.compare(problem, names, threads, arguments.repeats, arguments.limit)]
+    double = epochs.compare(problem, threads, arguments.repeats)
+    machine.require_memory(problem.bytes / 2, "a float32 copy")
+    return [double, epochs.compare(replace(problem, X=problem.X.astype(np.float32)), threads, 1)]
 
-    before = psutil.Process().memory_info().rss
-    pyhog_epoch(data)
-    record["extra_bytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before
-    pairs = [(pyhog_epoch(data), sklearn_epoch(data)) for _ in range(arguments.repeats)]
-    record["pyhog_seconds"], record["sklearn_seconds"] = zip(*pairs, strict=True)
-    document.publish(record, records.unused_path(arguments.out, "peers"), report)
+
+def main() -> None:
+    arguments = parse_arguments()
+    plotting.require_matplotlib()
+    if arguments.redraw:
+        reporter = partial(report.report, folder=arguments.redraw.parent)
+        document.redraw(arguments.redraw, "peers", reporter, rewrite=True)
+        return
+    wanted = [name for name in ("forest", "rcv1") if name in arguments.datasets]
+    absent = [name for name in wanted if not getattr(arguments, name)]
+    for name in set(wanted) - set(absent):
+        getattr(arguments, name).stat()  # to fail now
+    todo = [
+        (part, make)
+        for part, name, make in plan(arguments)
+        if part in arguments.parts and name in set(arguments.datasets) - set(absent)
+    ]
+    path = records.unused_path(arguments.out, "peers").with_suffix("") / "report.json"
+    records.prepare_folder(path.parent)
+    threads = machine.usable_cpus()
+    record: records.Record = records.new("peers") | {
+        "machine": machine.detect(),
+        "threads": threads,
+        "absent": absent,
+    }
+    record |= {part: [] for part in PARTS}
+    with cli.progress_bar(len(todo), "Comparing") as bar:
+        for part, make in todo:
+            record[part] += measure(part, make(), arguments, threads)
+            records.save(path, record)
+            bar.update()
+    document.publish(record, path, partial(report.report, folder=path.parent))
 
 
 if __name__ == "__main__":

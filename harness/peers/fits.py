@@ -1,0 +1,142 @@
+"""Time to a relative gap of 1e-4, for each solver at its cheapest setting."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+import pyhog
+from harness import optimum
+from harness.peers.isolation import isolated, timed
+from harness.peers.solvers import SOLVERS, import_peers
+from harness.problem import Problem, Vector
+from harness.records import Record
+
+TARGET = 1e-4
+CONTENDERS = 2
+"""A peer this many times as slow as the fastest is timed only once."""
+
+
+def objective(problem: Problem, x: Vector) -> float:
+    return optimum.objective(problem, x[:-1], intercept=x[-1])
+
+
+def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
+    """Doubles the effort until the target is met or time is short, and then bisects."""
+    low, high, seconds, gap = 0, 1, 0.0, np.inf
+    while True:
+        yield (found := attempt(high))
+        if found["gap"] <= TARGET:
+            break
+        # Go as far as the limit allows, judging by the last doubling.
+        per_effort = max((found["seconds"] - seconds) / (high - low), found["seconds"] / high / 4)
+        further = min(2 * high, high + int((limit - found["seconds"]) / per_effort), 2**14)
+        # Hopeless: late, a hundred times short, and not even gaining threefold in a doubling.
+        stuck = found["seconds"] > limit / 4 and found["gap"] > max(100 * TARGET, gap / 3)
+        if stuck or further < 1.3 * high:
+            return
+        low, high, seconds, gap = high, further, found["seconds"], found["gap"]
+    while high - low > max(1, high // 6):
+        yield (found := attempt(middle := (low + high) // 2))
+        low, high = (low, middle) if found["gap"] <= TARGET else (middle, high)
+
+
+def _attempts(
+    name: str, problem: Problem, best: float, threads: int, limit: float, effort: int | None
+) -> list[Record]:
+    def steps(scratch: Path) -> Iterator[Record]:
+        fit = SOLVERS[name].prepare(problem, threads, scratch)
+        yield {}
+
+        def attempt(effort: int) -> Record:
+            x, cost = timed(partial(fit, effort))
+            gap = float(np.nan_to_num(objective(problem, x) / best - 1, nan=1e300, posinf=1e300))
+            return {"effort": effort, "gap": gap, **cost}
+
+        if effort is None:
+            yield from search(attempt, limit)
+            return
+        if name == "pyhog" or problem.bytes < 1e8:
+            fit(1)  # to load code, which would otherwise count for much of so short a run
+        yield attempt(effort)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        return [step for step in isolated(partial(steps, Path(scratch)), 120, 1.5 * limit) if step]
+
+
+def cheapest(attempts: list[Record]) -> Record | None:
+    reached = [each for each in attempts if each.get("gap", 1) <= TARGET]
+    return min(reached, key=lambda each: each["effort"], default=None)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def compare(
+    problem: Problem, names: list[str], threads: int, repeats: int, least_limit: float
+) -> Record:
+    close = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, tol=1e-8)
+    best = objective(problem, np.append(close.coef, close.intercept))
+    names = [name for name in names if problem.loss in SOLVERS[name].losses]
+    import_peers(SOLVERS[name].package for name in names)
+    found = {"pyhog": _attempts("pyhog", problem, best, threads, 3600, 1)}
+    limit = max(least_limit, 4 * found["pyhog"][0].get("seconds", 0))
+    found |= {name: _attempts(name, problem, best, threads, limit, None) for name in names}
+
+    chosen = {name: each for name, attempts in found.items() if (each := cheapest(attempts))}
+    fastest = min((each["seconds"] for name, each in chosen.items() if name != "pyhog"), default=0)
+    close_ones = {
+        name: each["effort"]
+        for name, each in chosen.items()
+        if name == "pyhog" or each["seconds"] <= CONTENDERS * fastest
+    }
+    timings: dict[str, list[Record]] = {name: [] for name in close_ones}
+    for _ in range(repeats):
+        for name, effort in close_ones.items():
+            timings[name] += _attempts(name, problem, best, threads, 3 * limit, effort)
+
+    single = replace(problem, X=problem.X.astype(np.float32))
+    leaders = [name for name in close_ones if name == "pyhog" or chosen[name]["seconds"] == fastest]
+    return {
+        "problem": problem.record(),
+        "optimum": best,
+        "limit": limit,
+        "solvers": [
+            {
+                "name": name,
+                "version": _version(SOLVERS[name].package),
+                "differs": SOLVERS[name].differs,
+                "search": attempts,
+                "repeats": timings.get(name, []),
+                "float32": _attempts(name, single, best, threads, 3 * limit, close_ones[name])
+                if name in leaders
+                else [],
+            }
+            for name, attempts in found.items()
+        ],
+    }
+
+
+def growth(problem: Problem, threads: int, repeats: int) -> Record:
+    """pyhog on all the rows, and on a tenth of them."""
+
+    def seconds(rows: int) -> Iterator[Record]:
+        X, y = problem.X[:rows], problem.y[:rows]
+        fit = partial(pyhog.fit, X, y, loss=problem.loss, l2=1 / rows, threads=threads)
+        fit()
+        yield timed(fit)[1]
+
+    sizes = {"tenth": len(problem.y) // 10, "all": len(problem.y)}
+    runs = [
+        {size: isolated(partial(seconds, rows), 600, 60)[0] for size, rows in sizes.items()}
+        for _ in range(repeats)
+    ]
+    return {"problem": problem.record(), "runs": runs}

@@ -1,0 +1,186 @@
+"""The comparisons as tables and a figure."""
+
+from pathlib import Path
+
+from harness import estimates, machine, plotting, problem
+from harness.document import Block, Heading, Image, Table
+from harness.estimates import Estimate
+from harness.peers.fits import TARGET, cheapest
+from harness.records import Record
+
+
+def _seconds(runs: list[Record]) -> Estimate | None:
+    done = [run["seconds"] for run in runs if "seconds" in run]
+    return estimates.mean(done) if done else None
+
+
+def _ratio(above: Estimate | None, below: Estimate | None) -> str:
+    return f"{estimates.ratio(above, below):.2f}" if above and below else "n/a"
+
+
+def _megabytes(runs: list[Record]) -> str:
+    known = [run["extra_bytes"] for run in runs if run.get("extra_bytes") is not None]
+    return "n/a" if not known else f"{max(known) / 1e6:,.0f}" if max(known) >= 1e6 else "under 1"
+
+
+def _epoch_tables(record: Record) -> list[Block]:
+    threads, speed, scaling, notes = record["threads"], [], [], []
+    for each in record["epochs"]:
+        runs = {name: [run[name] for run in each["runs"]] for name in each["runs"][0]}
+        time = {name: _seconds(samples) for name, samples in runs.items()}
+        ours, labels = time[f"B10 x{threads}"], [each["problem"]["name"], each["problem"]["dtype"]]
+        milliseconds = f"{ours * 1000:.0f}" if ours else "n/a"
+        speed.append(
+            [
+                *labels,
+                milliseconds,
+                _ratio(time["sklearn"], ours),
+                _ratio(ours, time["floor"]),
+                _megabytes(runs[f"B10 x{threads}"]),
+            ]
+        )
+        speedups = (_ratio(time[f"B{batch} x1"], time[f"B{batch} x{threads}"]) for batch in (1, 10))
+        scaling.append([*labels, *speedups])
+        notes += [
+            f"n/a: {name} was {run['failure']}."
+            for name in runs
+            for run in runs[name]
+            if "failure" in run
+        ]
+    return [
+        Heading("An epoch of solve"),
+        f"On {threads} threads, with B = 10 and averaging on. scikit-learn's SGD averages too, and "
+        "has one thread. The floor is the same threads only reading the same bytes, in order.",
+        Table(
+            ["data", "type", "epoch ms", "scikit-learn / ours", "ours / floor", "extra MB"],
+            speed,
+            2,
+        ),
+        Table(["data", "type", f"speedup on {threads}, B = 1", "B = 10"], scaling, 2),
+        *dict.fromkeys(notes),
+    ]
+
+
+def _timed_runs(solver: Record) -> list[Record]:
+    found = cheapest(solver["search"])
+    return solver["repeats"] or ([found] if found else [])
+
+
+def _solver_row(solver: Record, ours: Estimate | None) -> list[str]:
+    runs = _timed_runs(solver)
+    name, seconds = f"{solver['name']} {solver['version'] or ''}", _seconds(runs)
+    if seconds:
+        single = next(
+            (
+                f"{run['seconds']:.2f}" + "!" * (run["gap"] > TARGET)
+                for run in solver["float32"]
+                if "gap" in run
+            ),
+            "n/a",
+        )
+        worst = max(run["gap"] for run in runs if "gap" in run)
+        ratio = "1" if solver["name"] == "pyhog" else _ratio(seconds, ours)
+        return [name, f"{seconds:.2f}", ratio, f"{worst:.0e}", _megabytes(runs), single]
+    gaps = [attempt["gap"] for attempt in solver["search"] if "gap" in attempt]
+    return [
+        name,
+        "n/a",
+        "n/a",
+        f"{min(gaps):.0e}" if gaps else "n/a",
+        _megabytes(solver["search"]),
+        "n/a",
+    ]
+
+
+def _fit_table(each: Record) -> list[Block]:
+    ours = _seconds(_timed_runs(each["solvers"][0]))
+    solvers = sorted(
+        each["solvers"],
+        key=lambda solver: (_seconds(_timed_runs(solver)) or Estimate(1e9, None)).value,
+    )
+    failures = [
+        f"{solver['name']}: {solver['search'][0]['failure']}."
+        for solver in solvers
+        if "failure" in solver["search"][0]
+    ]
+    return [
+        Heading(f"Fitting {each['problem']['name']}, {each['problem']['loss']} loss"),
+        f"{problem.describe(each['problem'])}. The limit for one fit is {each['limit']:.0f} s.",
+        Table(
+            ["solver", "seconds", "over pyhog", "gap", "extra MB", "float32 s"],
+            [_solver_row(solver, ours) for solver in solvers],
+        ),
+        *([" ".join(failures)] if failures else []),
+    ]
+
+
+def _draw(fits: list[Record], path: Path) -> None:
+    figure, panels = plotting.panels(len(fits), most_across=3)
+    names = list(dict.fromkeys(solver["name"] for each in fits for solver in each["solvers"]))
+    for axes, each in zip(panels, fits, strict=True):
+        for solver in each["solvers"]:
+            number, ours = names.index(solver["name"]), solver["name"] == "pyhog"
+            attempts = sorted(
+                (a for a in solver["repeats" if ours else "search"] if "gap" in a),
+                key=lambda a: a["effort"],
+            )
+            if attempts:
+                axes.plot(
+                    [attempt["seconds"] for attempt in attempts],
+                    [min(max(attempt["gap"], 1e-7), 10) for attempt in attempts],
+                    marker="*" if ours else "os"[number > 7],
+                    markersize=11 if ours else 3,
+                    linestyle="none" if ours else ("-", "--")[number > 7],
+                    linewidth=1,
+                    color=plotting.COLOURS[number if number < 8 else number - 7],
+                    label=solver["name"].replace("scikit-learn", "sklearn"),
+                )
+        axes.axhline(TARGET, color=plotting.COLOURS[-1], linewidth=1, linestyle=":")
+        axes.set(
+            xscale="log", yscale="log", xlabel="seconds", ylabel="relative gap", ylim=(5e-8, 20)
+        )
+        axes.tick_params(which="minor", labelbottom=False)
+        plotting.title(axes, f"{each['problem']['name']}, {each['problem']['loss']}")
+    plotting.save(figure, path)
+
+
+def _growth(each: Record) -> str:
+    tenth, whole = ([run[size] for run in each["runs"]] for size in ("tenth", "all"))
+    return (
+        f"On {problem.describe(each['problem'])}, fit takes "
+        f"{_ratio(_seconds(whole), _seconds(tenth))} "
+        f"times as long as on a tenth of the rows, with {_megabytes(whole)} MB of extra memory."
+    )
+
+
+def report(record: Record, folder: Path) -> list[Block]:
+    """Draws the figure into the folder."""
+    blocks: list[Block] = [
+        Heading("pyhog beside other libraries", 1),
+        f"Machine: {machine.describe(record['machine'])}. ± is a standard error over repeats.",
+        *(f"{name}: absent; pass --{name} with a copy of it." for name in record["absent"]),
+        *(_epoch_tables(record) if record["epochs"] else []),
+    ]
+    if fits := record["fits"]:
+        _draw(fits, folder / "gap-against-time.png")
+        differences = {
+            solver["name"]: solver["differs"] for each in fits for solver in each["solvers"]
+        }
+        blocks += [
+            Heading("Time to a relative gap of 1e-4"),
+            "Each peer gets the least effort that reaches the target; pyhog gets its defaults. "
+            "Seconds are n/a where no fit within the limit reached it; the gap is then the best "
+            "seen. Only pyhog and the fastest peer are run on float32, with ! if they then miss.",
+            "Objectives that differ: "
+            + ("; ".join(f"{name} ({how})" for name, how in differences.items() if how) or "none")
+            + ".",
+            Image(
+                folder / "gap-against-time.png", "Relative gap against time, clipped at 1e-7 and 10"
+            ),
+            *(block for each in fits for block in _fit_table(each)),
+        ]
+    return blocks + [
+        block
+        for each in record["growth"]
+        for block in (Heading("Ten times the rows"), _growth(each))
+    ]

@@ -1,0 +1,229 @@
+"""Each library, set to pyhog's objective as nearly as it allows.
+
+A solver first prepares its input, outside the clock. It then returns a function of the effort, a
+whole number from 1 up, which fits from scratch and gives the coefficients and then the intercept.
+"""
+
+import contextlib
+import importlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+import pyhog
+from harness.problem import Problem, Vector
+
+Fit = Callable[[int], Vector]
+MOST_HESSIAN_COLUMNS = 10_000
+MOST_TEXT_VALUES = 8_000_000
+
+
+class UnsuitedError(Exception):
+    """The solver is not run on this problem, for the reason given."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    prepare: Callable[[Problem, int, Path], Fit]
+    """From the problem, the threads and a scratch folder."""
+    package: str
+    losses: tuple[str, ...] = ("logistic",)
+    differs: str = ""
+
+
+def _cost(problem: Problem) -> float:
+    return 1 / (problem.l2 * len(problem.y))
+
+
+def _estimator(problem: Problem, make: Callable[[int], Any], y: Any = None) -> Fit:
+    X = scipy.sparse.csr_matrix(problem.X) if problem.sparse else problem.X
+    y = problem.y if y is None else y
+
+    def fit(effort: int) -> Vector:
+        model = make(effort)
+        model.fit(X, y)
+        return np.append(model.coef_, model.intercept_).astype(np.float64)
+
+    return fit
+
+
+def _refuse_a_huge_hessian(problem: Problem) -> None:
+    if (columns := problem.X.shape[1]) > MOST_HESSIAN_COLUMNS:
+        raise UnsuitedError(f"needs a {columns:,} x {columns:,} matrix")
+
+
+def _pyhog(problem: Problem, threads: int, _scratch: Path) -> Fit:
+    def fit(_effort: int) -> Vector:
+        model = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, threads=threads)
+        return np.append(model.coef, model.intercept)
+
+    return fit
+
+
+def _sklearn_logistic(method: Any, problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from sklearn.linear_model import LogisticRegression
+
+    if method == "newton-cholesky":
+        _refuse_a_huge_hessian(problem)
+    settings = {"C": _cost(problem), "solver": method, "tol": 1e-14, "random_state": 0}
+    return _estimator(problem, lambda effort: LogisticRegression(max_iter=effort, **settings))
+
+
+def _sklearn_sgd(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from sklearn.linear_model import SGDClassifier, SGDRegressor
+
+    make = (
+        partial(SGDClassifier, "log_loss")
+        if problem.loss == "logistic"
+        else partial(SGDRegressor, eta0=1e-3)
+    )
+    settings = {"alpha": problem.l2, "tol": None, "average": len(problem.y), "random_state": 0}
+    return _estimator(problem, lambda effort: make(max_iter=effort, **settings))
+
+
+def _sklearn_ridge(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from sklearn.linear_model import Ridge
+
+    return _estimator(problem, lambda _effort: Ridge(1 / _cost(problem)))
+
+
+def _liblinear(options: str, problem: Problem, threads: int, _scratch: Path) -> Fit:
+    from liblinear import liblinearutil as liblinear
+
+    rows = liblinear.problem(problem.y, scipy.sparse.csr_matrix(problem.X, dtype=np.float64), 1)
+
+    def fit(effort: int) -> Vector:
+        first = 10 if "-s 7" in options else 1
+        flags = f"{options.format(threads)} -B 1 -q -c {_cost(problem)} -e {first * 0.5**effort}"
+        model = liblinear.train(rows, liblinear.parameter(flags))
+        return np.asarray(
+            model.get_labels()[0] * np.ctypeslib.as_array(model.w, [problem.X.shape[1] + 1])
+        )
+
+    return fit
+
+
+def _snapml(dual: bool, problem: Problem, threads: int, _scratch: Path) -> Fit:
+    import snapml
+
+    # Its primal solver reads by column, and returns no intercept unless given a column of ones.
+    ones = np.ones((len(problem.y), 1))
+    if problem.sparse:
+        X = scipy.sparse.csr_matrix(scipy.sparse.hstack([problem.X, ones], "csr", np.float32))
+        X = X if dual else X.tocsc()
+    else:
+        X = np.asarray(np.hstack([problem.X, ones], dtype=np.float32), order="C" if dual else "F")
+    settings = {"regularizer": 1 / _cost(problem), "tol": 1e-12, "dual": dual, "n_jobs": threads}
+
+    def fit(effort: int) -> Vector:
+        model = snapml.LogisticRegression(max_iter=effort, **settings)
+        model.fit(X, problem.y)
+        return np.ravel(model.coef_).astype(np.float64)
+
+    return fit
+
+
+def _cyanure(problem: Problem, threads: int, _scratch: Path) -> Fit:
+    from cyanure.estimators import Classifier, Regression
+
+    make = partial(Classifier, loss="logistic") if problem.loss == "logistic" else Regression
+    settings = {"lambda_1": problem.l2, "penalty": "l2", "tol": 1e-14, "n_threads": threads}
+    return _estimator(
+        problem,
+        lambda effort: make(max_iter=effort, verbose=False, duality_gap_interval=10**6, **settings),
+    )
+
+
+def _glum(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from glum import GeneralizedLinearRegressor
+
+    _refuse_a_huge_hessian(problem)
+    logistic = problem.loss == "logistic"
+    settings = {"family": "binomial" if logistic else "normal", "alpha": problem.l2, "l1_ratio": 0}
+    y = 1.0 * (problem.y > 0) if logistic else problem.y
+    return _estimator(
+        problem,
+        lambda effort: GeneralizedLinearRegressor(max_iter=effort, gradient_tol=1e-14, **settings),
+        y=y,
+    )
+
+
+def _vowpal_wabbit(problem: Problem, _threads: int, scratch: Path) -> Fit:
+    import vowpalwabbit
+    from sklearn.datasets import dump_svmlight_file
+
+    rows, columns = problem.X.shape
+    if (problem.X.nnz if problem.sparse else np.count_nonzero(problem.X)) > MOST_TEXT_VALUES:
+        raise UnsuitedError("writing its text input would take minutes")
+    # It reads in the file's order, so the rows are shuffled for it.
+    order, text = np.random.default_rng(0).permutation(rows), scratch / "rows.vw"
+    dump_svmlight_file(scipy.sparse.csr_matrix(problem.X)[order], problem.y[order], str(text))
+    text.write_text(
+        "".join(line.replace(" ", " | ", 1) for line in text.read_text().splitlines(True))
+    )
+    common = [
+        "--quiet",
+        "--holdout_off",
+        "--loss_function",
+        "logistic",
+        "--cache_file",
+        f"{text}.cache",
+    ]
+    vowpalwabbit.Workspace(arg_list=[*common, "-d", str(text)]).finish()
+
+    def fit(effort: int) -> Vector:
+        flags = [
+            "--passes",
+            str(effort + 1),
+            "--bfgs",
+            "--termination",
+            "0",
+            "--l2",
+            str(problem.l2 * rows),
+        ]
+        model = vowpalwabbit.Workspace(arg_list=[*common, *flags])
+        constant_slot = 11650396 % 2**18
+        x = np.array([model.get_weight(slot) for slot in (*range(columns), constant_slot)])
+        model.finish()
+        return x
+
+    return fit
+
+
+BOTH = ("logistic", "squared")
+PENALISED = "penalises the intercept"
+SOLVERS = {
+    "pyhog": Solver(_pyhog, "pyhog-sgd", BOTH),
+    "scikit-learn SGD": Solver(_sklearn_sgd, "scikit-learn", BOTH),
+    "scikit-learn L-BFGS": Solver(partial(_sklearn_logistic, "lbfgs"), "scikit-learn"),
+    "scikit-learn SAGA": Solver(partial(_sklearn_logistic, "saga"), "scikit-learn"),
+    "scikit-learn newton-cholesky": Solver(
+        partial(_sklearn_logistic, "newton-cholesky"), "scikit-learn"
+    ),
+    "scikit-learn Ridge": Solver(_sklearn_ridge, "scikit-learn", ("squared",)),
+    "liblinear primal": Solver(partial(_liblinear, "-s 0 -R -m {}"), "liblinear-multicore"),
+    "liblinear dual": Solver(partial(_liblinear, "-s 7"), "liblinear-multicore", differs=PENALISED),
+    "snapml primal": Solver(partial(_snapml, False), "snapml", differs=f"{PENALISED}; float32"),
+    "snapml dual": Solver(partial(_snapml, True), "snapml", differs=f"{PENALISED}; float32"),
+    "cyanure": Solver(_cyanure, "cyanure", BOTH),
+    "glum": Solver(_glum, "glum", BOTH),
+    "vowpalwabbit": Solver(_vowpal_wabbit, "vowpalwabbit", differs=f"{PENALISED}; float32"),
+}
+
+MODULES = {
+    "scikit-learn": "sklearn.linear_model",
+    "liblinear-multicore": "liblinear.liblinearutil",
+    "cyanure": "cyanure.estimators",
+}
+
+
+def import_peers(packages: Iterable[str]) -> None:
+    """Once, and not in every child. A child reports an import that fails."""
+    for package in packages:
+        with contextlib.suppress(Exception):
+            importlib.import_module(MODULES.get(package, package))

@@ -1,0 +1,84 @@
+"""The yardstick itself."""
+
+import os
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from harness.peers import __main__ as command
+from harness.peers import fits, solvers, workloads
+from harness.peers.isolation import isolated, timed
+from harness.problem import Problem
+from tests.support import ROOT, make_data
+
+
+@pytest.mark.parametrize(
+    ("mishap", "failure"),
+    [
+        (lambda: __import__("no_such_peer"), "not installed"),
+        (lambda: 1 / 0, "division by zero"),
+        (lambda: os._exit(3), "crashed"),
+        (lambda: time.sleep(600), "over the time limit"),
+    ],
+)
+def test_a_failing_peer_is_listed_with_what_it_finished(mishap, failure):
+    def steps():
+        yield {"done": 1}
+        mishap()
+
+    assert isolated(steps, 60, 1) == [{"done": 1}, {"failure": failure}]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_peak_memory_is_seen_after_it_is_freed():
+    assert timed(lambda: np.ones(10**7).sum())[1]["extra_bytes"] == pytest.approx(8e7, rel=0.1)
+
+
+@pytest.mark.parametrize("needed", [1, 3, 11, 100])
+def test_the_search_finds_about_the_least_effort(needed):
+    def attempt(effort):
+        return {"effort": effort, "seconds": effort / 1000, "gap": 1e-5 if effort >= needed else 1}
+
+    assert needed <= fits.cheapest(list(fits.search(attempt, 10)))["effort"] <= 1.2 * needed
+
+
+def test_the_search_gives_up_at_the_limit():
+    tried = list(fits.search(lambda n: {"effort": n, "seconds": n, "gap": 1e-3}, 100))
+    assert 50 < tried[-1]["seconds"] <= 100
+
+
+def test_the_workloads_are_as_described():
+    X = workloads.correlated(4000, "logistic").X
+    assert np.diagonal(np.corrcoef(X.T), 1).mean() == pytest.approx(0.8, abs=0.01)
+    X = workloads.rcv1_shape(4000).X
+    assert X.nnz / 4000 == pytest.approx(76, abs=1.5)
+    np.testing.assert_allclose((X * X).sum(axis=1), 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", solvers.SOLVERS)
+def test_each_solver_is_given_our_objective(name):
+    solver = solvers.SOLVERS[name]
+    if solver.package != "pyhog-sgd" and not fits._version(solver.package):
+        pytest.skip(f"needs {solver.package}, from the peers extra")
+    for loss in solver.losses:
+        problem = Problem("", *make_data(2000, 6, loss), loss, l2=0.01)
+        best = fits.objective(problem, solvers.SOLVERS["pyhog"].prepare(problem, 1, None)(1))
+        (found,) = fits._attempts(name, problem, best, 2, 60, 30)
+        assert abs(found["gap"]) < (0.05 if "SGD" in name else 2e-4)
+
+
+def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
+    arguments = "--datasets density-0.01 forest --shrink 200 --repeats 1".split()  # noqa: SIM905
+    monkeypatch.setattr(sys, "argv", ["", *arguments, "--out", str(tmp_path)])
+    command.main()
+    printed = capsys.readouterr().out
+    assert "forest: absent" in printed
+    assert "ours / floor" in printed
+    (tmp_path / "old.json").write_bytes((ROOT / "tests/samples/peers-v1.json").read_bytes())
+    monkeypatch.setattr(sys, "argv", ["", "--redraw", str(tmp_path / "old.json")])
+    command.main()
+    assert "over pyhog" in capsys.readouterr().out
+    assert (tmp_path / "gap-against-time.png").exists()
