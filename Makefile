@@ -5,12 +5,13 @@
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
 # make bench      time the benchmark suite and save the run; `make bench-compare` then fails on a
 #                 slowdown against it
+# make fuzz       libFuzzer on the LIBSVM parser, for FUZZ_SECONDS
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all test test-slow test-numa bench bench-compare lint format clean
+.PHONY: all test test-slow test-numa bench bench-compare fuzz lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
-	@scripts/python-env plot > /dev/null
+	@scripts/python-env plot,tables > /dev/null
 
 include csrc/rules.mk
 include tests/c/rules.mk
@@ -36,6 +37,17 @@ bench: lib
 bench-compare: lib
 	@ls .benchmarks/*/*.json > /dev/null 2>&1 || { echo "run \`make bench\` first" >&2; exit 1; }
 	@$(BENCH) --benchmark-compare --benchmark-compare-fail=min:$(SLOWDOWN)
+
+FUZZ_SECONDS ?= 600
+FUZZ_FLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
+
+fuzz:
+	@$(MAKE) build/fuzz/fuzz_libsvm BUILD=build/fuzz CC=clang CFLAGS="$(FUZZ_FLAGS) -DPYHOG_HEAP_BUFFERS"
+	@mkdir -p build/fuzz/corpus
+	@printf '+1 qid:3 2:1.5e-3 1:0.12345678901234567 # note\r\n-1\n7:1\r' > build/fuzz/corpus/rows
+	@printf '0.30000000000000004' > build/fuzz/corpus/number
+	setarch $$(uname -m) -R build/fuzz/fuzz_libsvm -max_total_time=$(FUZZ_SECONDS) -max_len=2000 \
+	    -artifact_prefix=build/fuzz/ build/fuzz/corpus
 
 TIDY = $(addprefix tidy/,$(SOURCES) $(TOOL_SOURCES))
 .PHONY: $(TIDY)

@@ -27,7 +27,7 @@ else
 SONAME_FLAG := -Wl,-soname,libpyhog.so.0
 endif
 
-SOURCES := $(wildcard csrc/*.c csrc/modes/*.c csrc/fit/*.c) $(patsubst %,csrc/kernels/%.c,dispatch $(KERNELS))
+SOURCES := $(wildcard csrc/*.c csrc/modes/*.c csrc/fit/*.c csrc/text/*.c) $(patsubst %,csrc/kernels/%.c,dispatch $(KERNELS))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 $(BUILD)/%.o: %.c csrc/rules.mk
@@ -48,7 +48,7 @@ $(BUILD)/libtools.so: $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(OBJECTS)
 # program has the old one mapped.
 PACKAGES ?= .
 LIBRARIES := $(PACKAGES)/pyhog/libpyhog.so $(PACKAGES)/harness/libtools.so
-$(PACKAGES)/pyhog/libpyhog.so: $(BUILD)/libpyhog.so csrc/include/pyhog.h csrc/fit/pyhog_fit.h
+$(PACKAGES)/pyhog/libpyhog.so: $(BUILD)/libpyhog.so $(wildcard csrc/*/pyhog*.h)
 $(PACKAGES)/harness/libtools.so: $(BUILD)/libtools.so csrc/include/pyhog.h csrc/tools/tools.h
 $(LIBRARIES):
 	@mkdir -p $(@D) && rm -f $@ && cp $^ $(@D)/

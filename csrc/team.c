@@ -84,7 +84,7 @@ pyhog_status team_start(team *team, team_plan plan, pyhog_error *error)
 static void poll_if_due(team *team)
 {
     double now = platform_now();
-    if (now < team->next_poll || team_stopped(team))
+    if (!team->plan.poll || now < team->next_poll || team_stopped(team))
         return;
     team->next_poll = now + 1e-9 * POLL_NANOSECONDS;
     if (team->plan.poll(team->plan.context))

@@ -12,7 +12,7 @@ typedef struct {
     bool threaded;               /* false: the caller runs each member's part itself, in turn */
     const int32_t *cpus;         /* per member, or NULL */
     int32_t *cpus_found;         /* per member: what platform_pin said, before its first task */
-    bool (*poll)(void *context); /* run on the caller's thread; true stops the team */
+    bool (*poll)(void *context); /* run on the caller's thread, unless NULL; true stops the team */
     void *context;
 } team_plan;
 

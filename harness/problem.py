@@ -1,12 +1,14 @@
 """Data with a loss and a penalty."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+import pyhog
 from harness.records import Record
 
 Vector = NDArray[np.float64]
@@ -73,3 +75,8 @@ def scale_columns(X: Any) -> None:
     else:
         largest = np.maximum(X.max(axis=0), -X.min(axis=0))
         X /= np.where(largest > 0, largest, 1)
+
+
+def read(path: Path, target: str | None = None) -> tuple[Any, Any]:
+    data = pyhog.read(path, target=target)
+    return data.X, data.y

@@ -4,7 +4,9 @@ from pyhog._binding import kernels
 from pyhog._errors import ConvergenceWarning, DivergenceError
 from pyhog._find_root import find_root
 from pyhog._fit import fit
-from pyhog._model import Model
+from pyhog._model import Model, load
+from pyhog._read import read
+from pyhog._reading.data import Data
 from pyhog._run import Run
 from pyhog._solve import solve
 from pyhog._steps import Backoff, Polynomial
@@ -13,6 +15,7 @@ from pyhog._topology import Topology, topology
 __all__ = [
     "Backoff",
     "ConvergenceWarning",
+    "Data",
     "DivergenceError",
     "Model",
     "Polynomial",
@@ -21,6 +24,8 @@ __all__ = [
     "find_root",
     "fit",
     "kernels",
+    "load",
+    "read",
     "solve",
     "topology",
 ]

@@ -1,10 +1,11 @@
 """The only module that talks to libpyhog."""
 
 import functools
+import mmap
 import numbers
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -29,7 +30,7 @@ def _load() -> tuple[Any, Any]:
     if not (folder / "libpyhog.so").exists():
         raise ImportError("libpyhog is not built: run `make` in the checkout")
     ffi = cffi.FFI()
-    for header in ("pyhog.h", "pyhog_fit.h"):
+    for header in ("pyhog.h", "pyhog_fit.h", "pyhog_text.h"):
         ffi.cdef(_declarations((folder / header).read_text(encoding="utf-8")))
     return ffi, ffi.dlopen(str(folder / "libpyhog.so"))
 
@@ -307,6 +308,48 @@ def fit_pass(
     struct = _Struct(f"pyhog_fit_{name}")
     struct.update(arguments)
     _call(_PASSES[name], _data_struct(matrix, targets), fields, progress, struct.pointer)
+
+
+class LibsvmParser:
+    """Keeps its buffers from block to block."""
+
+    def __init__(self) -> None:
+        self._room = 0
+        self._buffers: list[NDArray[Any]] = []
+
+    def parse(
+        self, text: bytes, lines_before: int, threads: int
+    ) -> Iterator[tuple[Any, list[NDArray[Any]]]]:
+        """Each part, with its labels, lengths, indices and values; valid until the next call."""
+        if (room := len(text) // 2 + threads) > self._room:
+            self._room = 2 * room
+            # Most of the room is never touched, and in small pages it then takes no memory.
+            self._buffers = [
+                np.frombuffer(
+                    mmap.mmap(-1, self._room * np.dtype(dtype).itemsize, mmap.MAP_PRIVATE), dtype
+                )
+                for dtype in ("f8", "i4", "i4", "f8")
+            ]
+        parts = np.zeros(threads, _record_type(ffi.typeof("pyhog_libsvm_part")))
+        block, error = _Struct("pyhog_libsvm_block"), ffi.new("pyhog_error *")
+        block.update(
+            {
+                "text": text,
+                "bytes": len(text),
+                "lines_before": lines_before,
+                "threads": threads,
+                "parts": parts,
+            }
+        )
+        block.update(
+            dict(zip(("labels", "lengths", "indices", "values"), self._buffers, strict=True))
+        )
+        _check(lib.pyhog_parse_libsvm(block.pointer, error), error)
+        for part in parts:
+            rows = slice(part["first_row"], part["first_row"] + part["rows"])
+            entries = slice(part["first_entry"], part["first_entry"] + part["entries"])
+            spans = (rows, rows, entries, entries)
+            yield part, [buffer[span] for buffer, span in zip(self._buffers, spans, strict=True)]
 
 
 def cffi_function(candidate: object) -> tuple[int, int] | None:

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
+import psutil
 
 from pyhog import _arrays, _labels, _limits
 from pyhog._arrays import Vector
@@ -18,14 +19,17 @@ from pyhog._fitting.optimiser import Optimiser, Stop
 from pyhog._fitting.rows import Rows
 from pyhog._model import Model
 from pyhog._pinning import MOST_THREADS
+from pyhog._reading.data import Data
 from pyhog._run import Simulation
 
 LEAST_TOL = 1e-13
+VECTORS = 40
+"""About how many of the model's length a wide fit has at once."""
 
 
 def fit(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     loss: Literal["squared", "logistic"] = "squared",
     l2: float = 0.0,
@@ -45,6 +49,7 @@ def fit(
 
     Args:
         X: Rows, dense or sparse. C-ordered or CSR float32 and float64 are used in place.
+            Or what `read` returned, whose labels and column names are then used too.
         y: A number per row; for the logistic loss, any two labels.
         loss: "squared" is (z - y)^2 / 2, "logistic" is log(1 + exp(-yz)).
         l2: Weight of the penalty, which spares the intercept.
@@ -64,6 +69,10 @@ def fit(
     Warns:
         ConvergenceWarning: The fit stopped short of `tol`, or there is no finite optimum.
     """
+    data = X if isinstance(X, Data) else Data(X=X, y=y, names=_arrays.column_names(X))
+    X, y = data.X, data.y if y is None else y
+    if y is None:
+        raise TypeError("fit needs y")
     if loss not in ("squared", "logistic"):
         raise ValueError(f"loss must be one of 'squared', 'logistic', not {loss!r}")
     l2, tol = _number("l2", l2, 0, 1e300), _number("tol", tol, LEAST_TOL, 1)
@@ -82,6 +91,10 @@ def fit(
             f"{inference.MOST_COLUMNS:,} columns"
         )
     matrix = _arrays.as_matrix(X)
+    if (
+        needed := 8 * VECTORS * matrix.columns
+    ) > 1e9 and needed > psutil.virtual_memory().available:
+        raise MemoryError(f"{matrix.columns:,} columns need about {needed / 1e9:.0f} GB of memory")
     weights = None if sample_weight is None else _weights(sample_weight, matrix.rows)
     targets, classes = _labels.targets(y, loss, matrix.rows)
     rows = Rows(matrix, targets, loss, threads, weights, simulate)
@@ -106,7 +119,9 @@ def fit(
         intercept=float(point.x[-1]),
         has_intercept=bool(intercept),
         classes=classes,
-        names=_arrays.column_names(X),
+        names=data.names,
+        target=data.target,
+        index_base=getattr(X, "index_base", None) if matrix.sparse else None,
         rows=matrix.rows if weights is None else int(np.count_nonzero(weights)),
         objective=point.value,
         converged=stop == "converged",
@@ -136,7 +151,8 @@ def _weights(given: Any, rows: int) -> Vector:
     if not weights.any():
         raise ValueError("sample_weight is all zero; at least one weight must be non-zero")
     weights = weights / weights.max()
-    return np.divide(weights, weights.mean(), out=weights)
+    weights /= weights.mean()
+    return np.asarray(weights)
 
 
 def _why_not(stop: Stop, optimiser: Optimiser, tol: float) -> str:

@@ -1,15 +1,18 @@
 """What `fit` returns."""
 
+import os
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
-from pyhog import _arrays, _limits, _summary
+from pyhog import _arrays, _limits, _storage, _summary
 from pyhog._arrays import Vector
 from pyhog._fitting.rows import Rows
+from pyhog._reading.data import Data, realigned
 
 
 def margins(X: Any, coef: Vector, intercept: float, threads: int | None) -> Vector:
@@ -29,7 +32,7 @@ def margins(X: Any, coef: Vector, intercept: float, threads: int | None) -> Vect
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model:
-    """A linear or logistic model. Get one from `fit`; the constructor is not an API."""
+    """A linear or logistic model. Get one from `fit` or `load`; the constructor is not an API."""
 
     loss: str
     l2: float
@@ -40,6 +43,9 @@ class Model:
     """Logistic loss: the two labels, sorted. A positive margin predicts the second."""
     names: tuple[str, ...] | None
     """The columns' names, if X had any."""
+    target: str | int | None
+    index_base: int | None
+    """These two are as in the `Data` that it was fitted to, if any."""
     rows: int
     """How many it was fitted to."""
     objective: float
@@ -53,12 +59,19 @@ class Model:
 
     def _in_our_order(self, X: Any) -> Any:
         given = _arrays.column_names(X)
+        if isinstance(X, Data):
+            X, given = X.X, X.names
+        base = getattr(X, "index_base", None) if scipy.sparse.issparse(X) else None
+        if base is not None and self.index_base is not None:
+            return realigned(X, base, self.index_base, len(self.coef))
         if given is None or self.names is None or given == self.names:
             return X
         if missing := set(self.names).difference(given):
             raise ValueError(f"X lacks the column {min(missing)!r}")
         if len(set(self.names)) < len(self.names) or len(set(given)) < len(given):
             raise ValueError("the columns cannot be matched by name, since some names repeat")
+        if isinstance(X, np.ndarray):
+            return X[:, [given.index(name) for name in self.names]]
         return X.select(self.names) if hasattr(X, "num_rows") else X[list(self.names)]
 
     def predict(self, X: Any, *, threads: int | None = None) -> NDArray[Any]:
@@ -104,12 +117,21 @@ class Model:
 
     def summary(self) -> str:
         """A table of the coefficients, with z and p values if there are standard errors."""
-        names = [*(self.names or (f"x{j}" for j in range(len(self.coef)))), "(intercept)"]
+        names = [
+            *(self.names or (f"x{j + (self.index_base or 0)}" for j in range(len(self.coef)))),
+            "(intercept)",
+        ]
         order = [len(self.coef)] * self.has_intercept + list(range(len(self.coef)))
         values = np.append(self.coef, self.intercept)[order]
         errors = None if self._covariance is None else self._errors()[order]
-        heading = f"{self._description()}, l2 = {self.l2:g}"
-        return _summary.table(heading, [names[j] for j in order], values, errors)
+        return _summary.table(self._heading(), [names[j] for j in order], values, errors)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a file for `pyhog.load`. If that fails, any file already there stays whole."""
+        _storage.save(self, path)
+
+    def _heading(self) -> str:
+        return f"{self._description()}, l2 = {self.l2:.3g}"
 
     def _description(self) -> str:
         epochs = f"{self.epochs} epoch{'s' * (self.epochs != 1)}"
@@ -121,3 +143,8 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<pyhog.Model: {self._description()}>"
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote, in this release or an earlier one."""
+    return Model(**_storage.load(path))

@@ -6,7 +6,7 @@ from statistics import NormalDist
 from pyhog._arrays import Vector
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
 
 
@@ -26,7 +26,7 @@ def table(heading: str, names: list[str], values: Vector, errors: Vector | None)
     from tabulate import tabulate  # slow to import, and seldom needed
 
     header = ["", "coef"]
-    rows = [[_printable(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
+    rows = [[printable(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
     notes = []
     if errors is not None:
         header += ["std err", "z", "p", "2.5%", "97.5%"]

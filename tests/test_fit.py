@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import pyhog
-from harness import files, optimum
+from harness import optimum
 from harness.problem import Problem
 from pyhog._fitting import optimiser, rows
 from tests import truth
@@ -117,7 +117,8 @@ def test_statsmodels_data(name):
 
 @functools.cache
 def real(name):
-    return files.read(shared(f"data/{name}"))
+    data = pyhog.read(shared(f"data/{name}"))
+    return data.X, data.y
 
 
 @pytest.mark.slow

@@ -1,17 +1,14 @@
 """The parts that the commands are made of."""
 
-import gzip
-
 import numpy as np
 import pytest
 import scipy.sparse
 import scipy.stats
-from sklearn.datasets import load_svmlight_file
 from sklearn.linear_model import LogisticRegression
 
-from harness import document, estimates, files, machine, optimum, records, synthetic
+from harness import document, estimates, machine, optimum, records, synthetic
 from harness.problem import Problem
-from tests.support import dense, make_data, shared
+from tests.support import dense, make_data
 
 
 @pytest.mark.parametrize("density", [1, 0.2, 0.005])
@@ -74,22 +71,3 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
         records.save(path, {"bad": np.nan})
     assert records.load(path, "sweep")["version"] == 1
     assert list(tmp_path.iterdir()) == [path]
-
-
-@pytest.mark.parametrize("name", ["heart_scale", "a9a"])
-def test_libsvm_reads_as_in_scikit_learn(name):
-    X, y = files.read(shared(f"data/{name}"))
-    expected_X, expected_y = load_svmlight_file(shared(f"data/{name}"))
-    assert (expected_X != X).nnz == 0
-    np.testing.assert_array_equal(y, expected_y)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [b"1,2,3\r-1,0,6", b"\xef\xbb\xbfy,a,b\r\n1,2,3\r\n-1,0,6\r\n", b"+1 2:3 1:2\n-1 2:6\n"],
-)
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_small_files(tmp_path, content, pack):
-    (tmp_path / "data").write_bytes(pack(content))
-    X, y = files.read(tmp_path / "data")
-    assert (dense(X).tolist(), y.tolist()) == ([[2, 3], [0, 6]], [1, -1])

@@ -48,6 +48,7 @@ def assert_works_elsewhere(tmp_path, requirement):
     )
     assert where.stdout.count(str(target)) == 2
     assert "speedup" in python(*SWEEP, **options).stdout
+    assert "predict" in run(target / "bin/pyhog", "--help", **options).stdout
 
 
 def test_a_wheel_built_from_the_sdist(checkout, tmp_path):

@@ -68,13 +68,14 @@ static void add_sparse_row(const gram_task *task, int64_t position, range entrie
         values[count] = -pass->centre[columns[count]];
     }
     for (int64_t at = entries.begin; at < entries.end; at++) {
-        int64_t column = index_at(data->indices, at, is_wide(data)), slot = 0;
-        if (pass->centre[column] == 0) {
-            columns[slot = count++] = column;
-            values[slot] = 0;
-        }
-        while (columns[slot] != column)
+        int64_t column = index_at(data->indices, at, is_wide(data));
+        int64_t slot = pass->centre[column] == 0 ? count : 0;
+        while (slot < count && columns[slot] != column)
             slot++;
+        if (slot == count) {
+            columns[count] = column;
+            values[count++] = 0;
+        }
         values[slot] += value_at(data->values, at, is_single(data));
     }
     for (int64_t i = 0; i < count; i++)

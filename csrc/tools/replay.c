@@ -54,7 +54,7 @@ static void take_turn(machine *machine, int index)
         burst = min_i64(burst, 1);
     else if (interleaving == AT_RANDOM)
         burst = min_i64(burst, (int64_t)(random_at(0, machine->turns++) % LONGEST_BURST));
-    if (burst == 0)
+    if (burst == 0 || !core->trace.accesses)
         return;
     for (int64_t end = core->played + burst; core->played < end; core->played++) {
         int64_t access = core->trace.accesses[core->played];
@@ -106,12 +106,6 @@ static bool replay(engine *engine, const cache_geometry *geometry, int64_t acces
     return complete;
 }
 
-static bool never_stop(void *context)
-{
-    (void)context;
-    return false;
-}
-
 pyhog_status replay_cases(const pyhog_data *data, const pyhog_options *options,
                           const cache_geometry *geometry, int64_t accesses, replay_case *cases,
                           int64_t count, pyhog_error *error)
@@ -120,7 +114,7 @@ pyhog_status replay_cases(const pyhog_data *data, const pyhog_options *options,
     problem problem = {.team = &team};
     survey survey;
     curvature curvature;
-    pyhog_status status = team_start(&team, (team_plan){.size = 1, .poll = never_stop}, error);
+    pyhog_status status = team_start(&team, (team_plan){.size = 1}, error);
     if (status == PYHOG_OK)
         status = read_problem(&problem, data, options, error);
     if (status == PYHOG_OK)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from harness import files, problem, synthetic
+from harness import problem, synthetic
 from harness.paper.downloads import SOURCES
 from harness.problem import Problem, Vector
 
@@ -103,7 +103,9 @@ def load(name: str, paths: list[Path], most_rows: int, cpus: list[int] | None = 
         rows = min(10**6, most_rows // 2 if DENSITIES[name] > 0.1 else most_rows)
         return synthetic.regression(rows, 1000, density=DENSITIES[name], cpus=cpus)
     read_official, prepare = _RECIPES[name]
-    X, y = read_official(paths) if paths[0].name == SOURCES[name][0].name else files.read(paths[0])
+    X, y = (
+        read_official(paths) if paths[0].name == SOURCES[name][0].name else problem.read(paths[0])
+    )
     if len(y) > most_rows:
         kept = np.sort(np.random.default_rng(0).choice(len(y), most_rows, replace=False))
         X, y = X[kept], y[kept]

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from harness import cli, document, machine, plotting, records, synthetic
-from harness.peers import epochs, fits, report, workloads
+from harness.peers import epochs, fits, reading, report, workloads
 from harness.peers.solvers import SOLVERS
 from harness.problem import Problem
 
-PARTS = ("epochs", "fits", "growth")
-DATA = ("dense", "density-0.01", "forest", "correlated", "rcv1", "rcv1-shape")
+PARTS = ("epochs", "fits", "growth", "reading")
+DATA = ("dense", "density-0.01", "forest", "correlated", "rcv1", "rcv1-shape", "libsvm")
 PEERS = sorted({solver.package for solver in SOLVERS.values()} - {"pyhog-sgd"})
 
 
@@ -69,6 +69,8 @@ def plan(arguments: argparse.Namespace) -> list[tuple[str, str, Callable[[], Pro
         ("fits", "correlated", partial(workloads.correlated, rows(200_000), "logistic")),
         ("fits", "correlated", partial(workloads.correlated, rows(200_000), "squared")),
         ("fits", "rcv1", partial(workloads.from_file, "RCV1 subset", arguments.rcv1, 1e-5)),
+        ("reading", "libsvm", partial(workloads.rcv1_shape, rows(26_000))),
+        ("reading", "libsvm", partial(workloads.rcv1_shape, rows(260_000))),
         ("epochs", "rcv1-shape", shape),
         ("fits", "rcv1-shape", shape),
     ]
@@ -77,6 +79,8 @@ def plan(arguments: argparse.Namespace) -> list[tuple[str, str, Callable[[], Pro
 def measure(
     part: str, problem: Problem, arguments: argparse.Namespace, threads: int
 ) -> list[records.Record]:
+    if part == "reading":
+        return [reading.compare(problem, threads, arguments.repeats)]
     if part == "growth":
         return [fits.growth(problem, threads, arguments.repeats)]
     if part == "fits":

@@ -1,5 +1,7 @@
 """Runs a measurement in a process of its own, under a time limit."""
 
+import contextlib
+import ctypes
 import multiprocessing
 import os
 import re
@@ -21,6 +23,8 @@ def _kibibytes(field: str) -> int:
 
 def timed(work: Callable[[], T]) -> tuple[T, Record]:
     """The seconds, and how far memory rose above where it started; None off Linux."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)  # or memory freed earlier would be reused unseen
     try:
         Path("/proc/self/clear_refs").write_text("5")
         before = _kibibytes("VmRSS")

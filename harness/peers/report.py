@@ -153,6 +153,29 @@ def _growth(each: Record) -> str:
     )
 
 
+def _reading(files: list[Record]) -> list[Block]:
+    rows = []
+    for each in files:
+        ours, theirs = (
+            [run[name] for run in each["runs"] if name in run] for name in ("pyhog", "sklearn")
+        )
+        seconds, peak = _seconds(ours), max(run.get("extra_bytes") or 0 for run in ours)
+        rows.append(
+            [
+                f"{each['file_bytes'] / 1e6:.0f}",
+                f"{each['file_bytes'] / 1e6 / seconds.value:.0f}" if seconds else "n/a",
+                _ratio(_seconds(theirs), seconds),
+                f"{peak / each['problem']['bytes']:.2f}" if peak else "n/a",
+            ]
+        )
+    header = ["file MB", "pyhog MB/s", "load_svmlight_file / ours", "peak memory / arrays"]
+    return [
+        Heading("Reading LIBSVM"),
+        Table(header, rows, labels=0),
+        "Rows of RCV1's shape, with 16 digits a value.",
+    ]
+
+
 def report(record: Record, folder: Path) -> list[Block]:
     """Draws the figure into the folder."""
     blocks: list[Block] = [
@@ -179,6 +202,7 @@ def report(record: Record, folder: Path) -> list[Block]:
             ),
             *(block for each in fits for block in _fit_table(each)),
         ]
+    blocks += _reading(record["reading"]) if record.get("reading") else []
     return blocks + [
         block
         for each in record["growth"]

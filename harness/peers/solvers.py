@@ -98,7 +98,7 @@ def _liblinear(options: str, problem: Problem, threads: int, _scratch: Path) -> 
     rows = liblinear.problem(problem.y, scipy.sparse.csr_matrix(problem.X, dtype=np.float64), 1)
 
     def fit(effort: int) -> Vector:
-        first = 10 if "-s 7" in options else 1
+        first = 100 if "-s 7" in options else 1
         flags = f"{options.format(threads)} -B 1 -q -c {_cost(problem)} -e {first * 0.5**effort}"
         model = liblinear.train(rows, liblinear.parameter(flags))
         return np.asarray(

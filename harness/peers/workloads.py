@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import expit
 
-from harness import files, machine, problem, synthetic
+from harness import machine, problem, synthetic
 from harness.problem import Problem, Vector
 
 RCV1_ROWS, RCV1_COLUMNS = 781_265, 47_236
@@ -51,7 +51,7 @@ def rcv1_shape(rows: int) -> Problem:
 
 
 def from_file(name: str, path: Path, l2: float | None = None) -> Problem:
-    X, y = files.read(path)
+    X, y = problem.read(path)
     return Problem(name, X, problem.signs(y), "logistic", l2 or 1 / len(y))
 
 

@@ -8,7 +8,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import pyhog
-from harness import cli, document, files, machine, optimum, problem, records, synthetic
+from harness import cli, document, machine, optimum, problem, records, synthetic
 from harness.counters import counting, events
 from harness.problem import Problem
 from harness.sweep import measure, plan, report, simulate
@@ -27,7 +27,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--density", type=float, help="share of non-zeros; under 1 the rows are CSR (default: 1)")
 
     add = parser.add_argument_group("your data").add_argument
-    add("--data", type=Path, metavar="FILE", help="LIBSVM or CSV, with the label first")
+    add("--data", type=Path, metavar="FILE", help="LIBSVM, CSV, TSV or Parquet")
+    add("--target", metavar="COLUMN", help="its labels' name or position (default: the first)")
     add("--loss", choices=["squared", "logistic"], default="squared")
     add("--scale", action="store_true", help="divide each column by its largest magnitude")
 
@@ -91,7 +92,7 @@ def load_problem(
 ) -> Problem:
     if arguments.data:
         cli.say(f"Reading {arguments.data}")
-        X, y = files.read(arguments.data)
+        X, y = problem.read(arguments.data, arguments.target)
         y = problem.signs(y) if arguments.loss == "logistic" else y
         found = Problem(
             arguments.data.name, X.astype(arguments.dtype, copy=False), y, arguments.loss

@@ -11,7 +11,7 @@ from harness.theory.populations import POPULATIONS
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m harness.theory", description=__doc__)
     parser.add_argument("--rows", type=cli.count, default=100_000, help="n (default: 100000)")
-    parser.add_argument("--repeats", type=cli.count, default=500, help="default: 500")
+    parser.add_argument("--repeats", type=cli.count, default=400, help="default: 400")
     cli.add_output_arguments(parser)
     arguments = parser.parse_args()
     plotting.require_matplotlib()

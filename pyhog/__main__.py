@@ -1,0 +1,3 @@
+from pyhog._cli import main
+
+main()

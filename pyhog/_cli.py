@@ -1,0 +1,279 @@
+"""The pyhog command: results go to standard output, and messages to standard error."""
+
+import argparse
+import errno
+import io
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+import pyhog
+from pyhog._summary import printable
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="LIBSVM, CSV, TSV or Parquet; - for standard input"
+    )
+    parser.add_argument("--threads", type=int, help="default: all that are usable")
+    add = parser.add_argument_group(
+        "reading", "Only --target and --ignore are usually needed."
+    ).add_argument
+    add(
+        "--target",
+        metavar="COLUMN",
+        help="the labels' name, or position from 0 (default: the first)",
+    )
+    add(
+        "--ignore",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="leave a column out; may be repeated",
+    )
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
+    add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as cp1251")
+    add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pyhog", description="Fit linear and logistic models to files.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit a model to a file")
+    fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
+    fit.add_argument(
+        "--loss", choices=["squared", "logistic"], help="default: logistic if there are two labels"
+    )
+    fit.add_argument(
+        "--l2", type=float, help="default: 1 / rows for logistic without --stderr, else 0"
+    )
+    fit.add_argument("--no-intercept", action="store_true")
+    fit.add_argument(
+        "--stderr", action="store_true", help="print the coefficients with standard errors"
+    )
+    fit.add_argument(
+        "--tol", type=float, default=1e-4, help="the relative gap to aim at (default: 1e-4)"
+    )
+    fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
+    fit.add_argument("--seed", type=int, default=0)
+    _add_reading_options(fit)
+
+    predict = commands.add_parser("predict", help="print a prediction for each row of a file")
+    predict.add_argument("model", metavar="MODEL")
+    predict.add_argument(
+        "--proba",
+        "--probabilities",
+        action="store_true",
+        help="also print each class's probability",
+    )
+    _add_reading_options(predict)
+
+    show = commands.add_parser("show", help="print a model's coefficients")
+    show.add_argument("model", metavar="MODEL")
+    for command, action in ((fit, _fit), (predict, _predict), (show, _show)):
+        command.add_argument(
+            "--json", action="store_true", help="print one JSON object, for scripts"
+        )
+        command.set_defaults(action=action)
+    return parser
+
+
+def _say(message: object) -> None:
+    print(" ".join(str(message).splitlines()), file=sys.stderr)
+
+
+def _read(arguments: argparse.Namespace, like: pyhog.Model | None = None) -> pyhog.Data:
+    names = (
+        "target",
+        "ignore",
+        "header",
+        "delimiter",
+        "decimal",
+        "encoding",
+        "index_base",
+        "threads",
+    )
+    data = pyhog.read(
+        arguments.file, like=like, **{name: getattr(arguments, name) for name in names}
+    )
+    where = "the label" if data.target is None else f"column {data.target!r}"
+    target = "no labels" if data.y is None else f"the target is {where}"
+    _say(f"Read {data.X.shape[0]:,} rows x {data.X.shape[1]:,} columns; {target}.")
+    return data
+
+
+def _plain(value: float | None) -> float | None:
+    """For JSON, which has no NaN."""
+    return None if value is None or math.isnan(value) else value
+
+
+def _labels(values: NDArray[Any]) -> list[Any]:
+    whole = (
+        values.dtype.kind == "f"
+        and (values == values.round()).all()
+        and (abs(values) < 2**53).all()
+    )
+    return list((values.astype(np.int64) if whole else values).tolist())
+
+
+def _described(model: pyhog.Model) -> dict[str, Any]:
+    names = (
+        "loss",
+        "l2",
+        "rows",
+        "objective",
+        "converged",
+        "epochs",
+        "target",
+        "index_base",
+        "names",
+        "intercept",
+    )
+    return {name: getattr(model, name) for name in names} | {
+        "classes": None if model.classes is None else _labels(model.classes),
+        "coef": model.coef.tolist(),
+        "stderr": None if model.stderr is None else list(map(_plain, model.stderr.tolist())),
+        "intercept_stderr": _plain(model.intercept_stderr),
+    }
+
+
+def _check_output(output: Path, file: str) -> None:
+    """Fails now, not after the fit."""
+    if output.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
+    if not output.exists() and not os.access(output.resolve().parent, os.W_OK):
+        raise ValueError(f"cannot write {output}: its folder is missing or read-only")
+    if output.exists() and Path(file).exists() and output.samefile(file):
+        raise ValueError(f"the model would overwrite its data, {file}")
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    if arguments.output:
+        _check_output(arguments.output, arguments.file)
+    data = _read(arguments)
+    assert data.y is not None
+    others = data.y[data.y != data.y[0]]
+    two_labels = data.y.dtype.kind != "f" or (len(others) > 0 and (others == others[0]).all())
+    loss = arguments.loss or ("logistic" if two_labels else "squared")
+    default_l2 = 1 / len(data.y) if loss == "logistic" and not arguments.stderr else 0
+    model = pyhog.fit(
+        data,
+        loss="logistic" if loss == "logistic" else "squared",
+        l2=default_l2 if arguments.l2 is None else arguments.l2,
+        intercept=not arguments.no_intercept,
+        progress=sys.stderr.isatty(),
+        **{
+            name: getattr(arguments, name)
+            for name in ("tol", "stderr", "threads", "seed", "max_epochs")
+        },
+    )
+    if arguments.output:
+        model.save(arguments.output)
+    _say(
+        f"Saved {arguments.output}."
+        if arguments.output
+        else "The model was not saved; -o MODEL does that."
+    )
+    if arguments.json:
+        print(json.dumps(_described(model)))
+    else:
+        print(model.summary() if arguments.stderr else model._heading())
+
+
+def _score(model: pyhog.Model, predicted: NDArray[Any], y: NDArray[Any] | None) -> dict[str, float]:
+    if y is None:
+        return {}
+    if model.classes is None:
+        return {"rmse": math.sqrt(np.mean((predicted - y) ** 2))} if y.dtype.kind in "fb" else {}
+    classes = model.classes
+    if (classes.dtype.kind in "UO") != (y.dtype.kind == "U"):
+        classes, predicted, y = (
+            np.array(_labels(each)).astype(str) for each in (classes, predicted, y)
+        )
+    if not (known := np.isin(y, classes)).all():
+        warnings.warn(
+            f"the accuracy is n/a: the file has the label {_labels(y[~known][:1])[0]!r}, and the "
+            f"model's are {_labels(classes)}",
+            stacklevel=1,
+        )
+        return {}
+    return {"accuracy": float(np.mean(predicted == y))}
+
+
+def _print_rows(columns: Iterable[list[Any]]) -> None:
+    rows = zip(*columns, strict=True)
+    sys.stdout.writelines("\t".join(printable(str(cell)) for cell in row) + "\n" for row in rows)
+
+
+def _predict(arguments: argparse.Namespace) -> None:
+    model = pyhog.load(arguments.model)
+    if arguments.proba and model.classes is None:
+        raise ValueError("--proba needs a logistic model")
+    data = _read(arguments, like=model)
+    predicted = model.predict(data.X, threads=arguments.threads)
+    shown = predicted.tolist() if model.classes is None else _labels(predicted)
+    score = _score(model, predicted, data.y)
+    extra: dict[str, Any] = {}
+    if arguments.proba and model.classes is not None:
+        extra = {
+            "classes": _labels(model.classes),
+            "probabilities": model.predict_proba(data.X, threads=arguments.threads).tolist(),
+        }
+    if arguments.json:
+        print(json.dumps({"rows": len(shown), **score, "predictions": shown, **extra}))
+    elif extra:
+        first, second = extra["classes"]
+        _say(f"Columns: the prediction, then the probabilities of {first!r} and {second!r}.")
+        _print_rows([shown, *map(list, zip(*extra["probabilities"], strict=True))])
+    else:
+        _print_rows([shown])
+    sys.stdout.flush()
+    for name, value in score.items():
+        _say(
+            f"Accuracy: {value:.2%}"
+            if name == "accuracy"
+            else f"Root mean squared error: {value:.6g}"
+        )
+
+
+def _show(arguments: argparse.Namespace) -> None:
+    model = pyhog.load(arguments.model)
+    print(json.dumps(_described(model)) if arguments.json else model.summary())
+
+
+def main() -> NoReturn:
+    warnings.showwarning = lambda message, *_, **__: _say(f"pyhog: warning: {message}")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parser().parse_args()
+        arguments.action(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
+        named = (
+            isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
+        )
+        _say(f"pyhog: {named or error}")
+        sys.exit(1)
+    sys.exit(0)

@@ -1,0 +1,83 @@
+"""The one reader of data files."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Literal
+
+from pyhog import _limits
+from pyhog._model import Model
+from pyhog._reading import columns, dialect, libsvm, parquet, source, table
+from pyhog._reading.columns import Column
+from pyhog._reading.data import Data
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What a file must be made to match."""
+
+    columns: int
+    names: tuple[str, ...] | None
+    target: Column | None
+    index_base: int | None
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    target: Column | None = None,
+    ignore: Sequence[Column] = (),
+    like: Model | Data | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    index_base: Literal[0, 1] | None = None,
+    threads: int | None = None,
+) -> Data:
+    """Read LIBSVM, CSV, TSV or Parquet, plain or compressed. The content says which.
+
+    Args:
+        path: A file, or "-" for standard input.
+        target: The name or position, from 0, of a table's column of labels. By default the first.
+        ignore: Names or positions of columns to leave out.
+        like: A model or earlier data, whose columns this file's are matched to. It may then have
+            no labels.
+        header, delimiter, decimal, encoding, index_base: Found from the content, unless given.
+            An error names the one that is needed when a file can be read in two ways.
+        threads: For parsing LIBSVM.
+
+    Raises:
+        ValueError: With the file, and the line and column where there are any.
+    """
+    if decimal not in (None, ".", ",") or index_base not in (None, 0, 1):
+        raise ValueError("decimal must be '.' or ',', and index_base must be 0 or 1")
+    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
+        raise ValueError(f"delimiter must be one plain character, not {delimiter!r}")
+    shape = None
+    if like is not None:
+        width = len(like.coef) if isinstance(like, Model) else like.X.shape[1]
+        shape = _Shape(width, like.names, like.target, like.index_base)
+    ignore = [ignore] if isinstance(ignore, str | int) else ignore
+    select = partial(columns.select, target=target, ignore=ignore, like=shape)
+
+    with source.opened(path) as opened:
+        if opened.head.startswith(b"PAR1"):
+            return parquet.read(opened, select)
+        rest = opened.blocks(encoding)
+        first = next(rest, b"")
+        if not first.strip():
+            raise ValueError("has no rows")
+        if delimiter is None and libsvm.looks_like(first):
+            if target not in (None, 0, "0") or ignore:
+                raise ValueError("is LIBSVM, which has its label first and no columns to name")
+            blocks = chain([first], rest)
+            del first
+            return libsvm.read(
+                opened, blocks, threads or _limits.default_threads(), index_base, shape
+            )
+        found = dialect.sniff(first, delimiter, header)
+        selection = select(found.names, found.width, table.blank_columns(found))
+        return table.read(opened, chain([first], rest), found, selection, decimal)

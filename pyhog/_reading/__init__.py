@@ -1,0 +1,1 @@
+"""How `read` gets from a file to arrays. docs/files.md says what it accepts."""

@@ -1,0 +1,115 @@
+"""The pyhog command."""
+
+import json
+import signal
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+from pyhog import _cli
+from tests.support import ROOT, python, shared
+
+TABLE = "dose,state\n" + "0,ill\n" * 3 + "0,well\n1,ill\n" + "1,well\n" * 3
+
+
+@pytest.fixture
+def pyhog(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "trial.csv").write_text(TABLE)
+
+    def command(*words, status=0):
+        monkeypatch.setattr(sys, "argv", ["pyhog", *map(str, words)])
+        with warnings.catch_warnings(action="default"), pytest.raises(SystemExit) as ended:
+            _cli.main()
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return printed
+
+    return command
+
+
+def test_fit_show_and_predict(pyhog, tmp_path):
+    fitted = pyhog("fit", "trial.csv", "--target", "state", "-o", "model", "--stderr")
+    assert "the target is column 'state'" in fitted.err
+    assert "objective 0.562" in fitted.out
+    assert "std err" in fitted.out
+    assert pyhog("show", "model").out == fitted.out
+    assert json.loads(pyhog("show", "model", "--json").out)["coef"] == pytest.approx(
+        [np.log(9)], 0.01
+    )
+
+    predicted = pyhog("predict", "model", "trial.csv")
+    assert predicted.out == "ill\n" * 4 + "well\n" * 4
+    assert "Accuracy: 75.00%" in predicted.err
+    (tmp_path / "new.csv").write_text("dose\n1\n")
+    label, *chances = pyhog("predict", "model", "new.csv", "--proba").out.split()
+    assert (label, list(map(float, chances))) == ("well", pytest.approx([0.25, 0.75], abs=0.01))
+    assert json.loads(pyhog("predict", "model", "trial.csv", "--json").out)["accuracy"] == 0.75
+
+
+def test_regression_on_libsvm(pyhog, tmp_path):
+    (tmp_path / "rows").write_text("1 1:0\n3 1:1\n5 1:2\n")
+    assert json.loads(pyhog("fit", "rows", "-o", "model", "--json").out)["loss"] == "squared"
+    (tmp_path / "new").write_text("8 1:3 5:1\n")
+    predicted = pyhog("predict", "model", "new")
+    assert float(predicted.out) == pytest.approx(7)
+    assert predicted.err.count("warning") == 1
+    assert "error: 1\n" in predicted.err
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        ("fit absent", 1, "absent: No such file"),
+        ("fit trial.csv", 1, "line 2, column 1 ('state'): 'ill' is not a number"),
+        ("fit trial.csv -o no/where", 1, "folder is missing"),
+        ("fit trial.csv -o trial.csv", 1, "overwrite its data"),
+        ("fit trial.csv --l2 x", 2, "invalid float"),
+        ("predict trial.csv trial.csv", 1, "not a pyhog model"),
+        ("", 2, "required"),
+    ],
+)
+def test_a_mistake_is_one_line(pyhog, words, status, cause):
+    printed = pyhog(*words.split(), status=status)
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert cause in printed.err
+
+
+def test_standard_input_and_a_closed_pipe():
+    command = f"{sys.executable} -m pyhog predict tests/samples/model-v1.pyhog - | head -n 1"
+    done = subprocess.run(
+        command,
+        shell=True,
+        input="dose\n" + "1\n" * 10**5,
+        text=True,
+        capture_output=True,
+        cwd=ROOT,
+    )
+    assert (done.stdout, done.stderr) == ("well\n", "Read 100,000 rows x 1 columns; no labels.\n")
+
+
+def test_ctrl_c_is_quiet():
+    pipes = dict.fromkeys(["stdin", "stderr"], subprocess.PIPE)
+    with subprocess.Popen(
+        [sys.executable, "-m", "pyhog", "fit", "-"], cwd=ROOT, **pipes
+    ) as process:
+        process.stdin.write(b"1 1:1\n" * 10**5)  # more than a pipe holds, so it has begun to read
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=60)[1], process.returncode) == (b"", 130)
+
+
+def test_a9a(pyhog):
+    pyhog("fit", shared("data/a9a"), "-o", "model")
+    found = json.loads(pyhog("predict", "model", shared("data/a9a.t"), "--json").out)
+    assert found["accuracy"] == pytest.approx(0.85, abs=0.003)
+
+
+@pytest.mark.slow
+def test_raw_forest(tmp_path):
+    done = python(
+        "-m", "pyhog", "fit", shared("data/forest.csv.gz"), "-o", tmp_path / "model", "--json"
+    )
+    assert json.loads(done.stdout)["objective"] == pytest.approx(0.5136906923, rel=2e-4)

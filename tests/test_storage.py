@@ -1,0 +1,91 @@
+"""Saved models come back whole, and damaged ones do not come back at all."""
+
+import dataclasses
+import json
+import os
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyhog
+from tests.support import ROOT, make_data
+
+X, y = make_data(200, 3, "logistic")
+FRAME = pd.DataFrame(np.c_[X, X[:, 2]], columns=["größe", "1e5", 'a "b"\n', "twin"])
+
+
+def same(a, b):
+    for field in dataclasses.fields(a):
+        np.testing.assert_equal(getattr(a, field.name), getattr(b, field.name))
+    return True
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        None,
+        y,
+        y > 0,
+        (y > 0).astype("int8"),
+        np.where(y > 0, "007", "é"),
+        pd.Series(np.where(y > 0, "a", "b")),
+    ],
+)
+def test_round_trip(tmp_path, labels):
+    loss, targets = ("squared", y) if labels is None else ("logistic", labels)
+    model = pyhog.fit(FRAME, targets, loss=loss, stderr=True)
+    model.save(tmp_path / "model")
+    loaded = pyhog.load(tmp_path / "model")
+    assert same(loaded, model)
+    assert loaded.predict(FRAME).dtype == model.predict(FRAME).dtype
+    assert loaded.decision_function(FRAME).tobytes() == model.decision_function(FRAME).tobytes()
+
+
+def test_version_1_opens():
+    model = pyhog.load(ROOT / "tests/samples/model-v1.pyhog")
+    assert (model.names, model.target, model.classes.tolist()) == (
+        ("dose",),
+        "state",
+        ["ill", "well"],
+    )
+    # One of four is well at dose 0, and three of four at dose 1.
+    np.testing.assert_allclose(model.predict_proba([[0], [1]])[:, 1], [0.25, 0.75], atol=1e-3)
+    np.testing.assert_allclose(model.stderr, np.sqrt(8 / 3), rtol=1e-3)
+
+
+def test_no_damage_goes_unnoticed(tmp_path):
+    model, path = pyhog.fit(X[:, :1], y, stderr=True), tmp_path / "model"
+    model.save(path)
+    whole = path.read_bytes()
+    for at in range(len(whole)):
+        path.write_bytes(whole[:at])
+        with pytest.raises(ValueError, match="truncated"):
+            pyhog.load(path)
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x11]) + whole[at + 1 :])
+        try:
+            loaded = pyhog.load(path)
+        except ValueError:
+            continue
+        assert same(loaded, model)
+
+
+def test_a_newer_file_and_a_foreign_one(tmp_path):
+    with zipfile.ZipFile(tmp_path / "model", "w") as archive:
+        archive.writestr("model.json", json.dumps({"format": "pyhog.model", "version": 2}))
+    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+        pyhog.load(tmp_path / "model")
+    with pytest.raises(ValueError, match="not a pyhog model"):
+        pyhog.load(ROOT / "README.md")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def disk_full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "model").write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match=r"No space.*model"):
+        pyhog.fit(X, y).save(tmp_path / "model")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
