@@ -93,7 +93,9 @@ def load_problem(
     if arguments.data:
         cli.say(f"Reading {arguments.data}")
         X, y = problem.read(arguments.data, arguments.target)
-        y = problem.signs(y) if arguments.loss == "logistic" else y
+        if arguments.loss == "squared" and y.dtype.kind == "U":
+            raise ValueError("the labels are text, which needs --loss logistic")
+        y = problem.signs(y) if arguments.loss == "logistic" else y.astype(float)
         found = Problem(
             arguments.data.name, X.astype(arguments.dtype, copy=False), y, arguments.loss
         )
