@@ -69,8 +69,6 @@ static void rescale_share(void *argument, int member)
         engine->x[j * engine->x_stride] *= engine->cursor.scale;
         for (int index = 0; index < pair_array_count(engine); index++)
             pair_array(engine, index)[2 * j + 1] = 0;
-        for (int index = 0; engine->workers->total && index < engine->worker_count; index++)
-            engine->workers[index].total[j] = 0;
     }
 }
 

@@ -92,6 +92,10 @@ pyhog_status read_problem(problem *problem, const pyhog_data *data, const pyhog_
     if (status == PYHOG_OK)
         problem->kernel = kernel_find(problem->options.kernel);
     problem->dimension = problem->data.columns;
+    /* The lazy decay counts every worker's updates, and such a worker sees only its own. */
+    if (status == PYHOG_OK && problem->options.mode == PYHOG_INDEPENDENT && is_lazy(problem) &&
+        problem->options.l2 > 0)
+        return fail(error, PYHOG_INVALID, "the independent mode takes no l2 on sparse rows");
     return status;
 }
 

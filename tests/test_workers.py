@@ -86,8 +86,7 @@ def test_a_given_step_is_damped_in_buffered_but_not_in_hogwild():
         relative_gaps(*case, mode="hogwild", **settings)
 
 
-@pytest.mark.parametrize("density", [None, 0.2])
-@pytest.mark.parametrize("l2", [1e-4, 1])
+@pytest.mark.parametrize(("density", "l2"), [(None, 0), (None, 1), (0.2, 0)])
 def test_independent_workers_average_their_copies(density, l2):
     problem = Problem("", *make_data(40000, 20, density=density), l2=l2)
     settings = {"mode": "independent", "threads": 4, "step": pyhog.Backoff(0.02), "burn_in": 0.5}

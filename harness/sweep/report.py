@@ -103,6 +103,8 @@ def _notes(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]
         )
     if failures := [run["failure"] for run in record["runs"] if "failure" in run]:
         notes.append(f"Lines with n/a had a run that failed. The first: {failures[0]}.")
+    if any(run.get("objective", []) is None for run in record["runs"]):
+        notes.append("On sparse rows the independent mode runs without l2, so its gaps are n/a.")
     if record["problem"]["bytes"] < (record["machine"]["last_level_cache_bytes"] or 0):
         notes.append("The data fits in the last-level cache, so GB/s is not memory bandwidth.")
     timings = [summary.seconds for summary in summaries.values() if summary]

@@ -62,7 +62,7 @@ def summarise(record: Record) -> dict[Case, Summary | None]:
         return estimates.ratio(seconds[case], seconds[private]) if private in seconds else None
 
     def gap(case: Case, of: str) -> Estimate | None:
-        if record["optimum"] is None:
+        if record["optimum"] is None or groups[case][0][of] is None:
             return None
         return estimates.mean(run[of][-1] - record["optimum"] for run in groups[case])
 

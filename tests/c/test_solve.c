@@ -35,7 +35,7 @@ static void every_mode_converges(bool sparse)
 static void every_mode_shrinks(void)
 {
     example made = example_create(600, 5000, true);
-    for (pyhog_mode mode = 0; mode <= PYHOG_INDEPENDENT; mode++) {
+    for (pyhog_mode mode = 0; mode <= PYHOG_SYNCHRONOUS; mode++) {
         pyhog_options options = default_options();
         options.mode = mode;
         options.threads = 3;
@@ -175,6 +175,7 @@ static void bad_structs_are_refused(void)
     REFUSES(data.columns = 1, "column index");
     REFUSES(options.loss = (pyhog_loss)9, "loss");
     REFUSES(options.mode = (pyhog_mode)-1, "mode");
+    REFUSES((options.mode = PYHOG_INDEPENDENT, options.l2 = 1), "no l2 on sparse");
     REFUSES(options.loss = PYHOG_LOGISTIC, "-1 or +1");
     example_free(&made);
 }
