@@ -17,13 +17,14 @@ include csrc/rules.mk
 include tests/c/rules.mk
 
 DEV = python=$$(scripts/python-env dev) && "$$python" -m
+TWO_AT_ONCE = --numprocesses=2 --dist=loadfile
 C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/c/*.[ch])
 
 test: lib
-	@$(DEV) pytest -m "not slow"
+	@$(DEV) pytest $(TWO_AT_ONCE) -m "not slow"
 
 test-slow: lib
-	@$(DEV) pytest -m slow
+	@$(DEV) pytest $(TWO_AT_ONCE) -m slow
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"

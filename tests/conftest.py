@@ -1,9 +1,13 @@
+import os
 import signal
 
 import pytest
 from hypothesis import settings
 
 pytest.register_assert_rewrite("tests.support", "tests.reference")
+
+# Idle BLAS threads spin, on cores that the tests need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A shell starts background jobs with SIGINT ignored, which our subprocesses would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,5 +1,6 @@
 """Building, running and finding things for the tests."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -52,7 +53,10 @@ def python(*arguments, **options):
 
 def build(target, variant="release", **variables):
     path = f"build/{variant}/{target}"
-    run("make", path, f"BUILD=build/{variant}", *(f"{k}={v}" for k, v in variables.items()))
+    (ROOT / "build").mkdir(exist_ok=True)
+    with (ROOT / f"build/{variant}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # tests run in more than one process
+        run("make", path, f"BUILD=build/{variant}", *(f"{k}={v}" for k, v in variables.items()))
     return ROOT / path
 
 

@@ -166,6 +166,7 @@ def test_wide_sparse_data():
     assert optimum.objective(problem, model.coef) / optimum.minimum(problem) - 1 < 1e-4
 
 
+@pytest.mark.slow
 def test_a_stall_ends_in_whitening():
     X, y = make_data(1500, 1030)
     X = X[:, :1] + 1e-3 * X

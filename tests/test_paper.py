@@ -90,6 +90,7 @@ def test_a_truncated_official_file(tmp_path):
         datasets.load("forest", [tmp_path / "covtype.data.gz"], 999)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
     arguments = ["--datasets", "density-1,higgs", "--rows", "3000", "--epochs", "2", "--seeds", "1"]
     monkeypatch.setattr(

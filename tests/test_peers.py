@@ -70,6 +70,7 @@ def test_each_solver_is_given_our_objective(name):
         assert abs(found["gap"]) < (0.05 if "SGD" in name else 2e-4)
 
 
+@pytest.mark.slow
 def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     arguments = "--datasets density-0.01 forest --shrink 200 --repeats 1".split()  # noqa: SIM905
     monkeypatch.setattr(sys, "argv", ["", *arguments, "--out", str(tmp_path)])

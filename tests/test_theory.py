@@ -57,6 +57,7 @@ def test_theorem_2_holds_with_averaging_and_not_without():
     assert last > 3
 
 
+@pytest.mark.slow
 def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(
         sys, "argv", ["", "--rows", "1000", "--repeats", "3", "--out", str(tmp_path)]
