@@ -1,5 +1,7 @@
 """What `read` returns, and how a model remembers the shape of its file."""
 
+import mmap
+import sys
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,17 +47,31 @@ def realigned(X: Any, base: int, wanted_base: int, columns: int) -> Any:
 
 
 class Growing:
-    """An array that is appended to. Large ones grow by remapping pages, so never exist twice."""
+    """An array that is appended to. On Linux it grows by remapping pages, so never exists twice."""
 
     def __init__(self, dtype: type) -> None:
-        self._dtype, self._bytes = dtype, bytearray()
+        self._dtype, self.nbytes = dtype, 0
+        self._memory = mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE)
+
+    def _resize(self, size: int) -> None:
+        if sys.platform == "linux":
+            try:
+                self._memory.resize(size)
+            except OSError as error:
+                raise MemoryError(f"does not fit in memory: {error.strerror}") from None
+        elif size > len(self._memory):
+            larger = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+            larger.write(self._memory)
+            self._memory = larger
 
     def append(self, values: NDArray[Any]) -> None:
-        self._bytes += np.ascontiguousarray(values, self._dtype).ravel().data
-
-    @property
-    def nbytes(self) -> int:
-        return len(self._bytes)
+        added = np.ascontiguousarray(values, self._dtype).ravel()
+        end = self.nbytes + added.nbytes
+        if end > len(self._memory):
+            self._resize(end + end // 4)
+        self._memory[self.nbytes : end] = added.data
+        self.nbytes = end
 
     def finish(self) -> NDArray[Any]:
-        return np.frombuffer(self._bytes, self._dtype)
+        self._resize(max(1, self.nbytes))
+        return np.frombuffer(self._memory, self._dtype, self.nbytes // np.dtype(self._dtype).itemsize)

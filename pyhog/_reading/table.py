@@ -148,12 +148,12 @@ class _Reader:
         return ValueError(f"line {line}, {self.selection.describe(column)}: {fault}")
 
 
-def _outside_quotes(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """A quoted cell may hold a line end, so a block that ends in one is joined to the next."""
+def _joined(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Blocks large enough for pyarrow's threads, that do not end inside a quoted cell."""
     held = b""
-    for block in blocks:
+    for number, block in enumerate(blocks, 1):
         held += block
-        if held.count(b'"') % 2 == 0 or len(held) > 8 * len(block):
+        if number % 4 == 0 and (held.count(b'"') % 2 == 0 or number % 32 == 0):
             yield held
             held = b""
     if held:
@@ -174,7 +174,7 @@ def read(
         [],
     )
     count, lines = len(selection.features), 0
-    for block in _outside_quotes(blocks):
+    for block in _joined(blocks):
         if lines < dialect.skipped_lines:
             *skipped, block = LINE_END.split(block, dialect.skipped_lines - lines)
             lines += len(skipped)
