@@ -74,4 +74,6 @@ class Growing:
 
     def finish(self) -> NDArray[Any]:
         self._resize(max(1, self.nbytes))
-        return np.frombuffer(self._memory, self._dtype, self.nbytes // np.dtype(self._dtype).itemsize)
+        return np.frombuffer(
+            self._memory, self._dtype, self.nbytes // np.dtype(self._dtype).itemsize
+        )
