@@ -65,7 +65,7 @@ class Growing:
             self._memory = larger
 
     def append(self, values: NDArray[Any]) -> None:
-        added = np.ascontiguousarray(values, self._dtype).ravel()
+        added: NDArray[Any] = np.ascontiguousarray(values, self._dtype).ravel()
         end = self.nbytes + added.nbytes
         if end > len(self._memory):
             self._resize(end + end // 4)
