@@ -24,7 +24,7 @@ test: lib
 	@$(DEV) pytest $(TWO_AT_ONCE) -m "not slow"
 
 test-slow: lib
-	@$(DEV) pytest $(TWO_AT_ONCE) -m slow
+	@$(DEV) pytest -m slow
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
