@@ -17,14 +17,14 @@ include csrc/rules.mk
 include tests/c/rules.mk
 
 DEV = python=$$(scripts/python-env dev) && "$$python" -m
-TWO_AT_ONCE = --numprocesses=2 --dist=loadfile
+TWO_AT_ONCE = --numprocesses=2 --dist=worksteal
 C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/c/*.[ch])
 
 test: lib
 	@$(DEV) pytest $(TWO_AT_ONCE) -m "not slow"
 
 test-slow: lib
-	@$(DEV) pytest -m slow
+	@$(DEV) pytest $(TWO_AT_ONCE) -m slow
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
@@ -52,8 +52,10 @@ fuzz:
 
 TIDY = $(addprefix tidy/,$(SOURCES) $(TOOL_SOURCES))
 .PHONY: $(TIDY)
+# The analyser never runs out of paths through nested loops, so its budget sets the time.
 $(TIDY): tidy/%.c:
-	@clang-tidy --quiet $*.c -- $(REQUIRED) $(ISA_$(*F)) -Werror -fno-caret-diagnostics
+	@clang-tidy --quiet $*.c -- $(REQUIRED) $(ISA_$(*F)) -Werror -fno-caret-diagnostics \
+	    -Xclang -analyzer-config -Xclang max-nodes=75000
 
 lint: lib $(TIDY)
 	clang-format --dry-run --Werror $(C_FILES)

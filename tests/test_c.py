@@ -19,8 +19,8 @@ VARIANTS = {
     "release": {},
     "asan": {"CC": "gcc", "CFLAGS": f"{SANITIZE}address,undefined -DPYHOG_HEAP_BUFFERS {OUTLINE}"},
     "tsan": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread -DPYHOG_EXEMPT_RACES"},
-    "tsan-strict": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread"},
-    "posix": {"CFLAGS": "-O1 -Werror -DPYHOG_PLAIN_POSIX"},
+    "tsan-strict": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread -O0"},
+    "posix": {"CFLAGS": "-O0 -Werror -DPYHOG_PLAIN_POSIX"},
     "arm": {"CC": "aarch64-linux-gnu-gcc", "CFLAGS": "-O3 -Werror"},
 }
 

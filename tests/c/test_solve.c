@@ -129,7 +129,11 @@ static void roots_are_found_and_delays_counted(void)
         options.simulation = (pyhog_simulation)(variant / 2);
         options.threads = 5;
         options.epochs = 2;
-        options.alpha = 0.3;
+        /* A constant step: under a falling one, a thread that is descheduled at the start lands its
+         * large first step among small ones, and spoils the average. */
+        options.schedule = PYHOG_BACKOFF;
+        options.alpha = 0.05;
+        options.decay = 1;
         options.burn_in = 0.5;
         options.record_delays = 1;
         pyhog_result *result = NULL;
@@ -138,7 +142,8 @@ static void roots_are_found_and_delays_counted(void)
         int64_t counted = 0;
         for (int64_t bin = 0; bin < result->delay_bins; bin++)
             counted += result->delay_counts[bin];
-        CHECK(counted == result->updates && fabs(result->x_avg[2] - 1) < 0.05);
+        CHECK(counted == result->updates);
+        CHECK(fabs(result->x_avg[2] - 1) < 0.05);
         pyhog_free_result(result);
         code = 7;
         CHECK(pyhog_find_root(&equation, &options, &result, NULL) == PYHOG_INTERRUPTED);
