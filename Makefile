@@ -58,13 +58,13 @@ $(TIDY): tidy/%.c:
 	    -Xclang -analyzer-config -Xclang max-nodes=75000
 
 lint: lib $(TIDY)
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	@$(DEV) ruff check
 	@$(DEV) ruff format --check
 	@$(DEV) mypy
 
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 	@$(DEV) ruff format
 	@$(DEV) ruff check --fix
 

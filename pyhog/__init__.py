@@ -1,6 +1,6 @@
 """Large linear and logistic models by lock-free asynchronous SGD."""
 
-from pyhog._binding import kernels
+from pyhog._binding.library import kernels
 from pyhog._errors import ConvergenceWarning, DivergenceError
 from pyhog._find_root import find_root
 from pyhog._fit import fit

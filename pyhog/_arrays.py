@@ -4,6 +4,7 @@ It settles types and shapes, and copies only what C cannot read in place. C chec
 """
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,15 @@ class Matrix:
             np.float64
         )
 
+    def copy_of_rows(self, begin: int, end: int) -> "Matrix":
+        """Sparse rows must have been checked."""
+        if self.offsets is None or self.indices is None:
+            return Matrix(end - begin, self.columns, self.values[begin:end].copy())
+        entries = slice(self.offsets[begin], self.offsets[end])
+        offsets = self.offsets[begin : end + 1] - self.offsets[begin]
+        values, indices = self.values[entries].copy(), self.indices[entries].copy()
+        return Matrix(end - begin, self.columns, values, offsets, indices)
+
     def without_repeats(self) -> "Matrix":
         """A copy of valid sparse rows in which each index is stored once."""
         parts = self.values, self.indices, self.offsets
@@ -45,24 +55,39 @@ class Matrix:
         return _from_csr(X)
 
 
+def stacked(matrices: Sequence[Matrix]) -> Matrix:
+    """Of matrices from `copy_of_rows`, all dense or all sparse."""
+    rows, columns = sum(each.rows for each in matrices), matrices[0].columns
+    values = np.concatenate([each.values for each in matrices])
+    if not matrices[0].sparse:
+        return Matrix(rows, columns, values)
+    indices = np.concatenate([each.indices for each in matrices if each.indices is not None])
+    lengths = [np.diff(each.offsets) for each in matrices if each.offsets is not None]
+    offsets = np.concatenate([[0], *lengths]).cumsum(dtype=indices.dtype)
+    return Matrix(rows, columns, values, offsets, indices)
+
+
 def column_names(X: Any) -> tuple[str, ...] | None:
     """Those of a data frame or Arrow table, if they are all text."""
     names = tuple(getattr(X, "column_names" if hasattr(X, "num_rows") else "columns", ()))
     return names if names and all(isinstance(name, str) for name in names) else None
 
 
-def as_matrix(X: Any) -> Matrix:
-    if not scipy.sparse.issparse(X):
-        X = _as_array(X, "X")
+def require_rows_and_columns(X: Any) -> None:
     if X.ndim != 2:
         hint = "; for a single column, use X.reshape(-1, 1)" if X.ndim == 1 else ""
         raise ValueError(f"X must have two dimensions, not shape {X.shape}{hint}")
-    rows, columns = X.shape
-    if rows == 0 or columns == 0:
-        raise ValueError(f"X has no {'rows' if rows == 0 else 'columns'}")
+    if 0 in X.shape:
+        raise ValueError(f"X has no {'rows' if X.shape[0] == 0 else 'columns'}")
+
+
+def as_matrix(X: Any) -> Matrix:
+    if not scipy.sparse.issparse(X):
+        X = _as_array(X, "X")
+    require_rows_and_columns(X)
     if scipy.sparse.issparse(X):
-        return _from_csr(X if X.format == "csr" else _to_csr(X))
-    return Matrix(rows, columns, _as_floats(X, "X"))
+        return _from_csr(X if X.format == "csr" else to_csr(X))
+    return Matrix(X.shape[0], X.shape[1], _as_floats(X, "X"))
 
 
 def as_column(values: Any, name: str, rows: int) -> NDArray[Any]:
@@ -81,6 +106,16 @@ def as_column(values: Any, name: str, rows: int) -> NDArray[Any]:
 
 def as_vector(values: Any, name: str, rows: int) -> Vector:
     return _readable(_as_floats(as_column(values, name, rows), name), np.float64)
+
+
+def as_weights(values: Any, rows: int) -> Vector:
+    weights = as_vector(values, "sample_weight", rows)
+    if not (valid := np.isfinite(weights) & (weights >= 0)).all():
+        row = int(valid.argmin())
+        raise ValueError(
+            f"sample_weight has {weights[row]} in row {row}; it must be finite and not negative"
+        )
+    return weights
 
 
 def _as_array(values: Any, name: str) -> NDArray[Any]:
@@ -119,7 +154,7 @@ def _objects_as_floats(array: NDArray[Any], name: str) -> Vector:
         raise
 
 
-def _to_csr(X: Any) -> Any:
+def to_csr(X: Any) -> Any:
     """SciPy's converters trust the indices, so a damaged matrix must be caught first."""
     try:
         if X.format == "coo":

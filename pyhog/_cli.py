@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pyhog
+from pyhog._read import spooled
 from pyhog._summary import printable
 
 
@@ -72,6 +73,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
     fit.add_argument("--seed", type=int, default=0)
+    fit.add_argument(
+        "--stream",
+        action="store_true",
+        help="for a file larger than memory: keep the parsed rows on disk, in TMPDIR or /var/tmp",
+    )
     _add_reading_options(fit)
 
     predict = commands.add_parser("predict", help="print a prediction for each row of a file")
@@ -98,24 +104,15 @@ def _say(message: object) -> None:
     print(" ".join(str(message).splitlines()), file=sys.stderr)
 
 
-def _read(arguments: argparse.Namespace, like: pyhog.Model | None = None) -> pyhog.Data:
-    names = (
-        "target",
-        "ignore",
-        "header",
-        "delimiter",
-        "decimal",
-        "encoding",
-        "index_base",
-        "threads",
-    )
-    data = pyhog.read(
-        arguments.file, like=like, **{name: getattr(arguments, name) for name in names}
-    )
-    where = "the label" if data.target is None else f"column {data.target!r}"
-    target = "no labels" if data.y is None else f"the target is {where}"
-    _say(f"Read {data.X.shape[0]:,} rows x {data.X.shape[1]:,} columns; {target}.")
-    return data
+def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    hints = ("header", "delimiter", "decimal", "encoding", "index_base")
+    return {name: getattr(arguments, name) for name in ("target", "ignore", "threads", *hints)}
+
+
+def _say_what_was_read(rows: int, sample: pyhog.Data) -> None:
+    where = "the label" if sample.target is None else f"column {sample.target!r}"
+    target = "no labels" if sample.y is None else f"the target is {where}"
+    _say(f"Read {rows:,} rows x {sample.X.shape[1]:,} columns; {target}.")
 
 
 def _plain(value: float | None) -> float | None:
@@ -166,23 +163,15 @@ def _check_output(output: Path, file: str) -> None:
 def _fit(arguments: argparse.Namespace) -> None:
     if arguments.output:
         _check_output(arguments.output, arguments.file)
-    data = _read(arguments)
-    assert data.y is not None
-    others = data.y[data.y != data.y[0]]
-    two_labels = data.y.dtype.kind != "f" or (len(others) > 0 and (others == others[0]).all())
-    loss = arguments.loss or ("logistic" if two_labels else "squared")
-    default_l2 = 1 / len(data.y) if loss == "logistic" and not arguments.stderr else 0
-    model = pyhog.fit(
-        data,
-        loss="logistic" if loss == "logistic" else "squared",
-        l2=default_l2 if arguments.l2 is None else arguments.l2,
-        intercept=not arguments.no_intercept,
-        progress=sys.stderr.isatty(),
-        **{
-            name: getattr(arguments, name)
-            for name in ("tol", "stderr", "threads", "seed", "max_epochs")
-        },
-    )
+    if arguments.stream:
+        with spooled(arguments.file, **_reading_options(arguments)) as data:
+            _say_what_was_read(data.X.rows, data.X[0])
+            model = _fitted(arguments, data, data.X.rows, data.X.labels)
+    else:
+        data = pyhog.read(arguments.file, **_reading_options(arguments))
+        assert data.y is not None
+        _say_what_was_read(data.X.shape[0], data)
+        model = _fitted(arguments, data, len(data.y), data.y)
     if arguments.output:
         model.save(arguments.output)
     _say(
@@ -194,6 +183,28 @@ def _fit(arguments: argparse.Namespace) -> None:
         print(json.dumps(_described(model)))
     else:
         print(model.summary() if arguments.stderr else model._heading())
+
+
+def _fitted(
+    arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
+) -> pyhog.Model:
+    if rows == 0:
+        raise ValueError(f"{arguments.file} has no rows")
+    others = labels[labels != labels[0]]
+    two_labels = labels.dtype.kind != "f" or (len(others) > 0 and (others == others[0]).all())
+    loss = arguments.loss or ("logistic" if two_labels else "squared")
+    default_l2 = 1 / rows if loss == "logistic" and not arguments.stderr else 0
+    return pyhog.fit(
+        data,
+        loss="logistic" if loss == "logistic" else "squared",
+        l2=default_l2 if arguments.l2 is None else arguments.l2,
+        intercept=not arguments.no_intercept,
+        progress=sys.stderr.isatty(),
+        **{
+            name: getattr(arguments, name)
+            for name in ("tol", "stderr", "threads", "seed", "max_epochs")
+        },
+    )
 
 
 def _score(model: pyhog.Model, predicted: NDArray[Any], y: NDArray[Any] | None) -> dict[str, float]:
@@ -225,7 +236,8 @@ def _predict(arguments: argparse.Namespace) -> None:
     model = pyhog.load(arguments.model)
     if arguments.proba and model.classes is None:
         raise ValueError("--proba needs a logistic model")
-    data = _read(arguments, like=model)
+    data = pyhog.read(arguments.file, like=model, **_reading_options(arguments))
+    _say_what_was_read(data.X.shape[0], data)
     predicted = model.predict(data.X, threads=arguments.threads)
     shown = predicted.tolist() if model.classes is None else _labels(predicted)
     score = _score(model, predicted, data.y)

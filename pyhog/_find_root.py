@@ -10,8 +10,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyhog import _arrays, _binding, _placement, _run
+from pyhog import _arrays, _placement, _run
 from pyhog._arrays import Vector
+from pyhog._binding import engine
 from pyhog._run import Run, Simulation
 from pyhog._steps import Backoff, Polynomial
 
@@ -80,7 +81,7 @@ def find_root(
         )
     function = _checked(operator) if address is None else address
     with _run.progress_bar(epochs, shown=progress) as report:
-        result = _binding.find_root(function, context, start, updates * batch_size, options, report)
+        result = engine.find_root(function, context, start, updates * batch_size, options, report)
     return _run.from_result(result, step, options)
 
 
@@ -92,7 +93,7 @@ def _c_address(operator: Any) -> int | None:
         if operator.argtypes is not None:
             _require_five_arguments(len(operator.argtypes))
         return ctypes.cast(operator, ctypes.c_void_p).value or 0
-    if (found := _binding.cffi_function(operator)) is not None:
+    if (found := engine.cffi_function(operator)) is not None:
         _require_five_arguments(found[1])
         return found[0]
     if not callable(operator):

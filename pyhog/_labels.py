@@ -17,29 +17,44 @@ def targets(y: Any, loss: object, rows: int) -> tuple[Vector, NDArray[Any] | Non
 
 def _encode(labels: NDArray[Any]) -> tuple[Vector, NDArray[Any]]:
     """The signs, and the two classes in sorted order; the second is +1."""
+    classes = distinct(labels)
+    require_two(classes)
+    return signs(labels, classes), classes
+
+
+def signs(labels: NDArray[Any], classes: NDArray[Any]) -> Vector:
+    found: Vector = (labels == classes[1]).astype(np.float64)
+    found *= 2
+    found -= 1
+    return found
+
+
+def require_two(classes: NDArray[Any]) -> None:
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {_shown(classes, 0)}; the logistic loss needs two")
+
+
+def distinct(labels: NDArray[Any], *, are_rows: bool = True) -> NDArray[Any]:
+    """The one or two classes, sorted."""
     _refuse_missing(labels)
     # Two comparisons, where np.unique would sort every row.
     is_other = labels != labels[0]
     other_row = int(is_other.argmax())
     if not is_other[other_row]:
-        raise ValueError(f"y has only one class, {_shown(labels, 0)}; the logistic loss needs two")
+        return labels[:1].copy()
     is_third = is_other & (labels != labels[other_row])
     if is_third.any():
         row = int(is_third.argmax())
         raise ValueError(
             f"y has more than two classes: {_shown(labels, 0)}, {_shown(labels, other_row)} "
-            f"and, in row {row}, {_shown(labels, row)}"
+            f"and{f', in row {row},' * are_rows} {_shown(labels, row)}"
         )
     try:
-        classes = np.sort(labels[[0, other_row]])
+        return np.sort(labels[[0, other_row]])
     except TypeError:
         raise TypeError(
             f"y mixes types of label: {_shown(labels, 0)} and {_shown(labels, other_row)}"
         ) from None
-    signs = (is_other if classes[0] == labels[0] else ~is_other).astype(np.float64)
-    signs *= 2
-    signs -= 1
-    return signs, classes
 
 
 def _shown(labels: NDArray[Any], row: int) -> str:

@@ -1,10 +1,13 @@
-"""What this process may use: its affinity mask, and the CPU quota of its control group."""
+"""What this process may use: its affinity mask, and the limits of its control group."""
 
 import math
 import os
 import re
+import resource
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+
+import psutil
 
 
 def read_text(path: Path) -> str:
@@ -72,3 +75,12 @@ def threads_within(cpus: int, quota: float | None) -> int:
 
 def default_threads(root: Path = Path("/")) -> int:
     return threads_within(len(affinity()), cpu_quota(root))
+
+
+def usable_memory(root: Path = Path("/")) -> int:
+    """Bytes: what the machine has free, or a limit on this process if that is less."""
+    limits = [psutil.virtual_memory().available, resource.getrlimit(resource.RLIMIT_DATA)[0]]
+    for folder in cgroup_folders(root, "memory"):
+        texts = (read_text(folder / name) for name in ("memory.max", "memory.limit_in_bytes"))
+        limits += [int(text) for text in texts if text.isdigit()]
+    return int(min(limit for limit in limits if limit >= 0))

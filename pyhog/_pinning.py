@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, cycle, islice, zip_longest
 from typing import TYPE_CHECKING
 
+from pyhog._binding.library import MOST_THREADS
+
 if TYPE_CHECKING:
     from pyhog._topology import Topology
-
-MOST_THREADS = 4096
 
 
 def plan(machine: "Topology", threads: int, policy: str) -> tuple[int, ...]:

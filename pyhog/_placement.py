@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyhog import _binding, _limits, _pinning
+from pyhog import _limits, _pinning
+from pyhog._binding import engine
 from pyhog._topology import topology
 
 Pin = Literal["socket", "spread"] | Sequence[int] | None
@@ -51,7 +52,7 @@ def options(threads: int | None, pin: Any, pages: str | None) -> dict[str, Any]:
     return {**chosen, "pages": pages, "nodes": np.array(nodes, np.int32)}
 
 
-def report(result: _binding.Result, asked: Mapping[str, Any]) -> Placement | None:
+def report(result: engine.Result, asked: Mapping[str, Any]) -> Placement | None:
     if not result.cpus:
         return None
     notes = [

@@ -1,17 +1,19 @@
 """The one reader of data files."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
 from pyhog import _limits
 from pyhog._model import Model
-from pyhog._reading import columns, dialect, libsvm, parquet, source, table
+from pyhog._reading import columns, dialect, libsvm, parquet, source, spool, table
 from pyhog._reading.columns import Column
-from pyhog._reading.data import Data
+from pyhog._reading.data import Data, Reader
+from pyhog._reading.gather import gather
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,33 @@ def read(
     Raises:
         ValueError: With the file, and the line and column where there are any.
     """
+    hints = header, delimiter, decimal, encoding, index_base
+    with _opened(path, target, ignore, like, *hints, threads) as reader:
+        return gather(reader)
+
+
+@contextmanager
+def spooled(path: str, **options: Any) -> Iterator[Data]:
+    """Like `read`, but X is a Spool of chunks, which have the labels."""
+    with spool.scratch_file() as scratch:
+        with _opened(path, like=None, **options) as reader:
+            chunks = spool.Spool(reader, scratch)
+        yield replace(chunks[0], X=chunks, y=None)
+
+
+@contextmanager
+def _opened(
+    path: str | os.PathLike[str],
+    target: Column | None,
+    ignore: Sequence[Column],
+    like: Model | Data | None,
+    header: bool | None,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    index_base: int | None,
+    threads: int | None,
+) -> Iterator[Reader]:
     if decimal not in (None, ".", ",") or index_base not in (None, 0, 1):
         raise ValueError("decimal must be '.' or ',', and index_base must be 0 or 1")
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
@@ -65,19 +94,21 @@ def read(
 
     with source.opened(path) as opened:
         if opened.head.startswith(b"PAR1"):
-            return parquet.read(opened, select)
+            with parquet.opened(opened, select) as reader:
+                yield reader
+            return
         rest = opened.blocks(encoding)
         first = next(rest, b"")
         if not first.strip():
             raise ValueError("has no rows")
+        blocks = chain(iter([first]), rest)
         if delimiter is None and libsvm.looks_like(first):
             if target not in (None, 0, "0") or ignore:
                 raise ValueError("is LIBSVM, which has its label first and no columns to name")
-            blocks = chain([first], rest)
             del first
-            return libsvm.read(
-                opened, blocks, threads or _limits.default_threads(), index_base, shape
-            )
-        found = dialect.sniff(first, delimiter, header)
-        selection = select(found.names, found.width, table.blank_columns(found))
-        return table.read(opened, chain([first], rest), found, selection, decimal)
+            threads = threads or _limits.default_threads()
+            yield libsvm.LibsvmReader(opened, blocks, threads, index_base, shape)
+        else:
+            found = dialect.sniff(first, delimiter, header)
+            selection = select(found.names, found.width, table.blank_columns(found))
+            yield table.TableReader(opened, blocks, found, selection, decimal)

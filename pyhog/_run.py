@@ -9,8 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog import _binding, _placement
+from pyhog import _placement
 from pyhog._arrays import Vector
+from pyhog._binding import engine
+from pyhog._binding.calls import Progress
 from pyhog._delays import Delays
 from pyhog._steps import Backoff, Polynomial
 
@@ -48,7 +50,7 @@ class Run:
 
 
 def from_result(
-    result: _binding.Result,
+    result: engine.Result,
     step: Polynomial | Backoff,
     options: Mapping[str, Any],
     classes: NDArray[Any] | None = None,
@@ -81,7 +83,7 @@ def step_options(step: Polynomial | Backoff) -> dict[str, object]:
 
 
 @contextmanager
-def progress_bar(epochs: int, *, shown: bool) -> Iterator[_binding.Progress]:
+def progress_bar(epochs: int, *, shown: bool) -> Iterator[Progress]:
     if not shown or not isinstance(epochs, Integral):
         yield lambda _: None
         return

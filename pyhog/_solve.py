@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from pyhog import _arrays, _binding, _labels, _placement, _run
+from pyhog import _arrays, _labels, _placement, _run
+from pyhog._binding import engine
 from pyhog._run import Run, Simulation
 from pyhog._steps import Backoff, Polynomial
 
@@ -86,12 +87,12 @@ def solve(
         "replace": bool(replace),
         "track_objective": bool(objective),
         **workers,
-        **_binding.counter_options(counters),
+        **engine.counter_options(counters),
         "kernel": kernel,
         "simulation": simulate or "real-threads",
         "tau": tau,
         "record_delays": bool(delays),
     }
     with _run.progress_bar(epochs, shown=progress) as report:
-        result = _binding.solve(matrix, targets, options, report)
+        result = engine.solve(matrix, targets, options, report)
     return _run.from_result(result, step, options, classes)

@@ -1,14 +1,18 @@
 """`pyhog.fit` as scikit-learn estimators."""
 
 from numbers import Integral, Real
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_expit, softmax
 
 import pyhog
+from pyhog import _limits
 from pyhog._arrays import Vector
+from pyhog._fitting.online import Online
+from pyhog._fitting.settings import Settings
+from pyhog._fitting.survey import Chunk
 from pyhog._model import margins
 
 try:
@@ -30,6 +34,18 @@ _INPUT = {
     "order": "C",
     "ensure_all_finite": False,
 }
+
+
+def _per_row(sample_weight: Any, X: Any) -> Any:
+    return np.full(X.shape[0], sample_weight) if isinstance(sample_weight, Real) else sample_weight
+
+
+def _signs(y: NDArray[Any], classes: NDArray[Any]) -> list[NDArray[np.int8]]:
+    """The targets of each model."""
+    if len(classes) < 2:
+        raise ValueError("a classifier needs at least two classes, and there is one class")
+    positives = classes[1:] if len(classes) == 2 else classes
+    return [np.where(y == label, np.int8(1), np.int8(-1)) for label in positives]
 
 
 class _Hogwild(BaseEstimator):  # type: ignore[misc]
@@ -60,29 +76,41 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
 
         return None if self.n_jobs == -1 else int(effective_n_jobs(self.n_jobs))
 
-    def _fit_all(
-        self, X: Any, targets: list[Any], loss: Literal["squared", "logistic"], sample_weight: Any
-    ) -> list[pyhog.Model]:
+    def _settings(self, loss: str) -> dict[str, Any]:
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        if isinstance(sample_weight, Real):
-            sample_weight = np.full(X.shape[0], sample_weight)
-        return [
-            pyhog.fit(
-                X,
-                y,
-                loss=loss,
-                l2=self.l2,
-                intercept=self.fit_intercept,
-                sample_weight=sample_weight,
-                tol=self.tol,
-                threads=self._threads(),
-                seed=int(seed),
-                max_epochs=self.max_iter,
-            )
-            for y in targets
-        ]
+        return {
+            "loss": loss,
+            "l2": self.l2,
+            "intercept": self.fit_intercept,
+            "threads": self._threads() or _limits.default_threads(),
+            "seed": int(seed),
+        }
+
+    def _fit_all(self, X: Any, targets: list[Any], loss: str, sample_weight: Any) -> Vector:
+        """A row for each target: its coefficients, then its intercept."""
+        settings = self._settings(loss) | {"tol": self.tol, "max_epochs": self.max_iter}
+        weights = _per_row(sample_weight, X)
+        models = [pyhog.fit(X, y, sample_weight=weights, **settings) for y in targets]
+        found = np.array([np.append(model.coef, model.intercept) for model in models])
+        self.n_iter_ = max(model.epochs for model in models)
+        self._online = Online(found, found, models[0].rows).plain()
+        return found
+
+    def _continue_all(self, X: Any, targets: list[Any], loss: str, sample_weight: Any) -> Vector:
+        """Like `_fit_all`, by one more chunk."""
+        settings = Settings(**self._settings(loss))
+        zeros = np.zeros((len(targets), X.shape[1] + 1))
+        state = Online.from_plain(self._online) if self._started() else Online(zeros, zeros)
+        targets = [np.ascontiguousarray(y, np.float64) for y in targets]
+        chunk = Chunk.of(X, targets[0], _per_row(sample_weight, X), settings)
+        state = state.after(chunk, targets, settings)
+        self.n_iter_, self._online = 1, state.plain()
+        return state.average.copy()
+
+    def _started(self) -> bool:
+        return hasattr(self, "_online")
 
     def _margins(self, X: Any) -> Vector:
         """From coef_ and intercept_, which scikit-learn's users may set."""
@@ -103,8 +131,15 @@ class HogwildRegressor(RegressorMixin, _Hogwild):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
-        (model,) = self._fit_all(X, [y], "squared", sample_weight)
-        self.coef_, self.intercept_, self.n_iter_ = model.coef, model.intercept, model.epochs
+        return self._keep(self._fit_all(X, [y], "squared", sample_weight))
+
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Steps once through one more chunk of a stream whose rows come in random order."""
+        X, y = validate_data(self, X, y, y_numeric=True, reset=not self._started(), **_INPUT)
+        return self._keep(self._continue_all(X, [y], "squared", sample_weight))
+
+    def _keep(self, models: Vector) -> Self:
+        self.coef_, self.intercept_ = models[0, :-1], float(models[0, -1])
         return self
 
     def predict(self, X: Any) -> Vector:
@@ -141,16 +176,28 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         X, y = validate_data(self, X, y, **_INPUT)
         check_classification_targets(y)
         weights = np.asarray(sample_weight)
-        self.classes_ = np.unique(
-            y[weights != 0] if weights.shape == y.shape and weights.any() else y
-        )
-        if len(self.classes_) < 2:
-            raise ValueError("a classifier needs at least two classes, and y has one class")
-        positives = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
-        models = self._fit_all(X, [y == label for label in positives], "logistic", sample_weight)
-        self.coef_ = np.array([model.coef for model in models])
-        self.intercept_ = np.array([model.intercept for model in models])
-        self.n_iter_ = max(model.epochs for model in models)
+        classes = np.unique(y[weights != 0] if weights.shape == y.shape and weights.any() else y)
+        return self._keep(classes, self._fit_all(X, _signs(y, classes), "logistic", sample_weight))
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
+        """Steps once through one more chunk of a stream whose rows come in random order.
+
+        The first call needs all the `classes` that the stream has.
+        """
+        if classes is None and not self._started():
+            raise ValueError("classes must be passed on the first call to partial_fit")
+        classes = self.classes_ if classes is None else np.unique(classes)
+        if self._started() and not np.array_equal(classes, self.classes_):
+            raise ValueError(f"classes={classes!r} is not the same as before, {self.classes_!r}")
+        X, y = validate_data(self, X, y, reset=not self._started(), **_INPUT)
+        if not (known := np.isin(y, classes)).all():
+            row = int(known.argmin())
+            raise ValueError(f"y has {y.item(row)!r} in row {row}, which is not among the classes")
+        models = self._continue_all(X, _signs(y, classes), "logistic", sample_weight)
+        return self._keep(classes, models)
+
+    def _keep(self, classes: NDArray[Any], models: Vector) -> Self:
+        self.classes_, self.coef_, self.intercept_ = classes, models[:, :-1], models[:, -1]
         return self
 
     def decision_function(self, X: Any) -> Vector:

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +84,9 @@ def make_data(rows, columns, loss="squared", density=None, seed=0):
 
 def dense(X):
     return X.toarray() if scipy.sparse.issparse(X) else X
+
+
+def chunked(count, *arrays):
+    """The arrays' rows, as a list of that many tuples."""
+    cuts = np.linspace(0, arrays[0].shape[0], count + 1).astype(int)
+    return [tuple(array[begin:end] for array in arrays) for begin, end in pairwise(cuts)]

@@ -289,8 +289,8 @@ def test_small_problems_start_no_threads_and_sklearn_is_not_imported():
 import sys, numpy as np, pyhog
 X = np.random.default_rng(0).random((5000, 9))
 assert "sklearn" not in sys.modules
-asked, fit_pass = set(), pyhog._binding.fit_pass
-pyhog._binding.fit_pass = lambda *a: (asked.add(a[3]["threads"]), fit_pass(*a))
+asked, fit_pass = set(), pyhog._binding.passes.fit_pass
+pyhog._binding.passes.fit_pass = lambda *a: (asked.add(a[3]["threads"]), fit_pass(*a))
 pyhog.fit(X, X[:, 0], threads=8)
 assert asked == {1}
 """

@@ -12,14 +12,14 @@ typedef struct {
     double time; /* t, before the update */
 } pace;
 
-/* The step falls in a straight line from alpha to 0, which removes the noise as averaging would. */
+/* The step falls in a straight line from alpha. Ending at 0 removes noise as averaging would. */
 static pace pace_at(const fit_method *self, int64_t update)
 {
     const pyhog_options *options = &self->problem->options;
     double rows = (double)self->problem->data.rows, batch = (double)options->batch_size;
-    double done = fmin((double)(update - 1) * batch / rows, 1);
-    return (pace){options->alpha / batch * fmax(1 - done - batch / rows / 2, 0),
-                  options->alpha / batch * rows * done * (1 - done / 2)};
+    double done = fmin((double)(update - 1) * batch / rows, 1), fall = self->pass->fall;
+    return (pace){options->alpha / batch * (1 - fall * fmin(done + batch / rows / 2, 1)),
+                  options->alpha / batch * rows * done * (1 - fall * done / 2)};
 }
 
 static double change_at(const fit_method *self, const double *x, int64_t column, double time)
@@ -46,7 +46,8 @@ static void step_batch(const fit_method *self, row_list batch, pace pace, double
     double sum = 0;
     for (int64_t i = 0; i < batch.count; i++) {
         /* However long a row is, it never pushes its own margin back past the anchor's. */
-        double length = pass->lengths[batch.rows[i]], factor = -pace.rate * factors[i];
+        double length = pass->lengths[batch.rows[i]] + self->table[2 * columns + STEP];
+        double factor = -pace.rate * factors[i];
         sum += factors[i] = fabs(factor) * length > fabs(moves[i]) ? -moves[i] / length : factor;
     }
     self->problem->kernel->add_stepped_rows(batch, factors, self->table, x);

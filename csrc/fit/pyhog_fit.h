@@ -79,10 +79,11 @@ typedef struct {
     double l2;
     double curvature; /* the top eigenvalue in u */
 
-    /* For sparse rows with no R, each row's squared length in u. The epoch then costs only what the
-     * non-zeros do, keeps the penalty's gradient as it was at the start, and in place of averaging
-     * lets the step fall to zero. */
+    /* For sparse rows with no R, each row's squared length in u, less the intercept's part. The
+     * epoch then costs only what the non-zeros do, keeps the penalty's gradient as it was at the
+     * start, and in place of averaging lets the step fall by this share of itself. */
     const double *lengths;
+    double fall;
 
     double *u; /* d + 1: the start, and then the result */
 } pyhog_fit_epoch;

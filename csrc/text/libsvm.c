@@ -77,7 +77,9 @@ static const char *read_label(parser *parser, double *label)
 INLINE const char *read_entry(parser *parser, int64_t *previous)
 {
     const uint8_t *at = parser->at, *end = parser->end;
-    int64_t index = 0;
+    int count = 0;
+    int64_t index = end - at >= WORD_BYTES ? (int64_t)leading_digits(at, &count) : 0;
+    at += count;
     for (; at < end && is_digit(*at) && index <= PYHOG_MAX_INDEX; at++)
         index = index * 10 + (*at - '0');
     if (index > PYHOG_MAX_INDEX)

@@ -4,7 +4,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     EXACT_DIGITS = 19,     /* fit in 64 bits */
@@ -78,6 +77,20 @@ INLINE const uint8_t *read_digits(const uint8_t *at, const uint8_t *end, uint64_
     return at;
 }
 
+INLINE const uint8_t *read_many_digits(const uint8_t *at, const uint8_t *end, uint64_t *digits)
+{
+    static const uint32_t tens[] = {1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000};
+    while (end - at > WORD_BYTES) {
+        int count;
+        uint64_t more = leading_digits(at, &count);
+        *digits = *digits * tens[count] + more;
+        if (count < WORD_BYTES)
+            return at + count;
+        at += WORD_BYTES;
+    }
+    return read_digits(at, end, digits);
+}
+
 INLINE const uint8_t *read_sign(const uint8_t *at, const uint8_t *end, bool *negative)
 {
     *negative = at < end && *at == '-';
@@ -102,7 +115,7 @@ const uint8_t *parse_number(const uint8_t *at, const uint8_t *end, double *value
     const uint8_t *first = read_sign(at, end, &negative);
     const uint8_t *point = at = read_digits(first, end, &digits);
     if (at < end && *at == '.')
-        at = read_digits(at + 1, end, &digits);
+        at = read_many_digits(at + 1, end, &digits);
     const uint8_t *last = at;
     int64_t places = max_i64(last - point - 1, 0), count = point - first + places,
             exponent = -places;

@@ -1,13 +1,16 @@
 """The paper's H^-1 Sigma H^-1 / N, estimated at the fitted model."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pyhog._arrays import Vector
-from pyhog._fitting.algebra import reciprocal
+from pyhog._fitting.algebra import dot, reciprocal
 from pyhog._fitting.objective import Objective, Point, curvatures, slopes
 from pyhog._fitting.optimiser import NEVER_WHITEN, Optimiser, Stop
+from pyhog._fitting.parts import Parts
+from pyhog._fitting.rows import Rows
 
 MOST_COLUMNS = NEVER_WHITEN
 ERROR_SHARE = 0.1
@@ -24,19 +27,26 @@ class Sandwich:
     decrement: float
 
 
-def sandwich(objective: Objective, point: Point) -> Sandwich:
-    rows = objective.rows
+def _sums(rows: Rows, objective: Objective, x: Vector, scale: Vector) -> tuple[Vector, float]:
+    weights, margins = (
+        np.ones(rows.count) if rows.weights is None else rows.weights,
+        rows.margins_at(x),
+    )
+    pulls = weights * slopes(rows.loss, margins, rows.targets)
+    factors = [weights * curvatures(rows.loss, margins), pulls**2]
+    factors += [weights * pulls] if objective.l2 > 0 else []
+    return objective.gram(rows, None, np.array(factors), scale), dot(weights, weights)
+
+
+def sandwich(objective: Objective, parts: Parts, point: Point) -> Sandwich:
     scale = np.append(np.sqrt(reciprocal(objective.spread)), 1)
-    weights = 1 if rows.weights is None else rows.weights
-    pulls = weights * slopes(rows.loss, point.margins, rows.targets)
-    factors = [weights * curvatures(rows.loss, point.margins), pulls**2]
-    hessian, noise, *cross = objective.gram(
-        None, np.array(factors + [weights * pulls] * (objective.l2 > 0)), scale
+    (hessian, noise, *cross), weight_squares = parts.total(
+        partial(_sums, objective=objective, x=point.x, scale=scale)
     )
     hessian += np.diag(objective.penalty_in(scale))
     if cross:  # each row's gradient has its share of the penalty's too
         penalty = objective.l2 * scale * np.append(point.x[:-1], 0)
-        half = np.outer(cross[0][-1] + np.mean(np.square(weights)) / 2 * penalty, penalty)
+        half = np.outer(cross[0][-1] + weight_squares / objective.count / 2 * penalty, penalty)
         noise += half + half.T
 
     unit = np.sqrt(reciprocal(hessian.diagonal()))
@@ -48,7 +58,7 @@ def sandwich(objective: Objective, point: Point) -> Sandwich:
     directions = (scale * unit)[:, None] * vectors
     directions[-1] -= objective.centre @ directions[:-1]
     solve = directions[:, kept] / values[kept] @ (vectors[:, kept].T * unit)
-    covariance = solve @ noise @ solve.T / rows.count
+    covariance = solve @ noise @ solve.T / objective.count
 
     squares = np.square(directions)
     unknown = squares[:, ~kept].sum(axis=1) > 1e-10 * squares.sum(axis=1)
@@ -64,16 +74,18 @@ def optimise_for_inference(optimiser: Optimiser, tol: float) -> tuple[Stop, Vect
     """Goes on until Newton's step is under ERROR_SHARE of every standard error."""
     objective, stop = optimiser.objective, optimiser.run(tol)
     # Under a well-specified model, a gap of variance / 2N is one standard error.
-    variance = 2 * optimiser.point.value if objective.rows.loss == "squared" else 1
-    most_gap = (ERROR_SHARE / 4) ** 2 * variance / (2 * objective.rows.count)
+    variance = 2 * optimiser.point.value if objective.loss == "squared" else 1
+    most_gap = (ERROR_SHARE / 4) ** 2 * variance / (2 * objective.count)
     while stop == "converged":
         if (stop := optimiser.run(tol, most_gap)) != "converged":
             break
-        found = sandwich(objective, optimiser.point)
+        found = sandwich(objective, optimiser.parts, optimiser.point)
         errors = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
         at_rounding = most_gap <= 1e-14 * optimiser.point.value + tol * optimiser.floor
         if at_rounding or not (np.abs(found.newton_step) > ERROR_SHARE * errors).any():
             return stop, found.covariance
         optimiser.whiten().sharpen(np.inf)
         most_gap = min(most_gap, found.decrement) / 100
-    return stop, None if stop == "separable" else sandwich(objective, optimiser.point).covariance
+    return stop, None if stop == "separable" else sandwich(
+        objective, optimiser.parts, optimiser.point
+    ).covariance

@@ -6,7 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from pyhog._fitting import salvage
 from pyhog._fitting.objective import Objective, Point
+from pyhog._fitting.parts import Parts
+from pyhog._fitting.rows import Rows
 from pyhog._fitting.scaled import Scaled
 from pyhog._fitting.whitened import Whitened, sample_size
 
@@ -14,6 +17,7 @@ ALWAYS_WHITEN, NEVER_WHITEN = 1024, 5000
 """Numbers of columns. Between them, whitening starts once the epochs have cost as much as it."""
 
 LEAST_TRUST = 1e-9
+GUESSES = 3
 
 Stop = Literal["converged", "separable", "stalled", "max_epochs"]
 
@@ -21,6 +25,7 @@ Stop = Literal["converged", "separable", "stalled", "max_epochs"]
 @dataclass
 class Optimiser:
     objective: Objective
+    parts: Parts
     seed: int
     max_epochs: int
     report: Callable[[int, float], None]
@@ -28,23 +33,26 @@ class Optimiser:
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.seed)
         narrow = self.objective.size - 1 <= ALWAYS_WHITEN
-        self.method: Whitened | Scaled = (Whitened if narrow else Scaled)(
-            self.objective, self.random
+        self.method: Whitened | Scaled = (
+            Whitened(self.objective, self.parts, self.random)
+            if narrow
+            else Scaled(self.objective, self.parts)
         )
-        self.point: Point = self.method.null
+        self.point: Point = self.method.start()
         self.floor = self.objective.floor(self.point)
         self.epochs, self.gap = 0, np.inf
 
     def whiten(self) -> Whitened:
         if not isinstance(self.method, Whitened):
-            self.method = Whitened(self.objective, self.random)
+            self.method = Whitened(self.objective, self.parts, self.random)
         return self.method
 
     def _whitening_pays(self) -> bool:
         """Costs are in values read from memory."""
-        rows, size = self.objective.rows, self.objective.size
-        hessian = min(sample_size(self.objective), rows.count) * rows.values_per_row**2 + size**3
-        return size - 1 <= NEVER_WHITEN and self.epochs * 3 * rows.matrix.values.size > hessian / 10
+        count, size = self.objective.count, self.objective.size
+        values = self.objective.values_per_row
+        hessian = min(sample_size(self.objective), count) * values**2 + size**3
+        return size - 1 <= NEVER_WHITEN and self.epochs * 3 * count * values > hessian / 10
 
     @np.errstate(all="ignore")  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
@@ -70,16 +78,27 @@ class Optimiser:
     def _epoch(self) -> None:
         self.epochs += 1
         change = self.method.step(self.point, int(self.random.integers(2**63)))
-        tried = self.objective.at(self.point.x + change)
+        tried = self.method.at(self.point.x + change)
         if self._improves(tried):
             self.method.succeeded(self.point, tried, self.gap)
             self.point = tried
             return
-        share = self.objective.best_share(self.point, tried)
-        shorter = self.objective.at(self.point.x + share * change) if share else tried
+        shorter = self._salvaged(tried)
         self.method.failed(salvaged=self._improves(shorter))
         if self._improves(shorter):
             self.point = shorter
+
+    def _salvaged(self, tried: Point) -> Point:
+        start = self.point.x
+        # The search takes some twenty passes, which are cheap only in memory.
+        for _ in range(0 if isinstance(self.parts, Rows) else GUESSES):
+            if not (share := salvage.guessed_share(self.point, tried)):
+                break
+            tried = self.method.at(start + share * (tried.x - start))
+            if self._improves(tried):
+                return tried
+        share = salvage.best_share(self.objective, self.parts, start, tried.x)
+        return self.method.at(start + share * (tried.x - start)) if share else tried
 
     def _improves(self, tried: Point) -> bool:
         return tried.value < self.point.value and bool(np.isfinite(tried.gradient).all())

@@ -1,13 +1,15 @@
-"""The data, seen only through the C passes over it."""
+"""Rows in memory, seen only through the C passes over them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog import _binding
 from pyhog._arrays import Matrix, Vector
+from pyhog._binding import passes
+from pyhog._fitting.parts import Epoch, T
 
 RowNumbers = NDArray[np.int64]
 
@@ -15,11 +17,9 @@ VALUES_PER_THREAD = 1 << 18
 """With less than this to read, starting a thread takes longer than its share."""
 
 
-@dataclass(frozen=True)
-class Sums:
+class Sums(NamedTuple):
     """Over rows, with their weights."""
 
-    margins: Vector
     gradient: Vector
     loss: float
     curvature: float
@@ -28,14 +28,17 @@ class Sums:
 
 @dataclass(frozen=True)
 class Rows:
+    """One part of the data. Data that is all in memory is its own only part."""
+
     matrix: Matrix
     targets: Vector
     loss: str
     threads: int
     weights: Vector | None = None
-    """With mean 1."""
+    """With mean 1 over all the parts."""
     simulate: str | None = None
-    poll: _binding.Progress = field(default=lambda _: None)
+    memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+    """What would otherwise be computed again. Losing it costs only time."""
 
     @property
     def count(self) -> int:
@@ -45,6 +48,16 @@ class Rows:
     def values_per_row(self) -> float:
         return max(1.0, self.matrix.values.size / self.count)
 
+    @property
+    def epoch_rows(self) -> int:
+        return self.count
+
+    def total(self, task: Callable[["Rows"], T]) -> T:
+        return task(self)
+
+    def sweep(self, epoch: Epoch, u: Vector) -> Vector:
+        return epoch(self, u, 0, 1)
+
     def weights_of(self, rows: RowNumbers) -> Vector:
         return np.ones(len(rows)) if self.weights is None else self.weights[rows]
 
@@ -53,11 +66,11 @@ class Rows:
         return {"loss": self.loss, "threads": threads, "epochs": 1}
 
     def _pass(self, name: str, options: dict[str, Any], **arguments: object) -> None:
-        _binding.fit_pass(name, self.matrix, self.targets, options, self.poll, arguments)
+        passes.fit_pass(name, self.matrix, self.targets, options, arguments)
 
     def checked(self) -> "Rows":
         options = self._options(self.matrix.values.size)
-        repeats = _binding.check_data(self.matrix, self.targets, options, self.poll)
+        repeats = passes.check_data(self.matrix, self.targets, options)
         return replace(self, matrix=self.matrix.without_repeats()) if repeats else self
 
     def moments(self, shift: Vector) -> Vector:
@@ -78,12 +91,39 @@ class Rows:
     def margins(self, x: Vector, rows: RowNumbers | None = None) -> Vector:
         return self._evaluate(x, rows)
 
-    def sums(self, x: Vector, rows: RowNumbers | None = None, **lengths: Vector) -> Sums:
-        """With `lengths`, `centre` and `metric`, also measures the rows; x must then be an
-        intercept alone."""
+    def margins_at(self, x: Vector) -> Vector:
+        """Those of the last two models are kept: the current one, and the one on trial."""
+        for known, margins in self.memo.get("margins", []):
+            if np.array_equal(known, x):
+                return self._keep_margins(known, margins)
+        return self._keep_margins(x, self.margins(x))
+
+    def _keep_margins(self, x: Vector, margins: Vector) -> Vector:
+        others = [pair for pair in self.memo.get("margins", []) if pair[1] is not margins]
+        self.memo["margins"] = [(x, margins), *others[:1]]
+        return margins
+
+    def sums(self, x: Vector, rows: RowNumbers | None = None, **more: Vector) -> Sums:
         sums = np.zeros(len(x) + 3)
-        margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **lengths)
-        return Sums(margins, sums[:-3], *sums[-3:].tolist())
+        margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **more)
+        if rows is None:
+            self._keep_margins(x, margins)
+        return Sums(sums[:-3], *sums[-3:].tolist())
+
+    def lengths(self, centre: Vector, metric: Vector) -> Vector:
+        """For each row, sum_j metric_j (a_j - centre_j)^2."""
+        if not np.array_equal(self.memo.get("metric", ()), metric):
+            lengths, zeros = np.empty(self.count), np.zeros(len(metric) + 1)
+            self._evaluate(zeros, None, lengths=lengths, centre=centre, metric=metric)
+            self.memo.update(lengths=lengths, metric=metric)
+        return np.asarray(self.memo["lengths"])
+
+    def sums_and_lengths(self, x: Vector, centre: Vector, metric: Vector) -> Sums:
+        """For an x that is an intercept alone, the same pass readies the lengths."""
+        lengths = np.empty(self.count)
+        sums = self.sums(x, lengths=lengths, centre=centre, metric=metric)
+        self.memo.update(lengths=lengths, metric=metric)
+        return sums
 
     def gram(
         self, rows: RowNumbers | None, factors: Vector, centre: Vector, scale: Vector

@@ -1,15 +1,21 @@
 """A second look at a small estimate of the gap, for the logistic loss.
 
 A long row on its way to the loss's flat tail has much curvature now and none soon, so a quadratic
-model can miss a large gap behind it. This model has the heavy rows' true losses instead.
+model can miss a large gap behind it. In memory, TailModel has the heavy rows' true losses instead.
+That takes many visits to them, so where passes are costly `bound` leaves such rows out.
 """
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyhog._arrays import Vector
 from pyhog._fitting.algebra import dot, times, whitener
+from pyhog._fitting.hessian import Hessians, HessianTask
 from pyhog._fitting.objective import Objective, Point, curvatures, slopes
-from pyhog._fitting.rows import RowNumbers
+from pyhog._fitting.parts import Parts
+from pyhog._fitting.rows import RowNumbers, Rows, Sums
 
 NEWTON_STEPS = 6
 SMALL_MOVE = 0.5
@@ -24,25 +30,23 @@ class TailModel:
     def __init__(
         self,
         objective: Objective,
+        rows: Rows,
         point: Point,
         heavy: RowNumbers,
         scale: Vector,
         gradient: Vector,
         quadratic: Vector,
     ) -> None:
-        self.objective, self.heavy, self.scale = objective, heavy, scale
+        self.objective, self.rows, self.heavy, self.scale = objective, rows, heavy, scale
         self.gradient, self.quadratic = gradient, quadratic
-        self.weights, self.signs = objective.rows.weights_of(heavy), objective.rows.targets[heavy]
-        self.margins = point.margins[heavy]
+        self.weights, self.signs = rows.weights_of(heavy), rows.targets[heavy]
+        self.margins = rows.margins_at(point.x)[heavy]
         self.losses = np.logaddexp(0, -self.signs * self.margins)
         self.slopes = slopes("logistic", self.margins, self.signs)
 
     def _value(self, v: Vector, moves: Vector) -> float:
         losses = np.logaddexp(0, -self.signs * (self.margins + moves))
-        rise = (
-            dot(self.weights, losses - self.losses - self.slopes * moves)
-            / self.objective.rows.count
-        )
+        rise = dot(self.weights, losses - self.losses - self.slopes * moves) / self.objective.count
         smooth = dot(v, self.gradient + times(self.quadratic, v) / 2)
         return smooth + rise + ROUNDING * float(np.abs(v).sum())
 
@@ -53,7 +57,7 @@ class TailModel:
             slopes("logistic", margins, self.signs) - self.slopes,
         ]
         hessian, pulls = self.objective.gram(
-            self.heavy, self.weights * factors, np.append(self.scale[:-1], 1)
+            self.rows, self.heavy, self.weights * factors, np.append(self.scale[:-1], 1)
         )
         gradient = self.gradient + times(self.quadratic, v) + pulls[-1] * (self.scale > 0)
         hessian[-1] *= self.scale[-1]  # so that it stays out if there is no intercept
@@ -80,7 +84,7 @@ class TailModel:
         for _ in range(NEWTON_STEPS):
             step = -times(white.T, times(white, gradient))
             change = self.objective.change_from(self.scale, step)
-            step_moves = self.objective.rows.margins(change, self.heavy)
+            step_moves = self.rows.margins(change, self.heavy)
             if np.abs(step_moves).max(initial=0) < SMALL_MOVE:
                 return fall - dot(step, gradient) / 2, v + step
             length = self._best_length(v, moves, step, step_moves)
@@ -91,3 +95,41 @@ class TailModel:
             gradient, hessian = self._derivatives(v, moves)
             white = whitener(hessian)
         return fall, v
+
+
+def _without_leavers(
+    rows: Rows, task: HessianTask, x: Vector, changes: list[Vector]
+) -> tuple[int, tuple[Sums, Hessians]]:
+    """How many rows the last change is the first to send towards the tail, and the sums over
+    those that no change does."""
+    *earlier, last = (rows.targets * rows.margins(change) > SMALL_MOVE for change in changes)
+    gone = np.any(earlier, axis=0)
+    weights = np.where(gone | last, 0.0, 1.0 if rows.weights is None else rows.weights)
+    rest = replace(rows, weights=weights) if (gone | last).any() else rows
+    return int(np.count_nonzero(last & ~gone)), task.with_sums(rest, x)
+
+
+def bound(
+    task: HessianTask, parts: Parts, point: Point, diagonal: Vector, white: Vector, target: float
+) -> tuple[float, Vector]:
+    """A row's loss is above both zero and its tangent. Either, in place of the losses of the rows
+    that Newton's step sends towards the tail, gives a bound on the gap. Also gives its step v."""
+    objective, rest, changes = task.objective, point, []
+
+    def fall_from(model: Point) -> tuple[float, Vector]:
+        gradient = objective.gradient_in(task.scale, model.gradient)
+        v = -times(white.T, times(white, gradient))
+        return point.value - model.value - dot(v, gradient) / 2, v
+
+    for _ in range(NEWTON_STEPS):
+        gap, v = min(fall_from(point), fall_from(rest), key=lambda found: found[0])
+        if gap > target:
+            return gap, v
+        changes.append(objective.change_from(task.scale, v))
+        leavers, (sums, hessians) = parts.total(
+            partial(_without_leavers, task=task, x=point.x, changes=changes)
+        )
+        if not leavers:
+            return gap, v
+        rest, white = objective.point(point.x, sums), whitener(hessians.loss + diagonal)
+    return 2 * target, v

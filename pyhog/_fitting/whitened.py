@@ -5,11 +5,12 @@ gives the gap, as half the squared length of the gradient.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from pyhog._arrays import Vector
-from pyhog._fitting import sample
+from pyhog._fitting import tail
 from pyhog._fitting.algebra import (
     RIDGE,
     dot,
@@ -19,190 +20,174 @@ from pyhog._fitting.algebra import (
     truncated_whitener,
     whitener,
 )
-from pyhog._fitting.objective import Objective, Point, curvatures
-from pyhog._fitting.rows import RowNumbers
-from pyhog._fitting.tail import TailModel
+from pyhog._fitting.epochs import WhitenedEpoch
+from pyhog._fitting.hessian import Drawn, Hessians, HessianTask
+from pyhog._fitting.objective import Objective, Point
+from pyhog._fitting.parts import Parts
+from pyhog._fitting.rows import Rows
 
 LONGEST_TIME = 12.0
-FEWEST_UPDATES = 100
+LONGEST_TIME_IN_PARTS = 3.0
+"""Along a direction that only some parts have rows for, the others drift for the whole time."""
+WORTHWHILE_GAIN = 20
+"""Newton's step needs no pass of its own. Where passes are costly, it takes over from epochs once
+one of them has divided the gap by less than this."""
 LONGEST_HEAD_START = 1000
-TOP_CURVATURE = 1.5
-"""In whitened coordinates it would be 1, were the estimate exact."""
 
 
-def sample_size(objective: Objective) -> int:
-    size = objective.size
-    return int(max(16 * size, 1000, min(objective.rows.count / 16, 3e7 / size**2)))
+def sample_size(objective: Objective, *, in_memory: bool = True) -> int:
+    size, count = objective.size, objective.count
+    cheap = min(count / 16, 3e7 / size**2)
+    if not in_memory:  # as many as cost about another pass
+        cheap = count * min(1 / 4, 16 / objective.values_per_row)
+    return int(max(16 * size, 1000, cheap))
 
 
 class Whitened:
-    def __init__(self, objective: Objective, random: np.random.Generator) -> None:
-        self.objective, self.rows, self.random = objective, objective.rows, random
+    def __init__(self, objective: Objective, parts: Parts, random: np.random.Generator) -> None:
+        self.objective, self.parts, self.random = objective, parts, random
+        self.in_memory = isinstance(parts, Rows)
         self.scale = np.append(np.sqrt(reciprocal(objective.spread)), float(objective.intercept))
-        self.lengths = np.empty(self.rows.count)
-        metric = reciprocal(objective.spread)
-        self.null = objective.at(
-            objective.null_model(), lengths=self.lengths, centre=objective.centre, metric=metric
-        )
-        self.size, self.trust = sample_size(objective), 1.0
-        self.sample: sample.Sample | None = None
-        self.drawn_shares: Vector = np.empty(0)
-        self.summed_shares: Vector = np.empty(0)
+        self.size, self.trust = sample_size(objective, in_memory=self.in_memory), 1.0
+        self.epochs_pay = self.in_memory or parts.epoch_rows >= 8 * objective.size
+        self.gap_before_epoch = np.inf
         self.head_start: Vector | None = None
+        self.estimate = self.last_bound = np.inf
+        self.prepared_for: tuple[int, float] | None = None
+        self.ahead: tuple[Point, int, Hessians] | None = None
 
     @property
     def exact(self) -> bool:
-        return 2 * self.size >= self.rows.count
+        return 2 * self.size >= self.objective.count
+
+    @property
+    def newton(self) -> bool:
+        """With the exact Hessian, the best epoch is a single batch: Newton's step."""
+        return self.exact or not self.epochs_pay
 
     @property
     def time(self) -> float:
-        """With the exact Hessian, the best epoch is a single batch: Newton's step."""
-        return 1.0 if self.exact else min(LONGEST_TIME, self.rows.count / self.objective.size / 4)
+        longest = LONGEST_TIME if self.in_memory else LONGEST_TIME_IN_PARTS
+        return 1.0 if self.newton else min(longest, self.parts.epoch_rows / self.objective.size / 4)
 
-    def _curvatures(self, point: Point, rows: RowNumbers) -> Vector:
-        return self.rows.weights_of(rows) * curvatures(self.rows.loss, point.margins[rows])
+    def _task(self) -> HessianTask:
+        seed = int(self.random.integers(2**63))
+        return HessianTask(self.objective, self.scale, self.size, self.time, seed)
 
-    def _draw(self, point: Point) -> sample.Sample:
-        """Long rows, as those of a rare category are, get a greater chance."""
-        if self.exact:
-            return sample.every_row(self.rows.count)
-        importance = self.lengths + self.objective.size / 2
-        if self.rows.weights is not None:
-            importance *= self.rows.weights
-        if point is not self.null and self.rows.loss != "squared":
-            importance *= curvatures(self.rows.loss, point.margins) + point.curvature / 100
-        return sample.draw(importance, self.size, self.random)
+    def start(self) -> Point:
+        objective, x = self.objective, self.objective.null_model()
+        if not isinstance(self.parts, Rows):
+            return self.at(x)
+        return objective.point(
+            x, self.parts.sums_and_lengths(x, objective.centre, reciprocal(objective.spread))
+        )
 
-    def _light_shares(self, point: Point) -> Vector:
-        assert self.sample is not None
-        return self._curvatures(point, self.sample.light) * self.sample.multiplicity
+    def _stale(self) -> bool:
+        return self.objective.loss != "squared" or self.prepared_for != (self.size, self.time)
 
-    def _update_light_rows(self, point: Point) -> None:
-        """Redraws or re-sums them only if their curvatures have changed by much."""
-        if self.sample is not None and not self.exact:
-            shares = self._light_shares(point)
-            # Every row counts here: a small group of them can be all there is to some direction.
-            if (np.abs(shares - self.summed_shares) <= 0.4 * self.summed_shares).all():
-                return
-            if _unevenness(shares, self.drawn_shares) > 1.5:
-                self.sample = None
-        if self.sample is None:
-            self.sample = self._draw(point)
-            self.drawn_shares = self._light_shares(point)
-        self.summed_shares = self._light_shares(point)
-        self.light_sum = self.objective.gram(
-            self.sample.light, self.summed_shares[None], self.scale
-        )[0]
+    def at(self, x: Vector) -> Point:
+        """Where a pass is costly, the same one also finds the Hessian."""
+        if self.in_memory or not self._stale():
+            return self.objective.at(self.parts, x)
+        sums, hessians = self.parts.total(partial(self._task().with_sums, x=x))
+        self.ahead = self.objective.point(x, sums), self.size, hessians
+        return self.ahead[0]
 
-    def _least_curvatures(self) -> Vector:
-        """Where there is less than this, rounding in the gradient would send a coefficient
-        anywhere: along a column that separates its rows, or one whose mean dwarfs its spread."""
+    def _diagonal(self, point: Point) -> Vector:
+        """The penalty, and a least curvature. With less, rounding in the gradient would send a
+        coefficient anywhere: along a column that separates its rows, or one whose mean dwarfs its
+        spread."""
         offsets = np.append(np.abs(self.objective.centre), 0) * self.scale
-        separable = self.rows.loss == "logistic" and self.scale > 0
-        return np.asarray(RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable))
+        separable = self.objective.loss == "logistic" and self.scale > 0
+        least = RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable)
+        return np.diag(self.objective.penalty_in(self.scale) + point.curvature * least)
 
     def prepare(self, point: Point) -> None:
         """Estimates the Hessian at the point."""
-        if self.sample is not None and self.rows.loss == "squared":
+        if not self._stale():
             return
-        self._update_light_rows(point)
-        assert self.sample is not None
-        diagonal = (
-            self.objective.penalty_in(self.scale) + point.curvature * self._least_curvatures()
-        )
-        self.quadratic = self.light_sum + np.diag(diagonal)
-
-        heavy = self.sample.heavy
-        factors = self._curvatures(point, heavy)
-        # A row with leverage h corrects the model only once an epoch, and would overshoot by h T.
-        total = self.rows.count * max(point.curvature, 1e-300)
-        leverage = np.minimum(factors * (self.lengths[heavy] + 1) / total, 1)
-        damping = np.maximum(1, self.time * leverage)
-        sets = np.array([factors, factors * damping] if (damping > 1).any() else [factors])
-        hessians = list(self.quadratic + self.objective.gram(heavy, sets, self.scale))
+        if self.ahead and self.ahead[0] is point and self.ahead[1] == self.size:
+            found = self.ahead[2]
+        else:
+            found = self.parts.total(partial(self._task(), x=point.x, curvature=point.curvature))
+        self.prepared_for = self.size, self.time
+        hessian = found.loss + self._diagonal(point)
+        damping = 0.0 if self.newton else found.damping
         if self.trust < 0.1:
             # Far out on the logistic loss there is a slope and no curvature; this bounds the step.
             gradient = self.objective.gradient_in(self.scale, point.gradient)
             ridge = math.sqrt(dot(gradient, gradient)) / (1000 * self.trust)
-            hessians[1:] = [hessians[-1] + np.diag(ridge * (self.scale > 0))]
-        whiteners = [whitener(hessian) for hessian in hessians]
-        self.whitener, self.step_whitener = whiteners[0], whiteners[-1]
-        if self.exact and is_nearly_singular(hessians[-1], self.step_whitener):
-            self.step_whitener = truncated_whitener(hessians[-1])
+            damping = damping + np.diag(ridge * (self.scale > 0))
+        self.whitener = self.step_whitener = whitener(hessian)
+        if np.any(damping):
+            hessian += damping
+            self.step_whitener = whitener(hessian)
+        if self.exact and is_nearly_singular(hessian, self.step_whitener):
+            self.step_whitener = truncated_whitener(hessian)
 
     def gap(self, point: Point, target: float) -> float:
         """An estimate of f - f*, which is looked into further if it is under the target."""
         gradient = self.objective.gradient_in(self.scale, point.gradient)
         white = times(self.whitener, gradient)
         estimate = dot(white, white) / 2
-        if estimate > target or self.rows.loss == "squared":
+        if not self.in_memory and estimate * WORTHWHILE_GAIN > self.gap_before_epoch > 0:
+            self.epochs_pay, self.gap_before_epoch = False, np.inf
+            self.prepare(point)
+        self.estimate = estimate
+        if estimate > target or self.objective.loss == "squared":
             return estimate
-        return max(estimate, self._gap_beyond_quadratic(point, gradient, target))
-
-    def _gap_beyond_quadratic(self, point: Point, gradient: Vector, target: float) -> float:
-        assert self.sample is not None
-        model = TailModel(
-            self.objective, point, self.sample.heavy, self.scale, gradient, self.quadratic
-        )
-        gap, v = model.minimise(self.whitener, target)
+        gap, v = self._gap_beyond_quadratic(point, gradient, target)
         useful = gap > target and self.trust == 1 and np.abs(v).max() < LONGEST_HEAD_START
+        if not self.in_memory:  # a mere bound is worth following only if it will not come down
+            useful, self.last_bound = useful and gap > self.last_bound / 1.5, gap
         self.head_start = v if useful else None
-        return gap
+        return max(estimate, gap)
+
+    def _gap_beyond_quadratic(
+        self, point: Point, gradient: Vector, target: float
+    ) -> tuple[float, Vector]:
+        rows, diagonal = self.parts, self._diagonal(point)
+        if not isinstance(rows, Rows):
+            return tail.bound(self._task(), self.parts, point, diagonal, self.whitener, target)
+        drawn = rows.memo[Drawn]
+        model = tail.TailModel(
+            self.objective,
+            rows,
+            point,
+            drawn.rows.heavy,
+            self.scale,
+            gradient,
+            drawn.light_sum + diagonal,
+        )
+        return model.minimise(self.whitener, target)
 
     def step(self, point: Point, seed: int) -> Vector:
         """The change to x from one epoch."""
-        if self.head_start is not None:
-            v, self.head_start = self.head_start, None
+        v, self.head_start = self.head_start, None
+        if v is not None:
             return self.objective.change_from(self.scale, v)
-        count, size, time = self.rows.count, self.objective.size, self.time * self.trust
-        workers, batch_size = 1, count
-        if not self.exact:
-            # Workers x alpha x curvature must stay under 1/2, so more workers need more batches;
-            # and changing coordinates costs each batch as much as size^2 values of data.
-            updates_per_worker = 2 * TOP_CURVATURE * time
-            cheap_batch = size**2 / self.rows.values_per_row
-            workers = self.rows.most_workers()
-            if not self.rows.simulate:
-                workers = max(1, min(workers, int(2 * count / cheap_batch / updates_per_worker)))
-            updates = max(workers * updates_per_worker, min(FEWEST_UPDATES, 4 * time))
-            batch_size = max(1, int(min(count / updates, max(512, 8 * cheap_batch))))
-        white = self.step_whitener
-        u = self.rows.epoch(
-            np.zeros(size),
-            workers=workers,
-            batch_size=batch_size,
-            alpha=time * batch_size / count,
-            seed=seed,
-            average=not self.exact,
-            anchor=point.margins,
-            centre=self.objective.centre,
-            scale=self.scale,
-            whitener=white,
-            gradient=times(white, self.objective.gradient_in(self.scale, point.gradient)),
-            l2=self.objective.l2,
-            curvature=TOP_CURVATURE,
-        )
+        white, time = self.step_whitener, self.time * self.trust
+        gradient = times(white, self.objective.gradient_in(self.scale, point.gradient))
+        u = -time * gradient
+        if not self.newton:
+            epoch = WhitenedEpoch(self.objective, self.scale, point.x, gradient, seed, white, time)
+            u = self.parts.sweep(epoch, np.zeros_like(u))
+            self.gap_before_epoch = self.estimate
         return self.objective.change_from(self.scale, times(white.T, u))
 
     def succeeded(self, before: Point, after: Point, gap: float) -> None:
         self.trust = min(1, 2 * self.trust)
-        if before.value - after.value < gap / 4:
+        if before.value - after.value < gap / 4 and (self.in_memory or self.newton):
             self.sharpen()
 
     def failed(self, *, salvaged: bool) -> None:
+        if not self.in_memory and not self.newton:
+            self.epochs_pay = False
+            return
         self.trust /= 1 if salvaged and self.exact else 4
         self.sharpen()
 
     def sharpen(self, factor: float = 4) -> None:
         """Estimates the Hessian from more rows from now on."""
         if not self.exact:
-            self.size, self.sample = math.ceil(min(factor * self.size, self.rows.count)), None
-
-
-def _unevenness(shares: Vector, reference: Vector) -> float:
-    """The chi-squared divergence between two weightings of the same rows."""
-    total, reference_total = shares.sum(), reference.sum()
-    if total <= 0 or reference_total <= 0:
-        return 0.0
-    ratios = shares / total / np.maximum(reference / reference_total, 1e-300)
-    return dot(shares / total, ratios) - 1
+            self.size = math.ceil(min(factor * self.size, self.objective.count))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyhog._reading.data import warn_of_unseen
+from pyhog._reading.data import Data, Piece, warn_of_unseen
 
 Column = str | int
 
@@ -26,6 +26,15 @@ class Selection:
     def target_label(self) -> Column | None:
         return (
             self.target if self.header is None or self.target is None else self.header[self.target]
+        )
+
+    def data(self, piece: Piece) -> Data:
+        y, values = piece
+        return Data(
+            X=values.reshape(-1, len(self.features)),
+            y=None if self.target is None else y,
+            names=self.names,
+            target=self.target_label,
         )
 
     def describe(self, position: int) -> str:

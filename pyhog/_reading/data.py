@@ -1,10 +1,9 @@
 """What `read` returns, and how a model remembers the shape of its file."""
 
-import mmap
-import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse
@@ -27,6 +26,23 @@ class Data:
     """LIBSVM: the file's index for column 0 of X."""
 
 
+Piece = list[NDArray[Any]]
+"""Some rows, as arrays that those of later rows could be appended to. The first is their labels."""
+
+
+class Reader(Protocol):
+    """A file in one of the formats."""
+
+    def pieces(self) -> Iterator[Piece]:
+        """Each is valid until the next is asked for."""
+
+    def require_memory(self, held: int) -> None:
+        """Refuses the file if, with that many bytes of pieces so far, all of them will not fit."""
+
+    def data(self, piece: Piece) -> Data:
+        """For any piece or joined pieces, once all have been seen."""
+
+
 def warn_of_unseen(what: str) -> None:
     warnings.warn(f"ignoring {what} that the model never saw", UserWarning, stacklevel=2)
 
@@ -44,36 +60,3 @@ def realigned(X: Any, base: int, wanted_base: int, columns: int) -> Any:
     # On the array itself, so that a model fitted to `data.X` knows it too.
     X.index_base = wanted_base
     return X
-
-
-class Growing:
-    """An array that is appended to. On Linux it grows by remapping pages, so never exists twice."""
-
-    def __init__(self, dtype: type) -> None:
-        self._dtype, self.nbytes = dtype, 0
-        self._memory = mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE)
-
-    def _resize(self, size: int) -> None:
-        if sys.platform == "linux":
-            try:
-                self._memory.resize(size)
-            except OSError as error:
-                raise MemoryError(f"does not fit in memory: {error.strerror}") from None
-        elif size > len(self._memory):
-            larger = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-            larger.write(self._memory)
-            self._memory = larger
-
-    def append(self, values: NDArray[Any]) -> None:
-        added: NDArray[Any] = np.ascontiguousarray(values, self._dtype).ravel()
-        end = self.nbytes + added.nbytes
-        if end > len(self._memory):
-            self._resize(end + end // 4)
-        self._memory[self.nbytes : end] = added.data
-        self.nbytes = end
-
-    def finish(self) -> NDArray[Any]:
-        self._resize(max(1, self.nbytes))
-        return np.frombuffer(
-            self._memory, self._dtype, self.nbytes // np.dtype(self._dtype).itemsize
-        )

@@ -1,14 +1,15 @@
 """LIBSVM files, through the C parser."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from pyhog import _binding
-from pyhog._reading.data import Data, Growing, realigned
+from pyhog._binding.text import LibsvmParser
+from pyhog._reading.data import Data, Piece, realigned
 from pyhog._reading.source import Source
 
 BYTES_PER_THREAD = 1 << 17
@@ -26,43 +27,52 @@ def looks_like(block: bytes) -> bool:
     return sum(votes) > len(votes) / 3
 
 
-def read(
-    source: Source, blocks: Iterable[bytes], threads: int, index_base: int | None, like: Any
-) -> Data:
-    grown = [Growing(dtype) for dtype in (np.float64, np.int32, np.int32, np.float64)]
-    parser, summaries = _binding.LibsvmParser(), []
-    lines, unlabelled_line = 0, 0
-    for block in blocks:
-        for part, arrays in parser.parse(
-            block, lines, max(1, min(threads, len(block) // BYTES_PER_THREAD))
-        ):
-            for growing, array in zip(grown, arrays, strict=True):
-                growing.append(array)
-            if part["unlabelled_line"] and not unlabelled_line:
-                unlabelled_line = lines + part["unlabelled_line"]
-            lines += int(part["lines"])
-            summaries.append((part["least_index"], part["greatest_index"], part["unsorted"]))
-        source.require_memory(sum(each.nbytes for each in grown))
-    del parser
-    y, lengths, indices, values = (each.finish() for each in grown)
-    if unlabelled_line and (like is None or not np.isnan(y).all()):
-        raise ValueError(f"line {unlabelled_line}: the row has no label")
+@dataclass
+class LibsvmReader:
+    source: Source
+    blocks: Iterable[bytes]
+    threads: int
+    index_base: int | None
+    like: Any
 
-    least, (_, greatest, unsorted) = int(min(summaries)[0]), np.max(summaries, axis=0).tolist()
-    base = _index_base(least, greatest, index_base, like)
-    shift = min(base, least)
-    indices -= shift
-    offsets = np.zeros(len(y) + 1, np.int32 if len(values) < 2**31 else np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    X = scipy.sparse.csr_array(
-        (values, indices, offsets), shape=(len(y), max(1, greatest + 1 - shift))
-    )
-    if unsorted:
-        X.sum_duplicates()
-    X = realigned(X, shift, base, X.shape[1] if like is None else like.columns)
-    if like is not None:  # its columns are now the model's, however the file counted them
-        X.index_base = like.index_base
-    return Data(X=X, y=None if unlabelled_line else y, index_base=base)
+    def __post_init__(self) -> None:
+        self._least, self._greatest, self._unsorted = 2**31, -1, False
+        self._labelled, self._unlabelled_line = False, 0
+
+    def pieces(self) -> Iterator[Piece]:
+        parser, lines = LibsvmParser(), 0
+        for block in self.blocks:
+            threads = max(1, min(self.threads, len(block) // BYTES_PER_THREAD))
+            for part, piece in parser.parse(block, lines, threads):
+                if part.unlabelled_line and not self._unlabelled_line:
+                    self._unlabelled_line = lines + part.unlabelled_line
+                lines += part.lines
+                self._labelled = self._labelled or not np.isnan(piece[0]).all()
+                self._least = min(self._least, part.least_index)
+                self._greatest = max(self._greatest, part.greatest_index)
+                self._unsorted |= bool(part.unsorted)
+                yield piece
+        if self._unlabelled_line and (self.like is None or self._labelled):
+            raise ValueError(f"line {self._unlabelled_line}: the row has no label")
+
+    def require_memory(self, held: int) -> None:
+        self.source.require_memory(held)
+
+    def data(self, piece: Piece) -> Data:
+        y, lengths, indices, values = piece
+        base = _index_base(self._least, self._greatest, self.index_base, self.like)
+        shift = min(base, self._least)
+        indices -= shift
+        offsets = np.zeros(len(y) + 1, np.int32 if len(values) < 2**31 else np.int64)
+        np.cumsum(lengths, out=offsets[1:])
+        shape = len(y), max(1, self._greatest + 1 - shift)
+        X = scipy.sparse.csr_array((values, indices, offsets), shape=shape)
+        if self._unsorted:
+            X.sum_duplicates()
+        X = realigned(X, shift, base, X.shape[1] if self.like is None else self.like.columns)
+        if self.like is not None:  # its columns are now the model's, however the file counted them
+            X.index_base = self.like.index_base
+        return Data(X=X, y=None if self._unlabelled_line else y, index_base=base)
 
 
 def _index_base(least: int, greatest: int, given: int | None, like: Any) -> int:

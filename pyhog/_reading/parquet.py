@@ -1,58 +1,61 @@
 """Parquet files, through pyarrow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from pyhog._reading.columns import Selection
-from pyhog._reading.data import Data
-from pyhog._reading.source import Source
+from pyhog._reading.data import Data, Piece
+from pyhog._reading.source import Source, require_available
 from pyhog._reading.table import by_row, import_pyarrow
 
 BATCH_VALUES = 1 << 20
 
 
-def read(source: Source, select: Callable[[list[str], int, list[int]], Selection]) -> Data:
+@contextmanager
+def opened(
+    source: Source, select: Callable[[list[str], int, list[int]], Selection]
+) -> Iterator["ParquetReader"]:
     arrow = import_pyarrow()
     from pyarrow import parquet
 
+    whole = source.path or arrow.BufferReader(source.stream.read())
     try:
-        with parquet.ParquetFile(source.path or arrow.BufferReader(source.stream.read())) as file:
+        with parquet.ParquetFile(whole, pre_buffer=False, buffer_size=1 << 16) as file:
             names = file.schema_arrow.names
             row_names = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-            return _read(
-                file,
-                select(names, len(names), [n for n, name in enumerate(names) if name in row_names]),
-            )
+            blank = [number for number, name in enumerate(names) if name in row_names]
+            selection = select(names, len(names), blank)
+            if file.metadata.num_rows == 0:
+                raise ValueError("has no rows")
+            yield ParquetReader(file, selection)
     except arrow.ArrowException as error:
         raise ValueError(f"is damaged or truncated: {str(error).splitlines()[0]}") from None
 
 
-def _read(file: Any, selection: Selection) -> Data:
-    shape = file.metadata.num_rows, len(selection.features)
-    if shape[0] == 0:
-        raise ValueError("has no rows")
-    if 8 * shape[0] * shape[1] > psutil.virtual_memory().available:
-        raise MemoryError(
-            f"needs {8 * shape[0] * shape[1] / 1e9:.1f} GB of memory, more than is available"
-        )
-    X, labels, done = np.empty(shape), [], 0
-    for batch in file.iter_batches(max(1024, BATCH_VALUES // shape[1])):
-        X[done : done + len(batch)] = by_row(
-            [_column(batch, n, selection, done) for n in selection.features]
-        )
-        if selection.target is not None:
-            labels.append(_column(batch, selection.target, selection, done))
-        done += len(batch)
-    return Data(
-        X=X,
-        y=np.concatenate(labels) if labels else None,
-        names=selection.names,
-        target=selection.target_label,
-    )
+@dataclass(frozen=True)
+class ParquetReader:
+    file: Any
+    selection: Selection
+
+    def pieces(self) -> Iterator[Piece]:
+        selection, done = self.selection, 0
+        for batch in self.file.iter_batches(max(1024, BATCH_VALUES // len(selection.features))):
+            X = by_row([_column(batch, n, selection, done) for n in selection.features])
+            target = selection.target
+            yield [np.empty(0) if target is None else _column(batch, target, selection, done), X]
+            done += len(batch)
+
+    def require_memory(self, held: int) -> None:
+        needed = 8 * self.file.metadata.num_rows * len(self.selection.features)
+        require_available(needed, held)
+
+    def data(self, piece: Piece) -> Data:
+        return self.selection.data(piece)
 
 
 def _column(batch: Any, position: int, selection: Selection, rows_before: int) -> NDArray[Any]:

@@ -101,13 +101,16 @@ class Source:
 
     def require_memory(self, held: int) -> None:
         """Refuses as soon as the part read so far shows that the whole will not fit."""
-        to_come = held / (self.share_read() or 1) - held
-        available = psutil.virtual_memory().available
-        if max(to_come, 16 * BLOCK_BYTES) > available:
-            raise MemoryError(
-                f"needs about {(held + to_come) / 1e9:.1f} GB of memory, "
-                f"and only {(held + available) / 1e9:.1f} GB is available"
-            )
+        require_available(held / (self.share_read() or 1), held)
+
+
+def require_available(needed: float, held: int) -> None:
+    available = psutil.virtual_memory().available
+    if max(needed - held, 16 * BLOCK_BYTES) > available:
+        raise MemoryError(
+            f"needs about {needed / 1e9:.1f} GB of memory, and only "
+            f"{(held + available) / 1e9:.1f} GB is available; `pyhog fit --stream` needs little"
+        )
 
 
 @contextmanager

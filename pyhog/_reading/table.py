@@ -14,7 +14,7 @@ from pyhog._arrays import Vector
 from pyhog._reading import dialect as dialects
 from pyhog._reading import numbers
 from pyhog._reading.columns import Selection
-from pyhog._reading.data import Data, Growing
+from pyhog._reading.data import Data, Piece
 from pyhog._reading.dialect import Dialect
 from pyhog._reading.source import Source
 
@@ -51,7 +51,7 @@ def by_row(columns: list[NDArray[Any]]) -> Vector:
 
 
 @dataclass
-class _Reader:
+class _BlockParser:
     dialect: Dialect
     selection: Selection
     point: str | None
@@ -160,42 +160,29 @@ def _joined(blocks: Iterable[bytes]) -> Iterator[bytes]:
         yield held
 
 
-def read(
-    source: Source,
-    blocks: Iterable[bytes],
-    dialect: Dialect,
-    selection: Selection,
-    point: str | None,
-) -> Data:
-    reader, X, y, labels = (
-        _Reader(dialect, selection, point),
-        Growing(np.float64),
-        Growing(np.float64),
-        [],
-    )
-    count, lines = len(selection.features), 0
-    for block in _joined(blocks):
-        if lines < dialect.skipped_lines:
-            *skipped, block = LINE_END.split(block, dialect.skipped_lines - lines)
-            lines += len(skipped)
-        columns, texts = reader.read(block, lines)
-        X.append(by_row(columns[:count]))
-        for column in columns[count:]:
-            y.append(column)
-        labels.append(np.array(texts, str))
-        returns = block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
-        lines += block.count(b"\n") + returns
-        source.require_memory(X.nbytes)
-    targets = (
-        None
-        if selection.target is None
-        else y.finish()
-        if reader.text_target is None
-        else np.concatenate(labels)
-    )
-    return Data(
-        X=X.finish().reshape(-1, count),
-        y=targets,
-        names=selection.names,
-        target=selection.target_label,
-    )
+@dataclass(frozen=True)
+class TableReader:
+    source: Source
+    blocks: Iterable[bytes]
+    dialect: Dialect
+    selection: Selection
+    point: str | None
+
+    def pieces(self) -> Iterator[Piece]:
+        parser = _BlockParser(self.dialect, self.selection, self.point)
+        count, skipped_lines, lines = len(self.selection.features), self.dialect.skipped_lines, 0
+        for block in _joined(self.blocks):
+            if lines < skipped_lines:
+                *skipped, block = LINE_END.split(block, skipped_lines - lines)
+                lines += len(skipped)
+            columns, texts = parser.read(block, lines)
+            y = columns[count] if columns[count:] else np.array(texts, str)
+            yield [y, by_row(columns[:count])]
+            returns = block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
+            lines += block.count(b"\n") + returns
+
+    def require_memory(self, held: int) -> None:
+        self.source.require_memory(held)
+
+    def data(self, piece: Piece) -> Data:
+        return self.selection.data(piece)

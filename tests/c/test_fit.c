@@ -74,6 +74,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                              .gradient = gradient,
                              .curvature = 1,
                              .lengths = f->made.data.offsets && !whitened ? lengths : NULL,
+                             .fall = 1,
                              .u = u};
     CHECK(pyhog_fit_run_epoch(&f->made.data, &options, &epoch, NULL) == PYHOG_OK);
     u[COLUMNS] -= 0.25 * u[4];

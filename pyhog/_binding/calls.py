@@ -1,0 +1,147 @@
+"""Python values as C arguments."""
+
+import functools
+import numbers
+import operator
+from collections.abc import Callable, Mapping
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from pyhog._arrays import Matrix, Vector
+from pyhog._binding.library import check, ffi, lib
+
+Progress = Callable[[float], None]
+
+
+@functools.cache
+def _enum_choices(enum: Any) -> dict[str, int]:
+    """PYHOG_ROUND_ROBIN is spelled "round-robin" in Python."""
+    return {
+        constant.removeprefix("PYHOG_").lower().replace("_", "-"): value
+        for value, constant in sorted(enum.elements.items())
+    }
+
+
+def _enum_value(field: str, enum: Any, name: object) -> int:
+    choices = _enum_choices(enum)
+    if not isinstance(name, str) or name not in choices:
+        raise ValueError(f"{field} must be one of {', '.join(map(repr, choices))}, not {name!r}")
+    return choices[name]
+
+
+@functools.cache
+def _field_types(c_type: str) -> dict[str, Any]:
+    return {name: field.type for name, field in ffi.typeof(c_type).fields}
+
+
+class Struct:
+    """A C struct that checks what is put in it, and keeps alive what it points to."""
+
+    def __init__(self, c_type: str) -> None:
+        self.pointer = ffi.new(f"{c_type} *")
+        self.pointer.size = self.size = ffi.sizeof(c_type)
+        self._types = _field_types(c_type)
+        self._referents: list[object] = []
+
+    def update(self, fields: Mapping[str, object]) -> None:
+        for name, value in fields.items():
+            converted = self._convert(name, value)
+            self._referents.append(converted)
+            try:
+                setattr(self.pointer, name, converted)
+            except OverflowError:
+                raise ValueError(f"{name} is out of range: {value}") from None
+
+    def _convert(self, name: str, value: Any) -> object:
+        c_type = self._types[name]
+        if c_type.kind == "enum":
+            return _enum_value(name, c_type, value)
+        if c_type.kind == "pointer" and value is None:
+            return ffi.NULL
+        if c_type.cname == "char *":
+            if not isinstance(value, str) or "\0" in value:
+                raise TypeError(f"{name} must be a name, not {value!r}")
+            return ffi.new("char[]", value.encode())
+        if c_type.kind == "pointer":
+            view = ffi.from_buffer(value)
+            self._referents.append(view)
+            return ffi.cast(c_type, view)
+        if c_type.cname == "double":
+            if not isinstance(value, numbers.Real):
+                raise TypeError(f"{name} must be a number, not {value!r}")
+            return float(value)
+        try:
+            return operator.index(value)
+        except TypeError:
+            raise TypeError(f"{name} must be an integer, not {value!r}") from None
+
+
+def data_struct(matrix: Matrix, targets: Vector) -> Struct:
+    data = Struct("pyhog_data")
+    data.update(
+        {
+            "rows": matrix.rows,
+            "columns": matrix.columns,
+            "targets": targets,
+            "values": matrix.values,
+            "value_type": matrix.values.dtype.name,
+            "offsets": matrix.offsets,
+            "indices": matrix.indices,
+            "index_type": "int32" if matrix.indices is None else matrix.indices.dtype.name,
+            "stored": matrix.values.size,
+        }
+    )
+    return data
+
+
+class Callback:
+    """A context that gives a C function pointer. What the function raises stops the run, and is
+    raised again on leaving."""
+
+    def __init__(self, c_type: str, function: Callable[..., None]) -> None:
+        raised: list[BaseException] = []
+
+        def call(*arguments: object) -> int:
+            function(*arguments)
+            return 0
+
+        def keep(_type: type, error: BaseException, _traceback: TracebackType) -> None:
+            raised.append(error)
+
+        self._raised, self._pointer = raised, ffi.callback(c_type, call, error=1, onerror=keep)
+
+    def __enter__(self) -> Any:
+        return self._pointer
+
+    def __exit__(self, *_: object) -> None:
+        if self._raised:
+            raise self._raised[0] from self._raised[0].__cause__
+
+
+@functools.cache
+def record_type(c_type: Any) -> Any:
+    """The NumPy type of a number, or of an array or unpadded struct of them."""
+    if c_type.kind == "array":
+        return np.dtype((record_type(c_type.item), c_type.length))
+    if c_type.kind == "struct":
+        return np.dtype([(name, record_type(field.type)) for name, field in c_type.fields])
+    return np.dtype(c_type.cname.removesuffix("_t"))
+
+
+def call_with_options(
+    function: Any, subject: Struct, fields: Mapping[str, object], progress: Progress, *more: object
+) -> None:
+    """Calls function(subject, options, *more, error) without the GIL.
+
+    Python handles signals only while it runs Python code, so `progress` is also how Ctrl-C gets in.
+    """
+    options = Struct("pyhog_options")
+    lib.pyhog_default_options(options.pointer, options.size)
+    options.update(fields)
+    error = ffi.new("pyhog_error *")
+    with Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done)) as poll:
+        options.pointer.on_progress = poll
+        status = function(subject.pointer, options.pointer, *more, error)
+    check(status, error)

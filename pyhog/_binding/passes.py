@@ -1,0 +1,43 @@
+"""The passes of pyhog_fit.h."""
+
+from collections.abc import Mapping
+
+from pyhog._arrays import Matrix, Vector
+from pyhog._binding.calls import Struct, call_with_options, data_struct
+from pyhog._binding.library import ffi, lib
+
+
+def _let_signals_in(_epochs_done: float) -> None:
+    pass
+
+
+def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) -> bool:
+    """Raises for a bad value or index. True if a sparse row may have an index twice."""
+    repeats = ffi.new("int32_t *")
+    call_with_options(
+        lib.pyhog_fit_check, data_struct(matrix, targets), fields, _let_signals_in, repeats
+    )
+    return bool(repeats[0])
+
+
+_PASSES = {
+    "moments": lib.pyhog_fit_sum_moments,
+    "evaluation": lib.pyhog_fit_evaluate,
+    "gram": lib.pyhog_fit_sum_gram,
+    "epoch": lib.pyhog_fit_run_epoch,
+}
+
+
+def fit_pass(
+    name: str,
+    matrix: Matrix,
+    targets: Vector,
+    fields: Mapping[str, object],
+    arguments: Mapping[str, object],
+) -> None:
+    """Runs a pass of pyhog_fit.h, which leaves its results in arrays among the arguments."""
+    struct = Struct(f"pyhog_fit_{name}")
+    struct.update(arguments)
+    call_with_options(
+        _PASSES[name], data_struct(matrix, targets), fields, _let_signals_in, struct.pointer
+    )

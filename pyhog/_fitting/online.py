@@ -1,0 +1,140 @@
+"""One pass over chunks that are each seen once: the paper's averaged SGD, in scaled coordinates.
+
+A column's step falls as the number of times it has been met, to the power -BETA.
+"""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pyhog._arrays import Matrix, Vector
+from pyhog._fitting import salvage
+from pyhog._fitting.algebra import dot, reciprocal
+from pyhog._fitting.census import Census, Columns
+from pyhog._fitting.epochs import ScaledEpoch
+from pyhog._fitting.objective import Objective
+from pyhog._fitting.parts import quietly
+from pyhog._fitting.rows import Rows
+from pyhog._fitting.scaled import typical_curvature
+from pyhog._fitting.settings import Settings
+from pyhog._fitting.survey import Chunk, Survey
+
+VERSION = 1
+BETA = 0.55
+CAUTION = 1.0
+LATE_WEIGHT = 0.5
+"""Row t weighs t to this power in the average, which so forgets its start."""
+MOST_GROWTH = 4
+"""A column whose spread grows by more has had its scale misjudged, and its coefficient too."""
+
+
+@dataclass(frozen=True)
+class Online:
+    """One or more models of the same rows. Each is a row of coefficients, then its intercept."""
+
+    x: Vector
+    average: Vector
+    steps: int = 0
+    """Rows stepped through."""
+    target_means: Vector | None = None
+    census: Census | None = None
+    weight_unit: float = 1.0
+    extent: Vector | None = None
+    """Each column's least and greatest value."""
+
+    def plain(self) -> dict[str, Any]:
+        """In types that any later release can unpickle."""
+        state = asdict(self)
+        if self.census:
+            state["census"]["columns"] = np.array(self.census.columns)
+        return state | {"version": VERSION}
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any]) -> Self:
+        fields = dict(state)
+        if fields.pop("version") > VERSION:
+            raise ValueError("this estimator was pickled by a newer pyhog; upgrade it")
+        if census := fields["census"]:
+            fields["census"] = Census(**census | {"columns": Columns(*census["columns"])})
+        return cls(**fields)
+
+    def after(self, chunk: Chunk, targets: list[Vector], settings: Settings) -> Self:
+        """`targets` has the chunk's for each model."""
+        survey = Survey.of(chunk, replace(settings, loss="squared"))
+        if survey.census.weight == 0:
+            return self
+        extent, x, average = _extent(chunk, survey.census), self.x, self.average
+        means = np.array([np.average(y, weights=chunk.weights) for y in targets])
+        if self.census is not None:
+            assert self.extent is not None
+            before = replace(survey, census=self.census, weight_unit=self.weight_unit)
+            own_weight, survey = survey.census.weight * survey.weight_unit, before + survey
+            share = own_weight / (survey.census.weight * survey.weight_unit)
+            means = share * means + (1 - share) * np.asarray(self.target_means)
+            extent = np.array([np.fmin(extent, self.extent)[0], np.fmax(extent, self.extent)[1]])
+            x, average = (_shrunk(each, self.census, survey.census) for each in (x, average))
+
+        rows = replace(survey.rows(chunk, settings), loss=settings.loss)
+        steps = self.steps + rows.count
+        ends = []
+        for start, y, mean in zip(x, targets, means, strict=True):
+            # The shrinking keeps a class that has not been met yet from an infinite intercept.
+            mean *= steps / (steps + 2) if settings.loss == "logistic" else 1
+            census = replace(survey.census, target_mean=mean, sparse=chunk.matrix.sparse)
+            objective = Objective(census, settings.loss, settings.l2, settings.intercept)
+            objective.count = rows.count
+            scale = np.sqrt(_column_steps(objective, extent, steps))
+            start = start if self.steps else objective.null_model()
+            seed = (settings.seed + self.steps) % 2**63
+            ends.append(quietly(_stepped, objective, replace(rows, targets=y), start, scale, seed))
+        kept = (self.steps / steps) ** (1 + LATE_WEIGHT)
+        average = kept * average + (1 - kept) * np.array(ends)
+        return type(self)(
+            np.array(ends), average, steps, means, survey.census, survey.weight_unit, extent
+        )
+
+
+def _extent(chunk: Chunk, census: Census) -> Vector:
+    matrix: Matrix = chunk.matrix
+    if matrix.indices is None:
+        return np.array([matrix.values.min(axis=0), matrix.values.max(axis=0)], np.float64)
+    extent = np.tile(np.where(census.columns.frequency < 1, 0, census.columns.mean), (2, 1))
+    values = matrix.values.astype(np.float64, copy=False)
+    np.minimum.at(extent[0], matrix.indices, values)
+    np.maximum.at(extent[1], matrix.indices, values)
+    return extent
+
+
+def _shrunk(models: Vector, before: Census, after: Census) -> Vector:
+    old, new = before.columns.variance, after.columns.variance
+    misjudged = (new > MOST_GROWTH * old) & (old > 0)
+    if not misjudged.any():
+        return models
+    lost = models[:, :-1] * np.where(misjudged, 1 - np.sqrt(MOST_GROWTH * old * reciprocal(new)), 0)
+    kept_mean = np.einsum("ij,j->i", lost, before.columns.mean) * (models[:, -1] != 0)
+    return np.column_stack([models[:, :-1] - lost, models[:, -1] + kept_mean])
+
+
+def _column_steps(objective: Objective, extent: Vector, steps: int) -> Vector:
+    """Sized by a column's largest value, so that a rare one cannot make its row overshoot."""
+    peak = np.append(np.square(extent - objective.centre).max(axis=0), 1)
+    spread = np.append(objective.spread, float(objective.intercept))
+    presence = spread * reciprocal(peak)
+    met = steps * presence
+    limits = typical_curvature(objective) * peak * (presence.sum() + CAUTION * met**BETA)
+    limits[:-1] += objective.count * objective.l2
+    return reciprocal(limits) * (spread > 0)
+
+
+def _stepped(objective: Objective, rows: Rows, x: Vector, scale: Vector, seed: int) -> Vector:
+    start = objective.at(rows, x)
+    gradient = objective.gradient_in(scale, start.gradient)
+    curvature = max(start.curvature, typical_curvature(objective))
+    epoch = ScaledEpoch(objective, scale, x, gradient, seed, curvature, trust=1)
+    end = x + objective.change_from(scale, rows.sweep(epoch, np.zeros_like(x)))
+    if not np.isfinite(dot(end, end)):
+        return x
+    if objective.at(rows, end).value <= start.value:
+        return end
+    return x + salvage.best_share(objective, rows, x, end) * (end - x)

@@ -1,0 +1,50 @@
+"""How the optimiser reaches the rows, be they in memory, in a stream or on a cluster.
+
+It sends a task to every part, and gets back only what is the size of the model.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import numpy as np
+
+from pyhog._arrays import Vector
+
+if TYPE_CHECKING:
+    from pyhog._fitting.rows import Rows
+
+T = TypeVar("T")
+
+
+class Epoch(Protocol):
+    @property
+    def averaged(self) -> bool:
+        """Whether its result is the mean of u over its second half, and not the last u."""
+
+    def __call__(self, rows: "Rows", u: Vector, begin: float, end: float, /) -> Vector:
+        """Steps through rows that make up the epoch between those two shares of it."""
+
+
+class Parts(Protocol):
+    @property
+    def epoch_rows(self) -> int:
+        """The most rows that one u steps through in an epoch."""
+
+    def total(self, task: Callable[["Rows"], T]) -> T:
+        """The task's results on all the parts, joined by `add`."""
+
+    def sweep(self, epoch: Epoch, u: Vector) -> Vector:
+        """Where the epoch ends, having started from u."""
+
+
+def add(left: Any, right: Any) -> Any:
+    """Tuples are added entry by entry."""
+    if isinstance(left, tuple):
+        return getattr(left, "_make", tuple)(map(add, left, right))
+    return left + right
+
+
+def quietly(function: Callable[..., T], *arguments: object) -> T:
+    """A wild step is caught by its objective, and needs no warning. Each thread must be told so."""
+    with np.errstate(all="ignore"):
+        return function(*arguments)

@@ -1,0 +1,44 @@
+"""The best point on the way to one that turned out worse."""
+
+from functools import partial
+
+from pyhog._arrays import Vector
+from pyhog._fitting.algebra import dot
+from pyhog._fitting.objective import Objective, Point, slopes
+from pyhog._fitting.parts import Parts
+from pyhog._fitting.rows import Rows
+
+LEAST_GUESS = 0.02
+
+
+def guessed_share(start: Point, end: Point) -> float:
+    """Where f would be least if it were quadratic; 0 if it seems far from that."""
+    slope = dot(start.gradient, end.x - start.x)
+    share = slope / (2 * (slope + start.value - end.value)) if slope < 0 else 0
+    return min(share, 0.5) if share >= LEAST_GUESS else 0
+
+
+def _slope(rows: Rows, start: Vector, end: Vector, share: float) -> float:
+    margins = rows.margins_at(start)
+    moves = rows.margins_at(end) - margins
+    pulls = slopes(rows.loss, margins + share * moves, rows.targets)
+    return dot(moves if rows.weights is None else moves * rows.weights, pulls)
+
+
+def best_share(objective: Objective, parts: Parts, start: Vector, end: Vector) -> float:
+    """How far towards `end` the objective is least, from the margins alone. It is found closely,
+    so that a row which bars the way is left where its curvature shows."""
+    change = (end - start)[:-1]
+
+    def falls(share: float) -> bool:
+        loss = parts.total(partial(_slope, start=start, end=end, share=share)) / objective.count
+        return loss + objective.l2 * dot(start[:-1] + share * change, change) < 0
+
+    low = 1.0 if falls(0) else 0.0
+    while low and not falls(low):
+        low /= 16
+    high = min(1, 16 * low)
+    for _ in range(16 if 0 < low < high else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if falls(middle) else (low, middle)
+    return low

@@ -1,0 +1,161 @@
+"""Parts that are read one after another, so that memory holds only a few at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pyhog._arrays import Vector
+from pyhog._fitting.parts import Epoch, T, add, quietly
+from pyhog._fitting.rows import Rows
+from pyhog._fitting.settings import Settings
+from pyhog._fitting.survey import Chunk, Survey
+from pyhog._reading.data import Data
+
+BLOCK_VALUES = 1 << 21
+"""Chunks are joined, or cut, into blocks of about this many values."""
+VALUES_PER_COLUMN = 16
+"""Or this many for each column, to pay for a block's model-sized work."""
+ROW_OVERHEAD = 10
+"""What is kept for each row of a block, in values."""
+
+_NOT_CHUNKS = "fit needs y, or in place of X a source of (X, y) or (X, y, sample_weight) chunks"
+
+
+class Stream:
+    def __init__(self, source: Any, settings: Settings) -> None:
+        if isinstance(source, Iterator):
+            raise TypeError(
+                "fit reads its chunks several times, and an iterator gives them only once; pass "
+                "a function that makes the iterator, or a list"
+            )
+        if isinstance(source, str) or not (isinstance(source, Iterable) or callable(source)):
+            raise TypeError(_NOT_CHUNKS)
+        self._source, self._settings = source, settings
+        self._random = np.random.default_rng(settings.seed)
+        self._first_pass: tuple[int, int] | None = None
+        survey: Survey | None = self._total(partial(Survey.of, settings=settings))
+        if survey is None:
+            raise ValueError("the chunks have no rows")
+        self.survey = survey.finished()
+
+    @property
+    def epoch_rows(self) -> int:
+        return self.survey.census.rows
+
+    def total(self, task: Callable[[Rows], T]) -> T:
+        total: T = self._total(lambda block: task(self._rows(block)))
+        return total
+
+    def sweep(self, epoch: Epoch, u: Vector) -> Vector:
+        count, mean = self.epoch_rows, np.zeros_like(u)
+
+        def train(block: Chunk, done: int) -> None:
+            nonlocal u, mean
+            begin, end = done / count, (done + block.matrix.rows) / count
+            u = epoch(self._rows(block), u, begin, end)
+            mean += 2 * max(0, end - max(begin, 0.5)) * u
+
+        _overlapped(self._blocks(shuffled=True), train)
+        return mean if epoch.averaged else u
+
+    def _total(self, task: Callable[[Chunk], Any]) -> Any:
+        """None if there are no rows."""
+        total = None
+
+        def include(block: Chunk, done: int) -> None:
+            nonlocal total
+            with _rows_counted_from(done):
+                found = task(block)
+            total = found if total is None else add(total, found)
+
+        _overlapped(self._blocks(shuffled=False), include)
+        return total
+
+    def _rows(self, block: Chunk) -> Rows:
+        self.survey.layout.require(block.layout)
+        return self.survey.rows(block, self._settings)
+
+    def _items(self, *, shuffled: bool) -> Iterable[Any]:
+        source = self._source
+        if not isinstance(source, Iterable):
+            return iter(source())
+        if shuffled and isinstance(source, Sequence):
+            return (source[int(number)] for number in self._random.permutation(len(source)))
+        return source
+
+    def _chunks(self, *, shuffled: bool) -> Iterator[Chunk]:
+        done, checksum, layout = 0, 0, None
+        for item in self._items(shuffled=shuffled):
+            X, y, weights = _unpacked(item)
+            if np.shape(X)[0] == np.size(y) == 0:
+                continue
+            with _rows_counted_from(done):
+                chunk = Chunk.of(X, y, weights, self._settings)
+            (layout := layout or chunk.layout).require(chunk.layout)
+            done += chunk.matrix.rows
+            values = chunk.matrix.values
+            checksum += int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64))
+            if self._first_pass and done > self._first_pass[0]:
+                break
+            yield chunk
+        this_pass = done, checksum % 2**64
+        self._first_pass = self._first_pass or this_pass
+        if this_pass != self._first_pass:
+            what = "values" if done == self._first_pass[0] else "number of rows"
+            raise ValueError(f"the chunks must be the same on every pass, but their {what} changed")
+
+    def _blocks(self, *, shuffled: bool) -> Iterator[Chunk]:
+        """They are copies, since a source may write its next chunk over the last."""
+        held: list[Chunk] = []
+        fullness = 0.0
+        for chunk in self._chunks(shuffled=shuffled):
+            rows, capacity = chunk.matrix.rows, VALUES_PER_COLUMN * chunk.matrix.columns
+            size = (chunk.matrix.values.size + ROW_OVERHEAD * rows) / max(BLOCK_VALUES, capacity)
+            cuts = min(rows, int(size) + 1)
+            for begin, end in pairwise(rows * cut // cuts for cut in range(cuts + 1)):
+                held.append(chunk.copy_of_rows(begin, end))
+                fullness += size / cuts
+                if fullness + size / cuts > 1:
+                    block, held, fullness = Chunk.joined(held), [], 0
+                    yield block
+        if held:
+            yield Chunk.joined(held)
+
+
+def _unpacked(item: Any) -> tuple[Any, Any, Any]:
+    if isinstance(item, Data) and item.y is not None:
+        return item.X, item.y, None
+    if not isinstance(item, tuple | list) or len(item) not in (2, 3) or np.isscalar(item[0]):
+        raise TypeError(_NOT_CHUNKS)
+    return item[0], item[1], item[2] if len(item) == 3 else None
+
+
+def _overlapped(blocks: Iterable[Chunk], visit: Callable[[Chunk, int], None]) -> None:
+    """Visits each block, with the number of rows before it, while the next is read. The reading
+    stays on this thread, since a source such as a database connection may be tied to it."""
+    done = 0
+    running: Future[None] | None = None
+    with ThreadPoolExecutor(1) as pool:
+        for block in blocks:
+            if running:
+                running.result()
+            running = pool.submit(quietly, visit, block, done)
+            done += block.matrix.rows
+        if running:
+            running.result()
+
+
+@contextmanager
+def _rows_counted_from(first: int) -> Iterator[None]:
+    """So that a message gives a row's number in the whole stream."""
+    try:
+        yield
+    except ValueError as error:
+        message = re.sub(r"(?<=\brow )\d+", lambda row: str(first + int(row[0])), str(error))
+        raise ValueError(message) from None
