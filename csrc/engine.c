@@ -3,7 +3,7 @@
 #include "iterate.h"
 #include "modes/modes.h"
 
-enum { BLOCK_ROWS = 1024, BLOCKS_PER_WORKER = 8 };
+enum { BLOCKS_PER_WORKER = 8 };
 
 /* A worker steps without seeing the others' unpublished changes. Along a direction of curvature c,
  * e_(t+1) = e_t - alpha c e_(t-delay) is stable while alpha c delay < pi / 2. At 1/2 there is room
@@ -77,9 +77,9 @@ static void equip(engine *engine, int index)
         arena_take(arena, engine->block_batches * engine->batch_size + LOOKAHEAD, sizeof(int64_t));
     worker->slopes = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
     worker->targets = arena_take(arena, engine->batch_size + SLAB, sizeof(double));
-    if (!is_lazy(problem))
+    if (model_stride(problem) == 1)
         worker->gradient = arena_take(arena, padded_columns(problem), sizeof(double));
-    if (!is_lazy(problem) || problem->options.mode == PYHOG_INDEPENDENT)
+    if (model_stride(problem) == 1 || problem->options.mode == PYHOG_INDEPENDENT)
         worker->total = arena_take(arena, padded_columns(problem), sizeof(double));
     if (engine->mode.private_copies)
         worker->replica = replica_create(arena, &engine->exchange, model_stride(problem), index,

@@ -7,6 +7,9 @@
 #include "platform.h"
 #include "shards.h"
 
+/* The most rows that a worker claims at once, unless a batch has more. */
+enum { BLOCK_ROWS = 1024 };
+
 /* Written only by its owner while a task runs. */
 typedef struct {
     alignas(ISOLATED) int index;

@@ -95,8 +95,8 @@ pyhog_status pyhog_find_root(const pyhog_equation *equation, const pyhog_options
     problem.dimension = self.equation.dimension;
     /* Calls stand in for rows, of which only the number matters. */
     problem.data = (pyhog_data){.rows = self.equation.calls, .columns = 1};
-    self.base =
-        (noisy_operator){{operator_descend, 2 * problem.dimension}, problem.dimension, evaluate};
+    self.base = (noisy_operator){
+        {operator_descend, .scratch_doubles = 2 * problem.dimension}, problem.dimension, evaluate};
     kernel kernel = *kernel_find(problem.options.kernel);
     kernel.order = draw_seeds;
     problem.kernel = &kernel;

@@ -142,6 +142,13 @@ static void prefer_huge_pages(void *memory, size_t bytes)
     (void)madvise(memory, bytes, MADV_HUGEPAGE);
 }
 
+/* All at once is several times as fast as a fault for each page. Linux 5.14 added it. */
+static void fault_in(void *memory, size_t bytes)
+{
+    enum { POPULATE_WRITE = 23 };
+    (void)madvise(memory, bytes, POPULATE_WRITE);
+}
+
 #else
 
 int platform_usable_cpus(void) { return (int)max_i64(1, sysconf(_SC_NPROCESSORS_ONLN)); }
@@ -177,11 +184,9 @@ void platform_stop_counters(const counter_group *group, pyhog_counts *counts)
     (void)group, (void)counts;
 }
 
-static void prefer_huge_pages(void *memory, size_t bytes)
-{
-    (void)memory;
-    (void)bytes;
-}
+static void prefer_huge_pages(void *memory, size_t bytes) { (void)memory, (void)bytes; }
+
+static void fault_in(void *memory, size_t bytes) { (void)memory, (void)bytes; }
 
 #endif
 
@@ -198,7 +203,8 @@ enum { FROM_HEAP = true };
 enum { FROM_HEAP = false };
 #endif
 
-enum { HUGE_PAGE = 2 << 20 };
+/* A larger buffer than MOST_FAULTED_IN may be a very wide model, of which little is ever used. */
+enum { HUGE_PAGE = 2 << 20, FEWEST_FAULTED_IN = 16 << 10, MOST_FAULTED_IN = 4 << 20 };
 
 void *platform_map(size_t bytes)
 {
@@ -211,6 +217,8 @@ void *platform_map(size_t bytes)
         return NULL;
     if (bytes >= HUGE_PAGE)
         prefer_huge_pages(memory, bytes);
+    if (bytes >= FEWEST_FAULTED_IN && bytes <= MOST_FAULTED_IN)
+        fault_in(memory, bytes);
     return memory;
 }
 

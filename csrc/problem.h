@@ -34,7 +34,10 @@ INLINE int64_t padded_columns(const problem *problem)
 }
 
 /* Doubles per column in a model that the kernels step on. */
-INLINE int64_t model_stride(const problem *problem) { return is_lazy(problem) ? 2 : 1; }
+INLINE int64_t model_stride(const problem *problem)
+{
+    return is_lazy(problem) || (problem->method && problem->method->paired) ? 2 : 1;
+}
 
 /* Rows between two looks at the stop flag: under a millisecond's worth, and at most `most`. */
 INLINE int64_t rows_per_glance(const problem *problem, int64_t most)

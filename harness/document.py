@@ -101,3 +101,10 @@ def redraw(path: Path, kind: str, reporter: Reporter, *, rewrite: bool = False) 
     if rewrite:
         records.write_text(path.with_suffix(".md"), as_markdown(blocks))
     print(as_text(blocks))
+
+
+def redraw_with_figures(
+    path: Path, kind: str, report: Callable[[records.Record, Path], list[Block]]
+) -> None:
+    """The figures and the Markdown are written anew, beside the record."""
+    redraw(path, kind, lambda record: report(record, path.parent), rewrite=True)

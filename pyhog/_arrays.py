@@ -4,7 +4,6 @@ It settles types and shapes, and copies only what C cannot read in place. C chec
 """
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,33 +37,12 @@ class Matrix:
             np.float64
         )
 
-    def copy_of_rows(self, begin: int, end: int) -> "Matrix":
-        """Sparse rows must have been checked."""
-        if self.offsets is None or self.indices is None:
-            return Matrix(end - begin, self.columns, self.values[begin:end].copy())
-        entries = slice(self.offsets[begin], self.offsets[end])
-        offsets = self.offsets[begin : end + 1] - self.offsets[begin]
-        values, indices = self.values[entries].copy(), self.indices[entries].copy()
-        return Matrix(end - begin, self.columns, values, offsets, indices)
-
     def without_repeats(self) -> "Matrix":
         """A copy of valid sparse rows in which each index is stored once."""
         parts = self.values, self.indices, self.offsets
         X = scipy.sparse.csr_array(parts, (self.rows, self.columns), np.float64, copy=True)
         X.sum_duplicates()
         return _from_csr(X)
-
-
-def stacked(matrices: Sequence[Matrix]) -> Matrix:
-    """Of matrices from `copy_of_rows`, all dense or all sparse."""
-    rows, columns = sum(each.rows for each in matrices), matrices[0].columns
-    values = np.concatenate([each.values for each in matrices])
-    if not matrices[0].sparse:
-        return Matrix(rows, columns, values)
-    indices = np.concatenate([each.indices for each in matrices if each.indices is not None])
-    lengths = [np.diff(each.offsets) for each in matrices if each.offsets is not None]
-    offsets = np.concatenate([[0], *lengths]).cumsum(dtype=indices.dtype)
-    return Matrix(rows, columns, values, offsets, indices)
 
 
 def column_names(X: Any) -> tuple[str, ...] | None:

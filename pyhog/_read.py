@@ -106,7 +106,7 @@ def _opened(
             if target not in (None, 0, "0") or ignore:
                 raise ValueError("is LIBSVM, which has its label first and no columns to name")
             del first
-            threads = threads or _limits.default_threads()
+            threads = max(1, threads or _limits.default_threads())
             yield libsvm.LibsvmReader(opened, blocks, threads, index_base, shape)
         else:
             found = dialect.sniff(first, delimiter, header)

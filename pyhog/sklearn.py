@@ -90,7 +90,8 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
 
     def _fit_all(self, X: Any, targets: list[Any], loss: str, sample_weight: Any) -> Vector:
         """A row for each target: its coefficients, then its intercept."""
-        settings = self._settings(loss) | {"tol": self.tol, "max_epochs": self.max_iter}
+        settings = self._settings(loss)
+        settings.update(tol=self.tol, max_epochs=self.max_iter)
         weights = _per_row(sample_weight, X)
         models = [pyhog.fit(X, y, sample_weight=weights, **settings) for y in targets]
         found = np.array([np.append(model.coef, model.intercept) for model in models])

@@ -133,7 +133,7 @@ def test_dask_is_optional():
 
 @pytest.fixture
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", **options) as workers, Client(workers) as client:
         yield client
 
@@ -144,9 +144,11 @@ def from_chunks(chunks):
     return [da.concatenate(column) for column in zip(*blocks, strict=True)]
 
 
-# A killed worker leaves its sockets to the garbage collector.
+# A killed worker leaves its sockets to the garbage collector; and the tests' data is in the graph.
 ON_A_CLUSTER = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    "ignore:Sending large graph",
+    "ignore::ResourceWarning",
+    "ignore::pytest.PytestUnraisableExceptionWarning",
 )
 
 

@@ -61,7 +61,7 @@ def test_the_workloads_are_as_described():
 @pytest.mark.parametrize("name", solvers.SOLVERS)
 def test_each_solver_is_given_our_objective(name):
     solver = solvers.SOLVERS[name]
-    if solver.package != "pyhog-sgd" and not fits._version(solver.package):
+    if solver.package != "pyhog-sgd" and not fits.version(solver.package):
         pytest.skip(f"needs {solver.package}, from the peers extra")
     for loss in solver.losses:
         problem = Problem("", *make_data(2000, 6, loss), loss, l2=0.01)

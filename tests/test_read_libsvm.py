@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_svmlight_file
 
 import pyhog
-from pyhog._reading import libsvm, source
+from pyhog._reading import source
 from tests.support import require, run, shared
 
 CLEAN = "1 1:0.5 3:-2\n-1 2:1e-3\n1\n"
@@ -78,7 +78,6 @@ def test_round_trip(read, rows, end, threads, block_bytes):
     text = end.join(f"{y!r} " + " ".join(f"{j}:{v!r}" for j, v in row.items()) for y, row in rows)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(source, "BLOCK_BYTES", block_bytes)
-        patch.setattr(libsvm, "BYTES_PER_THREAD", 1)
         X, y = contents(read(text, threads=threads))
         with pytest.raises(ValueError, match=f"line {len(rows) + 1}: '1:x'"):
             read(f"{text}{end}0 1:x", threads=threads)

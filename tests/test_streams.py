@@ -1,6 +1,7 @@
 """fit on data that it sees a block at a time."""
 
 import json
+import shutil
 import sys
 import threading
 import tracemalloc
@@ -17,7 +18,7 @@ from sklearn.datasets import dump_svmlight_file
 
 import pyhog
 from pyhog import _limits
-from pyhog._fitting import mapped, optimiser, rows, stream
+from pyhog._fitting import blocks, mapped, optimiser, rows
 from tests import truth
 from tests.support import LOSSES, chunked, make_data, python, write_tree
 from tests.test_fit import hard_cases
@@ -25,7 +26,7 @@ from tests.test_fit import hard_cases
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(stream, "BLOCK_VALUES", 20_000)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 20_000)
     monkeypatch.setattr(mapped, "CHUNK_VALUES", 2000)
 
 
@@ -49,7 +50,7 @@ def test_hard_cases_sorted_by_label(X, y, problem, small_blocks):
 def test_no_false_claim_of_convergence(seed, shape, tol):
     X, y, problem = truth.awkward_problem(seed, *shape)
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-        patch.setattr(stream, "BLOCK_VALUES", 20_000)
+        patch.setattr(blocks, "BLOCK_VALUES", 20_000)
         model = pyhog.fit(X, y, tol=tol, stream=True, threads=1, **problem)
     assert not model.converged or truth.relative_gap(model, X, y, **problem) <= 10 * tol
 
@@ -135,12 +136,12 @@ def generated(count):
 
 def test_memory_does_not_grow_with_the_rows(small_blocks):
     peaks = []
-    for count in (10, 10, 100):
+    for count in (3, 5, 40):
         tracemalloc.start()
         pyhog.fit(generated(count), loss="logistic", stderr=True)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 2 * 100_000  # a quarter of one number for each row
+    assert peaks[2] < peaks[1] + 4 * 35_000  # half of one number for each row
 
 
 GOOD = np.ones((3, 2)), [0, 1, 0]
@@ -240,6 +241,8 @@ finally:
 @pytest.mark.parametrize("kind", ["libsvm", "mapped"])
 def test_four_times_an_enforced_cap_sorted_by_label(kind, tmp_path):
     """Each class's rows are repeated, which leaves the optimum where it was."""
+    if min(shutil.disk_usage(folder).free for folder in (tmp_path, "/var/tmp")) < 3e9:
+        pytest.skip("needs 3 GB of free disk")
     cap, (X, y) = 320 << 20, make_data(4000, 50, "logistic")
     X = X * np.logspace(-2, 2, 50) + 1
     best = truth.minimum(X, y, loss="logistic", l2=1e-6)

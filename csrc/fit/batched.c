@@ -66,7 +66,7 @@ static double evaluate(const descent *work, row_list batch, int64_t update, cons
 void prepare_batched(fit_method *method, arena *arena)
 {
     int64_t dimension = method->base.dimension;
-    method->base.method = (struct method){operator_descend, 3 * method->padded};
+    method->base.method = (struct method){operator_descend, .scratch_doubles = 3 * method->padded};
     method->base.evaluate = evaluate;
     method->whitener =
         (pyhog_data){.rows = dimension, .columns = dimension, .values = method->pass->whitener};

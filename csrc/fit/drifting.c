@@ -5,8 +5,6 @@
  * centred columns, and the intercept, are touched by every batch. */
 #include "epoch.h"
 
-enum { DRIFT, STEP };
-
 typedef struct {
     double rate; /* on one row's gradient */
     double time; /* t, before the update */
@@ -22,21 +20,20 @@ static pace pace_at(const fit_method *self, int64_t update)
                   options->alpha / batch * rows * done * (1 - fall * done / 2)};
 }
 
-static double change_at(const fit_method *self, const double *x, int64_t column, double time)
+static double change_at(const double *pairs, int64_t column, double time)
 {
-    return x[column] + time * self->table[2 * column + DRIFT];
+    return pairs[2 * column] + time * pairs[2 * column + 1];
 }
 
 static void step_batch(const fit_method *self, row_list batch, pace pace, double *x)
 {
     const pyhog_fit_epoch *pass = self->pass;
     const int64_t columns = batch.data->columns;
-    double intercept = change_at(self, x, columns, pace.time), moves[SLAB], factors[SLAB];
+    double intercept = change_at(x, columns, pace.time), moves[SLAB], factors[SLAB];
     for (int64_t k = 0; k < self->centred_count; k++)
-        intercept -=
-            pass->centre[self->centred[k]] * change_at(self, x, self->centred[k], pace.time);
+        intercept -= pass->centre[self->centred[k]] * change_at(x, self->centred[k], pace.time);
 
-    self->problem->kernel->drifted_margins(batch, x, self->table, pace.time, moves);
+    self->problem->kernel->drifted_margins(batch, x, pace.time, moves);
     for (int64_t i = 0; i < batch.count; i++) {
         __builtin_prefetch(pass->lengths + batch.rows[i + SLAB]);
         factors[i] = moves[i] += intercept;
@@ -46,58 +43,90 @@ static void step_batch(const fit_method *self, row_list batch, pace pace, double
     double sum = 0;
     for (int64_t i = 0; i < batch.count; i++) {
         /* However long a row is, it never pushes its own margin back past the anchor's. */
-        double length = pass->lengths[batch.rows[i]] + self->table[2 * columns + STEP];
+        double length = pass->lengths[batch.rows[i]] + step_of(x[2 * columns + 1]);
         double factor = -pace.rate * factors[i];
         sum += factors[i] = fabs(factor) * length > fabs(moves[i]) ? -moves[i] / length : factor;
     }
-    self->problem->kernel->add_stepped_rows(batch, factors, self->table, x);
+    self->problem->kernel->add_stepped_rows(batch, factors, x);
     for (int64_t k = 0; k < self->centred_count; k++)
-        x[self->centred[k]] -=
-            sum * self->table[2 * self->centred[k] + STEP] * pass->centre[self->centred[k]];
-    x[columns] += sum * self->table[2 * columns + STEP];
+        x[2 * self->centred[k]] -=
+            sum * step_of(x[2 * self->centred[k] + 1]) * pass->centre[self->centred[k]];
+    x[2 * columns] += sum * step_of(x[2 * columns + 1]);
+}
+
+/* Lists the rows that have any weight, and where each batch of them ends. */
+static void thin(const fit_method *self, row_list list, int64_t batch_size, int64_t *kept,
+                 int64_t *ends)
+{
+    const double *weights = self->pass->weights;
+    int64_t count = 0;
+    for (int64_t first = 0; first < list.count; first += batch_size) {
+        for (int64_t i = first; i < min_i64(first + batch_size, list.count); i++) {
+            kept[count] = list.rows[i];
+            count += !weights || weights[list.rows[i]] != 0;
+        }
+        *ends++ = count;
+    }
+    memcpy(kept + count, list.rows + list.count, LOOKAHEAD * sizeof *kept);
 }
 
 /* Only ever on a private copy, with batches of at most a SLAB. */
 static double drifting_descend(const descent *work)
 {
     const fit_method *self = (const fit_method *)work->method;
-    row_list batch = work->list;
-    for (int64_t number = 0, left = batch.count; left > 0 && !told_to_stop(work); number++) {
-        batch.count = min_i64(left, work->batch_size);
+    int64_t kept[BLOCK_ROWS + LOOKAHEAD], ends[BLOCK_ROWS];
+    thin(self, work->list, work->batch_size, kept, ends);
+    int64_t batches = ceil_div(work->list.count, work->batch_size);
+    for (int64_t number = 0, first = 0; number < batches; first = ends[number++]) {
+        row_list batch = {work->list.data, kept + first, ends[number] - first};
         step_batch(self, batch, pace_at(self, next_update(work, number, false)), work->x);
-        batch.rows += batch.count;
-        left -= batch.count;
     }
     return 0;
 }
 
 void prepare_drifting(fit_method *method, arena *arena)
 {
-    const pyhog_fit_epoch *pass = method->pass;
+    const double *centre = method->pass->centre;
     const int64_t columns = method->problem->data.columns;
-    method->base.method = (struct method){.descend = drifting_descend};
-    method->table = arena_take(arena, 2 * method->padded, sizeof(double));
-    method->centred = arena_take(arena, columns, sizeof(int64_t));
-    for (int64_t j = 0; !arena->exhausted && j <= columns; j++) {
-        double step = pass->scale[j] * pass->scale[j];
-        double penalty = j < columns ? pass->l2 * step * pass->u[j] : 0;
-        method->table[2 * j + DRIFT] = -pass->scale[j] * (pass->gradient[j] + penalty);
-        method->table[2 * j + STEP] = step;
-        if (j < columns && pass->centre[j] != 0)
-            method->centred[method->centred_count++] = j;
+    method->base.method = (struct method){.descend = drifting_descend, .paired = true};
+    for (int64_t j = 0; j < columns; j++)
+        method->centred_count += centre[j] != 0;
+    method->centred = arena_take(arena, method->centred_count, sizeof(int64_t));
+    for (int64_t j = 0, k = 0; method->centred && k < method->centred_count; j++)
+        if (centre[j] != 0)
+            method->centred[k++] = j;
+}
+
+static double packed_at(const fit_method *method, int64_t column)
+{
+    const pyhog_fit_epoch *pass = method->pass;
+    double scale = pass->scale[column], step = scale * scale;
+    double penalty = column < method->problem->data.columns ? pass->l2 * step * pass->u[column] : 0;
+    return drift_and_step(-scale * (pass->gradient[column] + penalty), step);
+}
+
+static void start_share(void *argument, int member)
+{
+    engine *engine = argument;
+    const fit_method *method = (const fit_method *)engine->problem->method;
+    const int members = engine->problem->team->plan.size;
+    range share = share_of(method->base.dimension, MODEL_PADDING, member, members);
+    for (int64_t j = share.begin; j < share.end; j++)
+        engine->x[j * engine->x_stride] = method->pass->scale[j] * method->pass->u[j];
+    for (int index = member; index < engine->worker_count; index += members) {
+        double *pairs =
+            engine->mode.private_copies ? engine->workers[index].replica.own : engine->x;
+        for (int64_t j = 0; j < method->base.dimension; j++)
+            pairs[2 * j + 1] = packed_at(method, j);
     }
 }
 
-void drifting_start(const fit_method *method, double *x)
-{
-    for (int64_t j = 0; j < method->base.dimension; j++)
-        x[j] = method->pass->scale[j] * method->pass->u[j];
-}
+void drifting_start(engine *engine) { team_run(engine->problem->team, start_share, engine); }
 
 void drifting_finish(const fit_method *method, const double *x)
 {
     const double *scale = method->pass->scale;
     double time = pace_at(method, method->problem->data.rows + 1).time;
     for (int64_t j = 0; j < method->base.dimension; j++)
-        method->pass->u[j] = scale[j] > 0 ? change_at(method, x, j, time) / scale[j] : 0;
+        method->pass->u[j] = scale[j] > 0 ? (x[j] + time * packed_at(method, j)) / scale[j] : 0;
 }

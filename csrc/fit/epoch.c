@@ -23,6 +23,20 @@ void slope_changes(const fit_method *method, row_list piece, double *changes)
     }
 }
 
+/* The few rows after the last whole run stay at the end. */
+static void order_in_runs(const row_order *order, int64_t first, int64_t count, int64_t *rows)
+{
+    enum { RUN = 8 };
+    const row_order runs = order_for_epoch(order->rows / RUN, false, order->keys[0], 0);
+    for (int64_t at = first; at < first + count;) {
+        int64_t run = at / RUN, end = min_i64((run + 1) * RUN, first + count);
+        if (run < runs.rows)
+            order_fill(&runs, at / RUN, 1, &run);
+        for (; at < end; at++)
+            rows[at - first] = run * RUN + at % RUN;
+    }
+}
+
 static pyhog_status run_one_epoch(run *run, void *context)
 {
     fit_method *method = context;
@@ -33,7 +47,7 @@ static pyhog_status run_one_epoch(run *run, void *context)
     if (status != PYHOG_OK)
         return status;
     if (pass->lengths)
-        drifting_start(method, run->engine.x);
+        drifting_start(&run->engine);
     else
         memcpy(run->engine.x, pass->u, bytes);
 
@@ -53,6 +67,9 @@ pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *op
     pyhog_status status = read_problem(&problem, data, options, error);
     if (status != PYHOG_OK)
         return status;
+    kernel kernel = *problem.kernel;
+    kernel.order = pass->in_runs ? order_in_runs : kernel.order;
+    problem.kernel = &kernel;
     fit_method method = {.problem = &problem, .pass = pass};
     problem.method = &method.base.method;
     problem.dimension = method.base.dimension = problem.data.columns + 1;

@@ -13,8 +13,7 @@ typedef struct {
     pyhog_data whitener; /* batched: R, as rows for the kernels, and their numbers */
     int64_t *whitener_rows;
 
-    double *table; /* drifting: for each coefficient, its drift and its step */
-    int64_t *centred, centred_count;
+    int64_t *centred, centred_count; /* drifting: the columns with a centre */
 } fit_method;
 
 /* Each leaves a failure in the arena. */
@@ -22,7 +21,7 @@ void prepare_batched(fit_method *method, arena *arena);
 void prepare_drifting(fit_method *method, arena *arena);
 
 /* Drifting works on changes to the coefficients, less their drift, in place of u. */
-void drifting_start(const fit_method *method, double *x);
+void drifting_start(engine *engine);
 void drifting_finish(const fit_method *method, const double *x);
 
 /* Turns the changes to these rows' margins into the changes to their weighted slopes. */

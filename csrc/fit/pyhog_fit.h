@@ -77,6 +77,7 @@ typedef struct {
     const double *whitener; /* R, row by row, or NULL for the identity */
     const double *gradient; /* in u, at the anchor */
     double l2;
+    int32_t in_runs;  /* non-zero: shuffle runs of neighbouring rows, which memory serves faster */
     double curvature; /* the top eigenvalue in u */
 
     /* For sparse rows with no R, each row's squared length in u, less the intercept's part. The

@@ -45,11 +45,11 @@ typedef struct {
     double *scratch; /* the worker's own, as the method asked for */
 } descent;
 
-/* Another way to step through batches, on a plain vector. It is the first member of its own state.
- */
+/* Another way to step through batches. It is the first member of its own state. */
 struct method {
     double (*descend)(const descent *work);
     int64_t scratch_doubles;
+    bool paired; /* each column of x is followed by a double of its own, and there is no average */
 };
 
 /* The paper's k for the batch-th batch of `work`. */
@@ -109,12 +109,30 @@ typedef struct {
     void (*add_products)(const double *left, const double *right, int64_t count, int64_t size,
                          int64_t width, double *sums);
 
-    /* For sparse rows and a table of pairs (drift, step): z_i = <a_i, x + time drift>, and
+    /* For sparse rows and pairs (x, drift_and_step): z_i = <a_i, x + time drift>, and
      * x += step * sum_i factors_i a_i. */
-    void (*drifted_margins)(row_list list, const double *x, const double *table, double time,
-                            double *z);
-    void (*add_stepped_rows)(row_list list, const double *factors, const double *table, double *x);
+    void (*drifted_margins)(row_list list, const double *pairs, double time, double *z);
+    void (*add_stepped_rows)(row_list list, const double *factors, double *pairs);
 } kernel;
+
+/* A column's drift and step need few digits. In one double beside x, a non-zero finds all three on
+ * one cache line. It reads as the drift, whose last 32 bits are the first 32 of the step. */
+typedef union {
+    double value;
+    uint64_t bits;
+} double_bits;
+
+INLINE double drift_and_step(double drift, double step)
+{
+    uint64_t high = (double_bits){drift}.bits >> 32 << 32, low = (double_bits){step}.bits >> 32;
+    /* A subnormal drift would slow every product with it. */
+    return (double_bits){.bits = (high << 1 >> 53 ? high : (uint64_t)100 << 52) | low}.value;
+}
+
+INLINE double step_of(double packed)
+{
+    return (double_bits){.bits = (double_bits){packed}.bits << 32}.value;
+}
 
 /* The kernel of that name, or the best one for NULL. NULL if this CPU cannot run it. */
 const kernel *kernel_find(const char *name);

@@ -122,37 +122,42 @@ INLINE void sparse_add_rows(row_list list, const double *factors, double weight,
         sparse_add(list.data, list.rows[i], factors[i], weight, x, form);
 }
 
-/* On a plain vector: x_j += factor a_j, times the second of table's pair j if there is a table. */
-INLINE void sparse_add_plain(row_list list, const double *factors, const double *table, double *x,
+/* x_j += factor a_j, on a plain vector or else times the step in x_j's pair. */
+INLINE void sparse_add_plain(row_list list, const double *factors, bool stepped, double *x,
                              variant form)
 {
     const pyhog_data data = *list.data;
     for (int64_t i = 0; i < list.count; i++) {
+        if (stepped)
+            prefetch_values(&data, list.rows + i, form);
         range entries = csr_row(&data, list.rows[i], form.wide);
         double factor = factors[i];
-#pragma GCC unroll 2
+#pragma GCC unroll 4
         for (int64_t at = entries.begin; at < entries.end; at++) {
-            int64_t column = index_at(data.indices, at, form.wide);
+            double *column = x + index_at(data.indices, at, form.wide) * (stepped ? 2 : 1);
             double change = factor * value_at(data.values, at, form.single);
-            x[column] += table ? change * table[2 * column + 1] : change;
+            *column += stepped ? change * step_of(column[1]) : change;
         }
     }
 }
 
-INLINE void sparse_drifted_margins(row_list list, const double *x, const double *table, double time,
-                                   double *z, variant form)
+INLINE void sparse_drifted_margins(row_list list, const double *pairs, double time, double *z,
+                                   variant form)
 {
     const pyhog_data data = *list.data;
     for (int64_t i = 0; i < list.count; i++) {
         prefetch_structure(&data, list.rows + i, form);
-        prefetch_values(&data, list.rows + i, form);
         range entries = csr_row(&data, list.rows[i], form.wide);
-        double written = 0, drift = 0;
-#pragma GCC unroll 2
-        for (int64_t at = entries.begin; at < entries.end; at++) {
-            written += sparse_term(&data, at, x, 1, form);
-            drift += sparse_term(&data, at, table, 2, form);
-        }
-        z[i] = written + time * drift;
+        pair sums[2] = {{0}};
+        int64_t at = entries.begin;
+        for (; at + 2 <= entries.end; at += 2)
+            for (int k = 0; k < 2; k++)
+                sums[k] += ((const pair *)pairs)[index_at(data.indices, at + k, form.wide)] *
+                           value_at(data.values, at + k, form.single);
+        if (at < entries.end)
+            sums[0] += ((const pair *)pairs)[index_at(data.indices, at, form.wide)] *
+                       value_at(data.values, at, form.single);
+        sums[0] += sums[1];
+        z[i] = sums[0][0] + time * sums[0][1];
     }
 }

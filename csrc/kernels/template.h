@@ -89,7 +89,7 @@ static void losses(pyhog_loss loss, int64_t count, double *z, const double *targ
 static void add_gradient(row_list list, const double *factors, double *x)
 {
     if (is_sparse(list.data))
-        FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, NULL, x);
+        FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, false, x);
     else
         add_rows(list, factors, 0, x);
 }
@@ -110,16 +110,14 @@ static void lengths(row_list list, const double *centre, const double *metric, d
         FOR_DENSE(list.data, false, dense_lengths, list, centre, metric, found);
 }
 
-static void drifted_margins(row_list list, const double *x, const double *table, double time,
-                            double *z)
+static void drifted_margins(row_list list, const double *pairs, double time, double *z)
 {
-    FOR_SPARSE(list.data, false, sparse_drifted_margins, list, x, table, time, z);
+    FOR_SPARSE(list.data, false, sparse_drifted_margins, list, pairs, time, z);
 }
 
-__attribute__((nonnull)) static void add_stepped_rows(row_list list, const double *factors,
-                                                      const double *table, double *x)
+static void add_stepped_rows(row_list list, const double *factors, double *pairs)
 {
-    FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, table, x);
+    FOR_SPARSE(list.data, false, sparse_add_plain, list, factors, true, pairs);
 }
 
 const kernel KERNEL = {

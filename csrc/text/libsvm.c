@@ -1,21 +1,14 @@
 /* A line is: [label] [qid:N] index:value ... [# comment], ended by LF, CRLF or CR. */
-#include <inttypes.h>
 #include <string.h>
 
-#include "arena.h"
 #include "number.h"
 #include "pyhog_text.h"
-#include "team.h"
 
 enum { SHOWN_BYTES = 40 };
 
-/* Written only by its thread. */
 typedef struct {
-    alignas(ISOLATED) const uint8_t *at;
-    const uint8_t *end;
-    const pyhog_libsvm_block *block;
-    pyhog_libsvm_part found;
-    const char *fault; /* what is wrong with the token that `at` stopped on */
+    const uint8_t *at, *end;
+    pyhog_libsvm_block found;
 } parser;
 
 INLINE bool is_space(uint8_t c) { return c == ' ' || c == '\t'; }
@@ -55,8 +48,8 @@ INLINE const uint8_t *whole_number(const uint8_t *at, const uint8_t *end, double
     return at && token_ends(at, end) && isfinite(*value) ? at : NULL;
 }
 
-/* These return the fault, or NULL. */
-static const char *read_label(parser *parser, double *label)
+/* These return NULL, or what is wrong with the token that they stopped on. */
+INLINE const char *read_label(parser *parser, double *label)
 {
     const uint8_t *after = whole_number(parser->at, parser->end, label);
     if (after) {
@@ -94,10 +87,10 @@ INLINE const char *read_entry(parser *parser, int64_t *previous)
     if (!(at = whole_number(at + 1, end, &value)))
         return "has a value that is not a finite number";
 
-    pyhog_libsvm_part *found = &parser->found;
-    int64_t slot = found->first_entry + found->entries++;
-    parser->block->indices[slot] = (int32_t)index;
-    parser->block->values[slot] = value;
+    pyhog_libsvm_block *found = &parser->found;
+    int64_t slot = found->entries++;
+    found->indices[slot] = (int32_t)index;
+    found->values[slot] = value;
     found->least_index = min_i64(found->least_index, index);
     found->greatest_index = max_i64(found->greatest_index, index);
     found->unsorted |= index <= *previous;
@@ -106,78 +99,33 @@ INLINE const char *read_entry(parser *parser, int64_t *previous)
     return NULL;
 }
 
-static const char *read_row(parser *parser)
+INLINE const char *read_row(parser *parser)
 {
-    int64_t row = parser->found.first_row + parser->found.rows++;
+    int64_t row = parser->found.rows++;
     int64_t entries_before = parser->found.entries, previous = -1;
-    const char *fault = read_label(parser, &parser->block->labels[row]);
+    const char *fault = read_label(parser, &parser->found.labels[row]);
     while (!fault && find_token(parser))
         fault = read_entry(parser, &previous);
-    parser->block->lengths[row] = (int32_t)(parser->found.entries - entries_before);
+    parser->found.lengths[row] = (int32_t)(parser->found.entries - entries_before);
     return fault;
 }
 
-static void parse_share(void *parsers, int member)
+pyhog_status pyhog_parse_libsvm(pyhog_libsvm_block *block, pyhog_error *error)
 {
-    parser *self = (parser *)parsers + member;
-    for (; self->at < self->end; self->found.lines++) {
-        self->fault = find_token(self) ? read_row(self) : NULL;
-        if (self->fault)
-            return;
-        self->at = next_line(self->at, self->end);
+    parser self = {block->text,
+                   block->text + block->bytes,
+                   {block->text, block->bytes, block->labels, block->lengths, block->indices,
+                    block->values, .least_index = INT32_MAX, .greatest_index = -1}};
+    const char *fault = NULL;
+    while (self.at < self.end && !(fault = find_token(&self) ? read_row(&self) : NULL)) {
+        self.at = next_line(self.at, self.end);
+        self.found.lines++;
     }
-}
-
-/* A row takes at least 2 bytes and an entry 4, but for the last. */
-static void divide(const pyhog_libsvm_block *block, parser *parsers)
-{
-    const uint8_t *at = block->text, *end = at + block->bytes;
-    for (int64_t part = 0; part < block->threads; part++) {
-        const uint8_t *cut = block->text + block->bytes * (part + 1) / block->threads;
-        int64_t offset = at - block->text;
-        parsers[part] = (parser){at, cut > at ? next_line(cut, end) : at, block,
-                                 .found = {.first_row = offset / 2 + part,
-                                           .first_entry = offset / 4 + part,
-                                           .least_index = INT32_MAX,
-                                           .greatest_index = -1}};
-        at = parsers[part].end;
-    }
-}
-
-static pyhog_status collect(const pyhog_libsvm_block *block, const parser *parsers,
-                            pyhog_error *error)
-{
-    int64_t line = block->lines_before + 1;
-    for (int64_t part = 0; part < block->threads; part++) {
-        const parser *self = &parsers[part];
-        block->parts[part] = self->found;
-        line += self->found.lines;
-        if (!self->fault)
-            continue;
-        char token[SHOWN_BYTES + 1] = "";
-        for (int i = 0; i < SHOWN_BYTES && !token_ends(self->at + i, self->end); i++)
-            token[i] = (char)(self->at[i] >= ' ' && self->at[i] <= '~' ? self->at[i] : '?');
-        return fail(error, PYHOG_INVALID, "line %" PRId64 ": '%s' %s", line, token, self->fault);
-    }
-    return PYHOG_OK;
-}
-
-pyhog_status pyhog_parse_libsvm(const pyhog_libsvm_block *block, pyhog_error *error)
-{
-    arena arena = {0};
-    parser *parsers = arena_take(&arena, block->threads, sizeof *parsers);
-    if (!parsers)
-        return fail(error, PYHOG_NO_MEMORY, "out of memory while parsing");
-    divide(block, parsers);
-
-    team team;
-    team_plan plan = {.size = (int)block->threads, .threaded = block->threads > 1};
-    pyhog_status status = team_start(&team, plan, error);
-    if (status == PYHOG_OK) {
-        team_run(&team, parse_share, parsers);
-        status = collect(block, parsers, error);
-    }
-    team_finish(&team);
-    arena_free(&arena);
-    return status;
+    *block = self.found;
+    if (!fault)
+        return PYHOG_OK;
+    char token[SHOWN_BYTES + 1] = "";
+    for (int i = 0; i < SHOWN_BYTES && !token_ends(self.at + i, self.end); i++)
+        token[i] = (char)(self.at[i] >= ' ' && self.at[i] <= '~' ? self.at[i] : '?');
+    return fail(error, PYHOG_INVALID, "'%s' %s", token, fault);
 }

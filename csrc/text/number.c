@@ -37,9 +37,9 @@ static double slowly(const uint8_t *at, const uint8_t *end, int64_t exponent)
  * conversion to double then rounds as the exact quotient would. */
 static double divide_exactly(uint64_t digits, int places)
 {
-    uint64_t fives = 1;
-    for (uint64_t square = 5, left = (uint64_t)places; left; left >>= 1, square *= square)
-        fives *= left & 1 ? square : 1;
+    static const uint64_t ones[] = {1, 5, 25, 125, 625, 3125, 15625, 78125};
+    static const uint64_t eights[] = {1, 390625, 152587890625, 59604644775390625};
+    uint64_t fives = eights[places / 8] * ones[places % 8];
     int up = __builtin_clzll(digits), down = __builtin_clzll(fives);
     __extension__ unsigned __int128 numerator = (unsigned __int128)(digits << up) << 63;
     uint64_t divisor = fives << down, quotient = (uint64_t)(numerator / divisor);

@@ -22,9 +22,12 @@ INLINE uint64_t leading_digits(const uint8_t *at, int *count)
     word ^= '0' * ones;
     /* A byte over 9 gets its top bit set; any carry goes only into later bytes. */
     uint64_t others = (word | (word + (0x80 - 10) * ones)) & 0x80 * ones;
-    *count = others ? __builtin_ctzll(others) / 8 : WORD_BYTES;
-    /* Shifting pads with leading zeros. Neighbours are then joined into 2, 4 and 8 digits. */
-    word = word << (32 - 4 * *count) << (32 - 4 * *count);
+    *count = WORD_BYTES;
+    if (others) {
+        *count = __builtin_ctzll(others) / 8;
+        word = word << 8 << (56 - 8 * *count); /* pads it with leading zeros */
+    }
+    /* Neighbours are joined into 2, 4 and 8 digits. */
     word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffU;
     word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffU;
     return (word * 10000 + (word >> 32)) & 0xffffffffU;

@@ -90,8 +90,7 @@ def main() -> None:
     arguments = parse_arguments()
     plotting.require_matplotlib()
     if arguments.redraw:
-        reporter = partial(report.report, folder=arguments.redraw.parent)
-        document.redraw(arguments.redraw, "paper", reporter, rewrite=True)
+        document.redraw_with_figures(arguments.redraw, "paper", report.report)
         return
     if "density-1" in arguments.datasets:
         machine.require_memory(8800 * min(10**6, arguments.rows // 2), "the dense problem")

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from harness import cli, document, machine, plotting, records, synthetic
-from harness.peers import epochs, fits, reading, report, workloads
+from harness.peers import cluster, epochs, fits, reading, report, workloads
 from harness.peers.solvers import SOLVERS
 from harness.problem import Problem
 
-PARTS = ("epochs", "fits", "growth", "reading")
+PARTS = ("epochs", "fits", "growth", "reading", "dask")
 DATA = ("dense", "density-0.01", "forest", "correlated", "rcv1", "rcv1-shape", "libsvm")
 PEERS = sorted({solver.package for solver in SOLVERS.values()} - {"pyhog-sgd"})
 
@@ -66,6 +66,7 @@ def plan(arguments: argparse.Namespace) -> list[tuple[str, str, Callable[[], Pro
         ("epochs", "density-0.01", partial(regression, "density 0.01", 0.01)),
         ("epochs", "forest", lambda: workloads.standardised(forest())),
         ("fits", "forest", forest),
+        ("dask", "forest", lambda: workloads.standardised(forest())),
         ("fits", "correlated", partial(workloads.correlated, rows(200_000), "logistic")),
         ("fits", "correlated", partial(workloads.correlated, rows(200_000), "squared")),
         ("fits", "rcv1", partial(workloads.from_file, "RCV1 subset", arguments.rcv1, 1e-5)),
@@ -81,6 +82,8 @@ def measure(
 ) -> list[records.Record]:
     if part == "reading":
         return [reading.compare(problem, threads, arguments.repeats)]
+    if part == "dask":
+        return [cluster.compare(problem, threads, arguments.repeats)]
     if part == "growth":
         return [fits.growth(problem, threads, arguments.repeats)]
     if part == "fits":
@@ -95,8 +98,7 @@ def main() -> None:
     arguments = parse_arguments()
     plotting.require_matplotlib()
     if arguments.redraw:
-        reporter = partial(report.report, folder=arguments.redraw.parent)
-        document.redraw(arguments.redraw, "peers", reporter, rewrite=True)
+        document.redraw_with_figures(arguments.redraw, "peers", report.report)
         return
     wanted = [name for name in ("forest", "rcv1") if name in arguments.datasets]
     absent = [name for name in wanted if not getattr(arguments, name)]

@@ -25,6 +25,15 @@ def objective(problem: Problem, x: Vector) -> float:
     return optimum.objective(problem, x[:-1], intercept=x[-1])
 
 
+def least_objective(problem: Problem) -> float:
+    close = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, tol=1e-8)
+    return objective(problem, np.append(close.coef, close.intercept))
+
+
+def relative_gap(problem: Problem, x: Vector, best: float) -> float:
+    return float(np.nan_to_num(objective(problem, x) / best - 1, nan=1e300, posinf=1e300))
+
+
 def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
     """Doubles the effort until the target is met or time is short, and then bisects."""
     low, high, seconds, gap = 0, 1, 0.0, np.inf
@@ -54,8 +63,7 @@ def _attempts(
 
         def attempt(effort: int) -> Record:
             x, cost = timed(partial(fit, effort))
-            gap = float(np.nan_to_num(objective(problem, x) / best - 1, nan=1e300, posinf=1e300))
-            return {"effort": effort, "gap": gap, **cost}
+            return {"effort": effort, "gap": relative_gap(problem, x, best), **cost}
 
         if effort is None:
             yield from search(attempt, limit)
@@ -73,7 +81,7 @@ def cheapest(attempts: list[Record]) -> Record | None:
     return min(reached, key=lambda each: each["effort"], default=None)
 
 
-def _version(package: str) -> str | None:
+def version(package: str) -> str | None:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
@@ -83,8 +91,7 @@ def _version(package: str) -> str | None:
 def compare(
     problem: Problem, names: list[str], threads: int, repeats: int, least_limit: float
 ) -> Record:
-    close = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, tol=1e-8)
-    best = objective(problem, np.append(close.coef, close.intercept))
+    best = least_objective(problem)
     names = [name for name in names if problem.loss in SOLVERS[name].losses]
     import_peers(SOLVERS[name].package for name in names)
     found = {"pyhog": _attempts("pyhog", problem, best, threads, 3600, 1)}
@@ -112,7 +119,7 @@ def compare(
         "solvers": [
             {
                 "name": name,
-                "version": _version(SOLVERS[name].package),
+                "version": version(SOLVERS[name].package),
                 "differs": SOLVERS[name].differs,
                 "search": attempts,
                 "repeats": timings.get(name, []),

@@ -1,5 +1,6 @@
 """The comparisons as tables and a figure."""
 
+import statistics
 from pathlib import Path
 
 from harness import estimates, machine, plotting, problem
@@ -176,6 +177,50 @@ def _reading(files: list[Record]) -> list[Block]:
     ]
 
 
+def _dask(each: Record) -> list[Block]:
+    def runs_of(name: str, partitions: int) -> list[Record]:
+        wanted = {"name": name, "partitions": partitions}.items()
+        return [run for run in each["runs"] if wanted <= run.items()]
+
+    def figures(runs: list[Record]) -> list[str]:
+        rounds = statistics.median_high(run["rounds"] for run in runs)
+        gap = max(run["gap"] for run in runs)
+        return [f"{_seconds(runs):.1f}", str(rounds), f"{gap:.0e}"]
+
+    ours, solvers, scaling = runs_of("pyhog", each["partitions"]), [], []
+    if ours:
+        solvers.append(["pyhog", *figures(ours), "1"])
+    for name, search in each["searches"].items():
+        gaps = [attempt["gap"] for attempt in search if "gap" in attempt]
+        if found := cheapest(search):
+            runs = runs_of(name, each["partitions"]) or [found]
+            solvers.append([name, *figures(runs), _ratio(_seconds(runs), _seconds(ours))])
+        else:
+            solvers.append([name, "n/a", "n/a", f"{min(gaps):.0e}" if gaps else "n/a", "n/a"])
+    for count in sorted({run["partitions"] for run in each["runs"] if run.get("name") == "pyhog"}):
+        runs = runs_of("pyhog", count)
+        traffic = sum(run["bytes"] for run in runs) / sum(run["rounds"] for run in runs)
+        scaling.append([str(count), *figures(runs), f"{traffic / 1e3:,.0f}" if traffic else "n/a"])
+    failures = [
+        f"{name}: {runs[-1]['failure']}."
+        for name, runs in ({"the timed runs": each["runs"]} | each["searches"]).items()
+        if "failure" in runs[-1]
+    ]
+    differences = "; ".join(f"{name} ({how})" for name, how in each["differs"].items() if how)
+    return [
+        Heading("On a Dask cluster"),
+        f"{problem.describe(each['problem'])}, in the file's order and {each['partitions']} "
+        f"partitions, already on {each['workers']} worker processes of one thread. Dask is "
+        f"{each['versions']['dask']}, and dask-ml {each['versions']['dask-ml'] or 'is absent'}. A "
+        "round is one wait for the workers. Seconds are n/a where no fit within "
+        f"{each['limit']} s reached 1e-4. Objectives that differ: {differences}.",
+        Table(["solver", "seconds", "rounds", "gap", "over pyhog"], solvers),
+        *([" ".join(failures)] if failures else []),
+        "pyhog by partitions. The traffic is all that crossed loopback, Dask's own included.",
+        Table(["partitions", "seconds", "rounds", "gap", "kB a round"], scaling, labels=0),
+    ]
+
+
 def report(record: Record, folder: Path) -> list[Block]:
     """Draws the figure into the folder."""
     blocks: list[Block] = [
@@ -203,6 +248,7 @@ def report(record: Record, folder: Path) -> list[Block]:
             *(block for each in fits for block in _fit_table(each)),
         ]
     blocks += _reading(record["reading"]) if record.get("reading") else []
+    blocks += [block for each in record.get("dask", []) for block in _dask(each)]
     return blocks + [
         block
         for each in record["growth"]

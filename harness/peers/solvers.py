@@ -98,8 +98,8 @@ def _liblinear(options: str, problem: Problem, threads: int, _scratch: Path) -> 
     rows = liblinear.problem(problem.y, scipy.sparse.csr_matrix(problem.X, dtype=np.float64), 1)
 
     def fit(effort: int) -> Vector:
-        first = 100 if "-s 7" in options else 1
-        flags = f"{options.format(threads)} -B 1 -q -c {_cost(problem)} -e {first * 0.5**effort}"
+        tolerance = 12 * 0.85**effort if "-s 7" in options else 0.5**effort
+        flags = f"{options.format(threads)} -B 1 -q -c {_cost(problem)} -e {tolerance}"
         model = liblinear.train(rows, liblinear.parameter(flags))
         return np.asarray(
             model.get_labels()[0] * np.ctypeslib.as_array(model.w, [problem.X.shape[1] + 1])

@@ -16,8 +16,7 @@ def main() -> None:
     arguments = parser.parse_args()
     plotting.require_matplotlib()
     if arguments.redraw:
-        reporter = partial(report.report, folder=arguments.redraw.parent)
-        document.redraw(arguments.redraw, "theory", reporter, rewrite=True)
+        document.redraw_with_figures(arguments.redraw, "theory", report.report)
         return
     if arguments.rows < 1000:
         parser.error("--rows must be at least 1000")

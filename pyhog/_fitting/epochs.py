@@ -10,9 +10,13 @@ from pyhog._fitting.objective import Objective
 from pyhog._fitting.rows import Rows
 
 FEWEST_UPDATES = 100
+ROWS_PER_COLUMN_FOR_RUNS = 1000
+"""With this many, there are enough runs of neighbouring rows even if each is one row repeated."""
 TOP_CURVATURE = 1.5
 """In whitened coordinates it would be 1, were the estimate exact."""
 SPARSE_BATCH, DENSE_BATCH = 16, 32
+SURE_MARGIN, LEAST_CHANCE = 2.5, 0.1
+"""Past that margin, a row's chance of a visit falls as its curvature does."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class WhitenedEpoch(_Anchored):
     whitener: Vector
     time: float
     """What its steps add up to."""
+    may_use_runs: bool
     averaged = True
 
     def __call__(self, rows: Rows, u: Vector, begin: float, end: float) -> Vector:
@@ -64,6 +69,7 @@ class WhitenedEpoch(_Anchored):
             batch_size=batch_size,
             alpha=time * batch_size / count,
             average=end - begin == 1,
+            in_runs=self.may_use_runs and count >= ROWS_PER_COLUMN_FOR_RUNS * self.objective.size,
             whitener=self.whitener,
             curvature=TOP_CURVATURE,
         )
@@ -102,8 +108,20 @@ class ScaledEpoch(_Anchored):
             fall=(end - begin) / (1 - begin),
             average=self.averaged and end - begin == 1,
             curvature=curvature,
+            weights=self._thinned_weights(rows) if sparse else rows.weights,
             lengths=rows.lengths(objective.centre, self.scale[:-1] ** 2) if sparse else None,
         )
+
+    def _thinned_weights(self, rows: Rows) -> Vector | None:
+        """A row far from the boundary corrects little, so it is visited seldom and counts more."""
+        if rows.loss == "squared" or not self.anchor[:-1].any():
+            return rows.weights
+        chances = np.abs(rows.margins_at(self.anchor), dtype=np.float32)
+        np.exp(SURE_MARGIN - chances, out=chances)
+        np.clip(chances, LEAST_CHANCE, 1, out=chances)
+        draws = np.random.default_rng(self.seed).random(rows.count, np.float32)
+        weights = np.divide(draws < chances, chances, dtype=np.float64)
+        return weights if rows.weights is None else weights * rows.weights
 
     def _top_eigenvalue(self, rows: Rows) -> float:
         """Of the rows' mean outer product in u, by power iteration on a sample. That errs upwards,
@@ -112,7 +130,10 @@ class ScaledEpoch(_Anchored):
         chosen = np.sort(random.choice(count, min(count, max(512, count // 24)), replace=False))
         quadratic = replace(rows, loss="squared", targets=np.zeros(count))
         u = random.random(len(self.scale)) - 0.25
-        for _ in range(4):
+        if objective.sparse:  # the top direction is near that of the uncentred columns' means
+            means = self.scale * np.append(objective.mean - objective.centre, 1)
+            u = means + u * np.sqrt(dot(means, means) / len(u) + 1e-300)
+        for _ in range(2 if objective.sparse else 4):
             x = objective.change_from(self.scale, u / max(np.sqrt(dot(u, u)), 1e-300))
             u = objective.gradient_in(self.scale, quadratic.sums(x, chosen).gradient) / len(chosen)
         return float(np.sqrt(dot(u, u)))

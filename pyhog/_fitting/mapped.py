@@ -54,11 +54,11 @@ class ArrayChunks(Sequence[Any]):
         _arrays.require_rows_and_columns(X)
         if getattr(X, "format", "csr") != "csr":
             X = _arrays.to_csr(X)
-        self._X, self._rows = X, X.shape[0]
+        self._X, self._rows = X, int(X.shape[0])
         self._columns = [_arrays.as_column(y, "y", self._rows)]
         if weights is not None:
             self._columns.append(_arrays.as_column(weights, "sample_weight", self._rows))
-        self._chunk_rows = max(1, CHUNK_VALUES * self._rows // max(X.size, self._rows))
+        self._chunk_rows = max(1, CHUNK_VALUES * self._rows // max(int(X.size), self._rows))
         self._last_views: list[NDArray[Any]] = []
 
     def __len__(self) -> int:

@@ -3,12 +3,12 @@
 A column's step falls as the number of times it has been met, to the power -BETA.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from pyhog._arrays import Matrix, Vector
+from pyhog._arrays import Vector
 from pyhog._fitting import salvage
 from pyhog._fitting.algebra import dot, reciprocal
 from pyhog._fitting.census import Census, Columns
@@ -22,7 +22,8 @@ from pyhog._fitting.survey import Chunk, Survey
 
 VERSION = 1
 BETA = 0.55
-CAUTION = 1.0
+CAUTION = 0.4
+"""After n meetings, a column's step is at most Newton's over CAUTION n^BETA."""
 LATE_WEIGHT = 0.5
 """Row t weighs t to this power in the average, which so forgets its start."""
 MOST_GROWTH = 4
@@ -45,10 +46,8 @@ class Online:
 
     def plain(self) -> dict[str, Any]:
         """In types that any later release can unpickle."""
-        state = asdict(self)
-        if self.census:
-            state["census"]["columns"] = np.array(self.census.columns)
-        return state | {"version": VERSION}
+        census = self.census and vars(self.census) | {"columns": tuple(self.census.columns)}
+        return vars(self) | {"census": census, "version": VERSION}
 
     @classmethod
     def from_plain(cls, state: dict[str, Any]) -> Self:
@@ -75,7 +74,7 @@ class Online:
             extent = np.array([np.fmin(extent, self.extent)[0], np.fmax(extent, self.extent)[1]])
             x, average = (_shrunk(each, self.census, survey.census) for each in (x, average))
 
-        rows = replace(survey.rows(chunk, settings), loss=settings.loss)
+        rows = survey.rows(chunk, settings)
         steps = self.steps + rows.count
         ends = []
         for start, y, mean in zip(x, targets, means, strict=True):
@@ -85,9 +84,12 @@ class Online:
             objective = Objective(census, settings.loss, settings.l2, settings.intercept)
             objective.count = rows.count
             scale = np.sqrt(_column_steps(objective, extent, steps))
-            start = start if self.steps else objective.null_model()
-            seed = (settings.seed + self.steps) % 2**63
-            ends.append(quietly(_stepped, objective, replace(rows, targets=y), start, scale, seed))
+            end = start if self.steps else objective.null_model()
+            # A chunk that outweighs all before it starts too far off for a single epoch.
+            for turn in range(2 if rows.count > 2 * self.steps else 1):
+                seed = (settings.seed + self.steps + turn) % 2**63
+                end = quietly(_stepped, objective, replace(rows, targets=y), end, scale, seed)
+            ends.append(end)
         kept = (self.steps / steps) ** (1 + LATE_WEIGHT)
         average = kept * average + (1 - kept) * np.array(ends)
         return type(self)(
@@ -96,7 +98,7 @@ class Online:
 
 
 def _extent(chunk: Chunk, census: Census) -> Vector:
-    matrix: Matrix = chunk.matrix
+    matrix = chunk.matrix
     if matrix.indices is None:
         return np.array([matrix.values.min(axis=0), matrix.values.max(axis=0)], np.float64)
     extent = np.tile(np.where(census.columns.frequency < 1, 0, census.columns.mean), (2, 1))

@@ -161,7 +161,7 @@ class Rows:
             "seed": seed,
         }
         result = u.copy()
-        self._pass("epoch", options, weights=self.weights, u=result, **arguments)
+        self._pass("epoch", options, u=result, **{"weights": self.weights} | arguments)
         return result
 
     def most_workers(self) -> int:

@@ -13,9 +13,9 @@ from pyhog._fitting.rows import Rows
 
 LONGEST_TIME = 8
 """What an epoch's steps add up to on a frequent column, in units of its own curvature."""
-SPARSE_BOLDNESS = 5
+SPARSE_BOLDNESS = 8
 """Sparse rows take this many times the step that suit a typical row, as theirs is clipped."""
-QUICK_INTERCEPT = 30
+QUICK_INTERCEPT = 40
 FLATTEST = 1e-4
 """Without a penalty to vouch for more, no direction is taken to be flatter than this share of its
 columns' curvature."""
@@ -35,6 +35,8 @@ class Scaled:
         self.scale = np.sqrt(self._column_steps())
         self.trust, self.flattest = 1.0, FLATTEST
         self.secants, self.secant_count = np.empty((2, HISTORY, objective.size)), 0
+        self.bends = np.empty((HISTORY, HISTORY))
+        self.free_spread = np.where(objective.spread > 0, objective.spread, np.inf)
 
     def start(self) -> Point:
         x, centre = self.objective.null_model(), self.objective.centre
@@ -66,25 +68,28 @@ class Scaled:
         """|g|^2 / (2 mu) bounds the gap where f is mu-strongly convex."""
         objective = self.objective
         intercept = point.gradient[-1] * objective.intercept
-        gradient = point.gradient[:-1] - objective.mean * intercept
-        convexity = objective.l2 + self.flattest * point.curvature * objective.spread
-        terms = np.divide(
-            gradient, convexity, out=np.zeros_like(gradient), where=objective.spread > 0
-        )
+        gradient = objective.mean * -intercept
+        gradient += point.gradient[:-1]
+        terms = self.free_spread * (self.flattest * max(point.curvature, 1e-300))
+        terms += objective.l2
+        np.divide(gradient, terms, out=terms)
         return dot(gradient, terms) / 2 + float(intercept) ** 2 / max(point.curvature, 1e-300)
 
     def _extrapolation(self, gradient: Vector) -> Vector:
         """The best u along the last few steps, by the curvature that they met. This speeds up the
         flat directions as conjugate gradients would."""
-        steps, turns = self.secants[:, : min(self.secant_count, HISTORY)]
-        if not len(steps):
+        count = min(self.secant_count, HISTORY)
+        if not count:
             return np.zeros_like(gradient)
-        curvature = np.einsum("ik,jk->ij", steps, turns)
+        steps, turns = self.secants[:, :count]
+        curvature, newest = self.bends[:count, :count], (self.secant_count - 1) % HISTORY
+        curvature[newest] = times(turns, steps[newest])
+        curvature[:, newest] = times(steps, turns[newest])
         values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
         # On a quadratic it would be symmetric, so its asymmetry is the size of its errors.
         kept = values > np.abs(curvature - curvature.T).max() / 10 + 1e-10
         shares = vectors[:, kept] @ (vectors[:, kept].T @ times(steps, gradient) / -values[kept])
-        return times(steps.T, shares)
+        return np.asarray(np.einsum("i,ij->j", shares, steps))
 
     def step(self, point: Point, seed: int) -> Vector:
         """The change to x from one epoch."""
@@ -100,10 +105,8 @@ class Scaled:
         self.trust = min(1, 1.5 * self.trust)
         turn = self.objective.gradient_in(self.scale, after.gradient - before.gradient)
         if (bend := dot(self.u, turn)) > 0:
-            self.secants[:, self.secant_count % HISTORY] = (
-                self.u / np.sqrt(bend),
-                turn / np.sqrt(bend),
-            )
+            for vector, history in zip((self.u, turn), self.secants, strict=True):
+                np.multiply(vector, bend**-0.5, out=history[self.secant_count % HISTORY])
             self.secant_count += 1
             change = (after.x - before.x)[:-1]
             diagonal = after.curvature * dot(change, change * self.objective.spread)

@@ -5,24 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from pyhog._arrays import Vector
+from pyhog._fitting.blocks import blocks
+from pyhog._fitting.mapped import ArrayChunks
 from pyhog._fitting.parts import Epoch, T, add, quietly
 from pyhog._fitting.rows import Rows
 from pyhog._fitting.settings import Settings
 from pyhog._fitting.survey import Chunk, Survey
 from pyhog._reading.data import Data
-
-BLOCK_VALUES = 1 << 21
-"""Chunks are joined, or cut, into blocks of about this many values."""
-VALUES_PER_COLUMN = 16
-"""Or this many for each column, to pay for a block's model-sized work."""
-ROW_OVERHEAD = 10
-"""What is kept for each row of a block, in values."""
+from pyhog._reading.spool import Spool
 
 _NOT_CHUNKS = "fit needs y, or in place of X a source of (X, y) or (X, y, sample_weight) chunks"
 
@@ -61,7 +56,7 @@ class Stream:
             u = epoch(self._rows(block), u, begin, end)
             mean += 2 * max(0, end - max(begin, 0.5)) * u
 
-        _overlapped(self._blocks(shuffled=True), train)
+        _overlapped(blocks(self._chunks(shuffled=True)), train)
         return mean if epoch.averaged else u
 
     def _total(self, task: Callable[[Chunk], Any]) -> Any:
@@ -74,14 +69,14 @@ class Stream:
                 found = task(block)
             total = found if total is None else add(total, found)
 
-        _overlapped(self._blocks(shuffled=False), include)
+        _overlapped(blocks(self._chunks(shuffled=False)), include)
         return total
 
     def _rows(self, block: Chunk) -> Rows:
         self.survey.layout.require(block.layout)
         return self.survey.rows(block, self._settings)
 
-    def _items(self, *, shuffled: bool) -> Iterable[Any]:
+    def _items(self, *, shuffled: bool) -> Any:
         source = self._source
         if not isinstance(source, Iterable):
             return iter(source())
@@ -99,8 +94,9 @@ class Stream:
                 chunk = Chunk.of(X, y, weights, self._settings)
             (layout := layout or chunk.layout).require(chunk.layout)
             done += chunk.matrix.rows
-            values = chunk.matrix.values
-            checksum += int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64))
+            if not isinstance(self._source, ArrayChunks | Spool):
+                values = chunk.matrix.values
+                checksum += int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64))
             if self._first_pass and done > self._first_pass[0]:
                 break
             yield chunk
@@ -109,23 +105,6 @@ class Stream:
         if this_pass != self._first_pass:
             what = "values" if done == self._first_pass[0] else "number of rows"
             raise ValueError(f"the chunks must be the same on every pass, but their {what} changed")
-
-    def _blocks(self, *, shuffled: bool) -> Iterator[Chunk]:
-        """They are copies, since a source may write its next chunk over the last."""
-        held: list[Chunk] = []
-        fullness = 0.0
-        for chunk in self._chunks(shuffled=shuffled):
-            rows, capacity = chunk.matrix.rows, VALUES_PER_COLUMN * chunk.matrix.columns
-            size = (chunk.matrix.values.size + ROW_OVERHEAD * rows) / max(BLOCK_VALUES, capacity)
-            cuts = min(rows, int(size) + 1)
-            for begin, end in pairwise(rows * cut // cuts for cut in range(cuts + 1)):
-                held.append(chunk.copy_of_rows(begin, end))
-                fullness += size / cuts
-                if fullness + size / cuts > 1:
-                    block, held, fullness = Chunk.joined(held), [], 0
-                    yield block
-        if held:
-            yield Chunk.joined(held)
 
 
 def _unpacked(item: Any) -> tuple[Any, Any, Any]:
@@ -136,13 +115,13 @@ def _unpacked(item: Any) -> tuple[Any, Any, Any]:
     return item[0], item[1], item[2] if len(item) == 3 else None
 
 
-def _overlapped(blocks: Iterable[Chunk], visit: Callable[[Chunk, int], None]) -> None:
+def _overlapped(stream: Iterable[Chunk], visit: Callable[[Chunk, int], None]) -> None:
     """Visits each block, with the number of rows before it, while the next is read. The reading
     stays on this thread, since a source such as a database connection may be tied to it."""
     done = 0
     running: Future[None] | None = None
     with ThreadPoolExecutor(1) as pool:
-        for block in blocks:
+        for block in stream:
             if running:
                 running.result()
             running = pool.submit(quietly, visit, block, done)

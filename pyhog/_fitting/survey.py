@@ -1,6 +1,5 @@
 """The first pass over the caller's data: checks, classes and the census."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -48,8 +47,8 @@ class Chunk:
 
     @classmethod
     def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
-        if len(shape := getattr(X, "shape", ())) == 2:
-            settings.require_room_for(shape[1])  # before X is converted
+        if getattr(X, "ndim", 0) == 2:
+            settings.require_room_for(X.shape[1])  # before X is converted
         matrix = _arrays.as_matrix(X)
         settings.require_room_for(matrix.columns)
         weights = None if weights is None else _arrays.as_weights(weights, matrix.rows)
@@ -61,29 +60,9 @@ class Chunk:
             )
         return cls(matrix, y, weights, _arrays.column_names(X))
 
-    @classmethod
-    def joined(cls, chunks: Sequence[Self]) -> Self:
-        if len(chunks) == 1:
-            return chunks[0]
-        weights = [each.weights for each in chunks if each.weights is not None]
-        return cls(
-            _arrays.stacked([each.matrix for each in chunks]),
-            np.concatenate([each.y for each in chunks]),
-            np.concatenate(weights) if weights else None,
-            chunks[0].names,
-        )
-
     @property
     def layout(self) -> Layout:
         return Layout(self.matrix.columns, self.matrix.sparse, self.weights is not None, self.names)
-
-    def copy_of_rows(self, begin: int, end: int) -> Self:
-        return replace(
-            self,
-            matrix=self.matrix.copy_of_rows(begin, end),
-            y=self.y[begin:end].copy(),
-            weights=None if self.weights is None else self.weights[begin:end].copy(),
-        )
 
 
 @dataclass(frozen=True)

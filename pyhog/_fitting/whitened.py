@@ -170,7 +170,10 @@ class Whitened:
         gradient = times(white, self.objective.gradient_in(self.scale, point.gradient))
         u = -time * gradient
         if not self.newton:
-            epoch = WhitenedEpoch(self.objective, self.scale, point.x, gradient, seed, white, time)
+            untroubled = self.size == sample_size(self.objective, in_memory=self.in_memory)
+            epoch = WhitenedEpoch(
+                self.objective, self.scale, point.x, gradient, seed, white, time, untroubled
+            )
             u = self.parts.sweep(epoch, np.zeros_like(u))
             self.gap_before_epoch = self.estimate
         return self.objective.change_from(self.scale, times(white.T, u))

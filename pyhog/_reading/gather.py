@@ -1,5 +1,6 @@
 """A file's pieces, joined in memory."""
 
+import contextlib
 import mmap
 import sys
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pyhog._reading.data import Data, Reader
 
 BYTES_BETWEEN_CHECKS = 1 << 23
+HUGE_PAGE = 2 << 20
 
 
 def gather(reader: Reader) -> Data:
@@ -55,7 +57,10 @@ class _Growing:
         added: NDArray[Any] = np.ascontiguousarray(values, self._dtype).ravel()
         end = self.nbytes + added.nbytes
         if end > len(self._memory):
-            self._resize(end + end // 4)
+            self._resize(-(-(end + end // 4) // HUGE_PAGE) * HUGE_PAGE)
+            if end > HUGE_PAGE:  # a fault for each small page would take as long as the copy
+                with contextlib.suppress(AttributeError, OSError):
+                    self._memory.madvise(mmap.MADV_HUGEPAGE)
         self._memory[self.nbytes : end] = added.data
         self.nbytes = end
 

@@ -1,8 +1,11 @@
 """LIBSVM files, through the C parser."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -12,18 +15,20 @@ from pyhog._binding.text import LibsvmParser
 from pyhog._reading.data import Data, Piece, realigned
 from pyhog._reading.source import Source
 
-BYTES_PER_THREAD = 1 << 17
+MOST_THREADS = 8
+"""More would only wait for the one that reads the file and joins the pieces."""
 
 
 def looks_like(block: bytes) -> bool:
     """Whether most of the first lines with more than a label have index:value for the rest."""
-    lines = (line.partition(b"#")[0].split() for line in re.split(rb"[\r\n]", block[: 1 << 18]))
-    votes = [
+    lines = (line.partition(b"#")[0].split() for line in block[: 1 << 18].splitlines())
+    every_vote = (
         all(b":" in token for token in tokens[1:-1])
         and bool(re.match(rb"(-?\w+):", tokens[min(1, len(tokens) - 1)]))
         for tokens in lines
         if tokens[1:] or (tokens and b":" in tokens[0])
-    ]
+    )
+    votes = list(islice(every_vote, 50))
     return sum(votes) > len(votes) / 3
 
 
@@ -39,19 +44,33 @@ class LibsvmReader:
         self._least, self._greatest, self._unsorted = 2**31, -1, False
         self._labelled, self._unlabelled_line = False, 0
 
+    def _parsed(self) -> Iterator[tuple[LibsvmParser, str | None]]:
+        """Each block's parser and fault, in order. Later blocks are being parsed meanwhile."""
+        threads = min(self.threads, MOST_THREADS)
+        parsers = cycle([LibsvmParser() for _ in range(threads + 1)])
+        running: deque[tuple[LibsvmParser, Future[str | None]]] = deque()
+        with ThreadPoolExecutor(threads) as pool:
+            for block, parser in zip(self.blocks, parsers, strict=False):
+                running.append((parser, pool.submit(parser.parse, block)))
+                if len(running) > threads:
+                    parser, parsing = running.popleft()
+                    yield parser, parsing.result()
+            yield from ((parser, parsing.result()) for parser, parsing in running)
+
     def pieces(self) -> Iterator[Piece]:
-        parser, lines = LibsvmParser(), 0
-        for block in self.blocks:
-            threads = max(1, min(self.threads, len(block) // BYTES_PER_THREAD))
-            for part, piece in parser.parse(block, lines, threads):
-                if part.unlabelled_line and not self._unlabelled_line:
-                    self._unlabelled_line = lines + part.unlabelled_line
-                lines += part.lines
-                self._labelled = self._labelled or not np.isnan(piece[0]).all()
-                self._least = min(self._least, part.least_index)
-                self._greatest = max(self._greatest, part.greatest_index)
-                self._unsorted |= bool(part.unsorted)
-                yield piece
+        lines = 0
+        for parser, fault in self._parsed():
+            block, piece = parser.block, parser.arrays()
+            if fault:
+                raise ValueError(f"line {lines + block.lines + 1}: {fault}")
+            if block.unlabelled_line and not self._unlabelled_line:
+                self._unlabelled_line = lines + block.unlabelled_line
+            lines += block.lines
+            self._labelled = self._labelled or not np.isnan(piece[0]).all()
+            self._least = min(self._least, block.least_index)
+            self._greatest = max(self._greatest, block.greatest_index)
+            self._unsorted |= bool(block.unsorted)
+            yield piece
         if self._unlabelled_line and (self.like is None or self._labelled):
             raise ValueError(f"line {self._unlabelled_line}: the row has no label")
 

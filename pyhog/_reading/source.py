@@ -16,7 +16,7 @@ from typing import Any
 
 import psutil
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 19
 MOST_LINE_BYTES = 1 << 28
 
 Read = Callable[[int], bytes]

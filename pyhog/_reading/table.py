@@ -153,7 +153,7 @@ def _joined(blocks: Iterable[bytes]) -> Iterator[bytes]:
     held = b""
     for number, block in enumerate(blocks, 1):
         held += block
-        if number % 4 == 0 and (held.count(b'"') % 2 == 0 or number % 32 == 0):
+        if number % 8 == 0 and (held.count(b'"') % 2 == 0 or number % 64 == 0):
             yield held
             held = b""
     if held:

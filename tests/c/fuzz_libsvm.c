@@ -1,5 +1,5 @@
-/* For libFuzzer: any bytes parse alike on one thread and on three, within buffers of exactly the
- * promised size, and any number comes out as from strtod. */
+/* For libFuzzer: any bytes parse alike whole and as two blocks of lines, within buffers of exactly
+ * the promised size, and any number comes out as from strtod. */
 #include <string.h>
 
 #include "check.h"
@@ -11,7 +11,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *text, size_t bytes);
 typedef struct {
     pyhog_error error;
     int64_t lines, rows, entries;
-    uint64_t digest;
+    uint64_t of_rows, of_entries; /* digests */
 } outcome;
 
 static uint64_t mix(uint64_t digest, double value, int32_t number)
@@ -21,40 +21,35 @@ static uint64_t mix(uint64_t digest, double value, int32_t number)
     return random_at(digest ^ bits, (uint64_t)number);
 }
 
-static outcome parse(const uint8_t *text, size_t bytes, size_t threads)
+/* Adds to what has been found, unless that is an error. */
+static void parse(const uint8_t *text, size_t bytes, outcome *found)
 {
-    pyhog_libsvm_part parts[3];
-    size_t rows = bytes / 2 + threads, entries = bytes / 4 + threads;
-    pyhog_libsvm_block block = {0,
-                                text,
-                                (int64_t)bytes,
-                                0,
-                                (int64_t)threads,
-                                parts,
-                                malloc(rows * 8),
-                                malloc(rows * 4),
-                                malloc(entries * 4),
-                                malloc(entries * 8)};
-    outcome found = {0};
-    uint64_t of_rows = 0, of_entries = 0;
-    bool parsed = pyhog_parse_libsvm(&block, &found.error) == PYHOG_OK;
-    for (const pyhog_libsvm_part *part = parts; parsed && part < parts + threads; part++) {
-        for (int64_t at = part->first_row; at < part->first_row + part->rows; at++)
-            of_rows = mix(of_rows, block.labels[at], block.lengths[at]);
-        for (int64_t at = part->first_entry; at < part->first_entry + part->entries; at++) {
-            CHECK(block.indices[at] >= 0 && isfinite(block.values[at]));
-            of_entries = mix(of_entries, block.values[at], block.indices[at]);
-        }
-        found.lines += part->lines;
-        found.rows += part->rows;
-        found.entries += part->entries;
+    if (found->error.message[0])
+        return;
+    size_t rows = bytes / 2 + 1, entries = bytes / 4 + 1;
+    pyhog_libsvm_block block = {.text = text,
+                                .bytes = (int64_t)bytes,
+                                .labels = malloc(rows * 8),
+                                .lengths = malloc(rows * 4),
+                                .indices = malloc(entries * 4),
+                                .values = malloc(entries * 8)};
+    if (pyhog_parse_libsvm(&block, &found->error) != PYHOG_OK)
+        block.rows = 0; /* the last is unfinished */
+    for (int64_t at = 0; at < block.rows; at++)
+        found->of_rows = mix(found->of_rows, block.labels[at], block.lengths[at]);
+    for (int64_t at = 0; at < block.entries; at++) {
+        CHECK(block.indices[at] >= 0 && isfinite(block.values[at]));
+        found->of_entries = mix(found->of_entries, block.values[at], block.indices[at]);
     }
-    found.digest = of_rows + of_entries;
+    found->lines += block.lines;
+    found->rows += block.rows;
+    found->entries += block.entries;
+    if (found->error.message[0])
+        found->of_rows = 0, found->rows = 0;
     free(block.labels);
     free(block.lengths);
     free(block.indices);
     free(block.values);
-    return found;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *text, size_t bytes)
@@ -66,11 +61,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *text, size_t bytes)
         CHECK(mix(0, value, 0) == mix(0, strtod(copy, NULL), 0));
         free(copy);
     }
-    outcome alone = parse(text, bytes, 1);
-    /* Threads are slow to start under the sanitizers, so only some inputs get them. */
-    if (bytes % 4 == 0) {
-        outcome together = parse(text, bytes, 3);
-        CHECK(memcmp(&alone, &together, sizeof alone) == 0);
-    }
+    outcome whole = {0}, halves = {0};
+    const uint8_t *line_end = memchr(text + bytes / 2, '\n', bytes - bytes / 2);
+    size_t cut = line_end ? (size_t)(line_end + 1 - text) : bytes;
+    parse(text, bytes, &whole);
+    parse(text, cut, &halves);
+    parse(text + cut, bytes - cut, &halves);
+    CHECK(memcmp(&whole, &halves, sizeof whole) == 0);
     return 0;
 }

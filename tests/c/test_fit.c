@@ -72,6 +72,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                              .scale = f->ones,
                              .whitener = whitened ? &identity[0][0] : NULL,
                              .gradient = gradient,
+                             .in_runs = whitened,
                              .curvature = 1,
                              .lengths = f->made.data.offsets && !whitened ? lengths : NULL,
                              .fall = 1,
