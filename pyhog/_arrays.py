@@ -28,6 +28,10 @@ class Matrix:
     def sparse(self) -> bool:
         return self.offsets is not None
 
+    @property
+    def nbytes(self) -> int:
+        return sum(a.nbytes for a in (self.values, self.offsets, self.indices) if a is not None)
+
     def row(self, number: int) -> Vector:
         if self.offsets is None:
             return np.array(self.values[number], np.float64)

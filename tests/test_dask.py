@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 import scipy.sparse as sp
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, wait
 from scipy.special import expit
 
 import pyhog
@@ -37,9 +37,15 @@ def assert_same_model(model, whole):
     np.testing.assert_allclose(model.stderr, whole.stderr, rtol=0.01)
 
 
+@pytest.fixture(params=[1, 64], ids=["one group", "a group each"])
+def threads(request):
+    with dask.config.set(num_workers=request.param):
+        yield
+
+
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])
-def test_unlike_partitions_reach_the_optimum(form, loss):
+def test_unlike_partitions_reach_the_optimum(form, loss, threads):
     X, y = unlike_partitions(loss)
     blocks = da.from_array(X, ((0, *[500] * 8, 0, 3999, 1), (10,)))
     model = pyhog.dask.fit(blocks.map_blocks(form), y, loss=loss, stderr=True)
@@ -48,7 +54,7 @@ def test_unlike_partitions_reach_the_optimum(form, loss):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-def test_column_steps_reach_the_optimum_when_sorted_by_label(loss, monkeypatch):
+def test_column_steps_reach_the_optimum_when_sorted_by_label(loss, threads, monkeypatch):
     monkeypatch.setattr(optimiser, "ALWAYS_WHITEN", 0)
     monkeypatch.setattr(optimiser, "NEVER_WHITEN", 0)
     X, y = make_data(4000, 60, loss, 0.1)
@@ -161,6 +167,21 @@ def test_ordered_forest_on_two_worker_processes(client):
     assert abs(model.objective / 0.5136906923 - 1) < 2e-4
     full_rank = pyhog.dask.fit(X[:, :13], y, loss="logistic", stderr=True)
     assert_same_model(full_rank, pyhog.fit(data.X[:, :13], data.y, loss="logistic", stderr=True))
+
+
+@pytest.mark.slow
+@ON_A_CLUSTER
+def test_the_rows_stay_on_their_workers(client):
+    def bytes_received():
+        logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
+        return sum(transfer["total"] for log in logs.values() for transfer in log)
+
+    X = da.random.default_rng(0).normal(size=(400_000, 10), chunks=(100_000, 10))
+    X, y = dask.persist(X, da.sin(1e3 * X[:, 1]) < X[:, 0])
+    wait([X, y])
+    before = bytes_received()
+    assert pyhog.dask.fit(X, y, loss="logistic", stderr=True).converged
+    assert bytes_received() - before < X.nbytes / 20
 
 
 @pytest.mark.slow

@@ -49,17 +49,19 @@ def _cluster(workers: int) -> Iterator[Callable[[], int]]:
 
 def _on_the_workers(problem: Problem, partitions: int) -> tuple[Any, Any]:
     import dask.array
-    from distributed import get_client
+    from distributed import get_client, wait
 
     def scattered(array: Any) -> Any:
         blocks = np.array_split(array, partitions)
         futures = get_client().scatter(blocks, hash=False)
-        return dask.array.concatenate(
+        whole = dask.array.concatenate(
             [
                 dask.array.from_delayed(future, block.shape, block.dtype)
                 for future, block in zip(futures, blocks, strict=True)
             ]
         ).persist()
+        wait(whole)
+        return whole
 
     return scattered(problem.X), scattered(1.0 * (problem.y > 0))
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pyhog._fitting import salvage
+from pyhog._fitting.algebra import dot
 from pyhog._fitting.objective import Objective, Point
 from pyhog._fitting.parts import Parts
 from pyhog._fitting.rows import Rows
@@ -101,4 +102,8 @@ class Optimiser:
         return self.method.at(start + share * (tried.x - start)) if share else tried
 
     def _improves(self, tried: Point) -> bool:
-        return tried.value < self.point.value and bool(np.isfinite(tried.gradient).all())
+        point, rise = self.point, tried.value - self.point.value
+        if self.objective.loss == "squared" and abs(rise) < 1e-6 * point.value:
+            # Exact on a quadratic, and it keeps the digits that f loses when y is far from zero.
+            rise = dot(point.gradient + tried.gradient, tried.x - point.x) / 2
+        return rise < 0 and bool(np.isfinite(tried.gradient).all())

@@ -18,6 +18,9 @@ T = TypeVar("T")
 
 class Epoch(Protocol):
     @property
+    def seed(self) -> int: ...
+
+    @property
     def averaged(self) -> bool:
         """Whether its result is the mean of u over its second half, and not the last u."""
 
@@ -37,8 +40,26 @@ class Parts(Protocol):
         """Where the epoch ends, having started from u."""
 
 
+class Relay:
+    """An epoch that goes through several parts in turn, with `count` rows in all."""
+
+    def __init__(self, epoch: Epoch, u: Vector, count: int) -> None:
+        self._epoch, self._u, self._count = epoch, u, count
+        self._done, self._mean = 0, np.zeros_like(u)
+
+    def run(self, rows: "Rows") -> None:
+        begin, end = self._done / self._count, (self._done + rows.count) / self._count
+        self._u, self._done = self._epoch(rows, self._u, begin, end), self._done + rows.count
+        self._mean += 2 * max(0, end - max(begin, 0.5)) * self._u
+
+    def result(self) -> Vector:
+        return self._mean if self._epoch.averaged else self._u
+
+
 def add(left: Any, right: Any) -> Any:
-    """Tuples are added entry by entry."""
+    """Tuples are added entry by entry, and None is nothing."""
+    if left is None or right is None:
+        return right if left is None else left
     if isinstance(left, tuple):
         return getattr(left, "_make", tuple)(map(add, left, right))
     return left + right

@@ -12,7 +12,7 @@ import numpy as np
 from pyhog._arrays import Vector
 from pyhog._fitting.blocks import blocks
 from pyhog._fitting.mapped import ArrayChunks
-from pyhog._fitting.parts import Epoch, T, add, quietly
+from pyhog._fitting.parts import Epoch, Relay, T, add, quietly
 from pyhog._fitting.rows import Rows
 from pyhog._fitting.settings import Settings
 from pyhog._fitting.survey import Chunk, Survey
@@ -48,16 +48,10 @@ class Stream:
         return total
 
     def sweep(self, epoch: Epoch, u: Vector) -> Vector:
-        count, mean = self.epoch_rows, np.zeros_like(u)
-
-        def train(block: Chunk, done: int) -> None:
-            nonlocal u, mean
-            begin, end = done / count, (done + block.matrix.rows) / count
-            u = epoch(self._rows(block), u, begin, end)
-            mean += 2 * max(0, end - max(begin, 0.5)) * u
-
-        _overlapped(blocks(self._chunks(shuffled=True)), train)
-        return mean if epoch.averaged else u
+        relay = Relay(epoch, u, self.epoch_rows)
+        shuffled = blocks(self._chunks(shuffled=True))
+        _overlapped(shuffled, lambda block, _done: relay.run(self._rows(block)))
+        return relay.result()
 
     def _total(self, task: Callable[[Chunk], Any]) -> Any:
         """None if there are no rows."""
@@ -67,7 +61,7 @@ class Stream:
             nonlocal total
             with _rows_counted_from(done):
                 found = task(block)
-            total = found if total is None else add(total, found)
+            total = add(total, found)
 
         _overlapped(blocks(self._chunks(shuffled=False)), include)
         return total

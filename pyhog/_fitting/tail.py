@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._arrays import Vector
 from pyhog._fitting.algebra import dot, times, whitener
@@ -97,16 +98,24 @@ class TailModel:
         return fall, v
 
 
+def _leavers(rows: Rows, changes: list[Vector]) -> NDArray[np.bool_]:
+    moves = [rows.targets * rows.margins(change) > SMALL_MOVE for change in changes]
+    return np.asarray(np.any(moves, axis=0))
+
+
+def _count_leavers(rows: Rows, changes: list[Vector]) -> int:
+    return int(np.count_nonzero(_leavers(rows, changes)))
+
+
 def _without_leavers(
     rows: Rows, task: HessianTask, x: Vector, changes: list[Vector]
 ) -> tuple[int, tuple[Sums, Hessians]]:
-    """How many rows the last change is the first to send towards the tail, and the sums over
-    those that no change does."""
-    *earlier, last = (rows.targets * rows.margins(change) > SMALL_MOVE for change in changes)
-    gone = np.any(earlier, axis=0)
-    weights = np.where(gone | last, 0.0, 1.0 if rows.weights is None else rows.weights)
-    rest = replace(rows, weights=weights) if (gone | last).any() else rows
-    return int(np.count_nonzero(last & ~gone)), task.with_sums(rest, x)
+    """How many rows any of the changes sends towards the tail, and the sums over the others."""
+    gone = _leavers(rows, changes)
+    weights = np.where(gone, 0.0, 1.0 if rows.weights is None else rows.weights)
+    rest = replace(rows, weights=weights)
+    rest.memo.update(rows.memo)
+    return int(np.count_nonzero(gone)), task.with_sums(rest, x)
 
 
 def bound(
@@ -114,7 +123,7 @@ def bound(
 ) -> tuple[float, Vector]:
     """A row's loss is above both zero and its tangent. Either, in place of the losses of the rows
     that Newton's step sends towards the tail, gives a bound on the gap. Also gives its step v."""
-    objective, rest, changes = task.objective, point, []
+    objective, rest, changes, leavers = task.objective, point, [], 0
 
     def fall_from(model: Point) -> tuple[float, Vector]:
         gradient = objective.gradient_in(task.scale, model.gradient)
@@ -126,6 +135,8 @@ def bound(
         if gap > target:
             return gap, v
         changes.append(objective.change_from(task.scale, v))
+        if leavers and leavers == parts.total(partial(_count_leavers, changes=changes)):
+            return gap, v
         leavers, (sums, hessians) = parts.total(
             partial(_without_leavers, task=task, x=point.x, changes=changes)
         )

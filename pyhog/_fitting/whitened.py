@@ -32,15 +32,15 @@ LONGEST_TIME_IN_PARTS = 3.0
 WORTHWHILE_GAIN = 20
 """Newton's step needs no pass of its own. Where passes are costly, it takes over from epochs once
 one of them has divided the gap by less than this."""
+MORE_IN_PARTS = 2
+"""The sample is this many times as large where it can save a costly pass."""
 LONGEST_HEAD_START = 1000
 
 
 def sample_size(objective: Objective, *, in_memory: bool = True) -> int:
     size, count = objective.size, objective.count
-    cheap = min(count / 16, 3e7 / size**2)
-    if not in_memory:  # as many as cost about another pass
-        cheap = count * min(1 / 4, 16 / objective.values_per_row)
-    return int(max(16 * size, 1000, cheap))
+    least = max(16 * size, 1000, min(count / 16, 3e7 / size**2))
+    return int(least if in_memory else max(least, min(count / 4, MORE_IN_PARTS * least)))
 
 
 class Whitened:
