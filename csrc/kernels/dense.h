@@ -57,6 +57,8 @@ INLINE vec load_row(const void *row, int64_t column, int64_t v, int64_t width, v
         return form.single ? vec_load_f32((const float *)row + at)
                            : vec_load_f64((const double *)row + at);
     int lanes = (int)(width - v * LANES);
+    /* Even with no lanes, a masked load waits for its cache line, which would be another row's. */
+    at = lanes > 0 ? at : column;
     return form.single ? vec_head_f32((const float *)row + at, lanes)
                        : vec_head_f64((const double *)row + at, lanes);
 }
