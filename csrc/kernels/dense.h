@@ -85,6 +85,13 @@ INLINE void prefetch_half_tile(const char *row, int64_t column, variant form)
         prefetch(row, column * half + offset);
 }
 
+/* The rest of it, and all that its last, masked load will span. */
+INLINE void prefetch_tail(const char *row, dense_shape shape, variant form)
+{
+    int64_t bytes = value_bytes(form.single);
+    prefetch_span(row, shape.whole * bytes, round_up(shape.columns, LANES) * bytes);
+}
+
 INLINE double sum_tile(vec *sums)
 {
 #pragma GCC unroll 3
@@ -114,7 +121,7 @@ INLINE void slab_margins(const slab *slab, dense_shape shape, const double *x, d
             prefetch_half_tile(slab->later[i], column, form);
             dot_tile(sums, slab->row[i], x, column, TILE, form);
         }
-        prefetch_span(slab->later[i], shape.whole * value_bytes(form.single), shape.row_bytes);
+        prefetch_tail(slab->later[i], shape, form);
         if (shape.whole < shape.columns)
             dot_tile(sums, slab->row[i], x, shape.whole, shape.columns - shape.whole, form);
         z[i] = sum_tile(sums);
@@ -182,6 +189,7 @@ INLINE double dense_descend(const descent *work, variant form)
             slab_fill(&slab, list, first, end, shape);
             for (int64_t i = 0; i < slab.count; i++) {
                 prefetch(list.data->targets + list.rows[first + i + shape.lead], 0);
+                prefetch(slab.later[i], 0); /* side by side, their page walks overlap */
                 work->targets[i] = list.data->targets[list.rows[first + i]];
             }
             slab_margins(&slab, shape, work->x, work->slopes, form);

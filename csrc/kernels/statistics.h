@@ -84,7 +84,7 @@ INLINE void dense_lengths(row_list list, const double *centre, const double *met
             prefetch_half_tile(later, column, form);
             length_tile(sums, row, centre, metric, column, TILE, form);
         }
-        prefetch_span(later, shape.whole * value_bytes(form.single), shape.row_bytes);
+        prefetch_tail(later, shape, form);
         if (shape.whole < shape.columns)
             length_tile(sums, row, centre, metric, shape.whole, shape.columns - shape.whole, form);
         lengths[i] = sum_tile(sums);
