@@ -29,15 +29,14 @@ test-slow: lib
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
 
-BENCH = $(DEV) pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds $(ARGS)
+BENCH = -q --benchmark-enable --benchmark-only --benchmark-columns=min,median,rounds $(ARGS)
 SLOWDOWN ?= 25%
 
 bench: lib
-	@$(BENCH) --benchmark-save=baseline
+	@$(DEV) pytest tests/benchmarks $(BENCH) --benchmark-save=baseline
 
 bench-compare: lib
-	@ls .benchmarks/*/*.json > /dev/null 2>&1 || { echo "run \`make bench\` first" >&2; exit 1; }
-	@$(BENCH) --benchmark-compare --benchmark-compare-fail=min:$(SLOWDOWN)
+	@$(DEV) tests.benchmarks.compare $(SLOWDOWN) $(BENCH)
 
 FUZZ_SECONDS ?= 600
 FUZZ_FLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
