@@ -9,9 +9,9 @@ from pathlib import Path
 TRIES = 5
 
 
-def best_times(path):
+def median_times(path):
     return {
-        each["fullname"]: each["stats"]["min"]
+        each["fullname"]: each["stats"]["median"]
         for each in json.loads(path.read_text())["benchmarks"]
     }
 
@@ -41,9 +41,9 @@ def main(allowed, *options):
             pytest = [sys.executable, "-m", "pytest", *options, f"--benchmark-json={path}"]
             if subprocess.run([*pytest, *(names or ["tests/benchmarks"])]).returncode:
                 sys.exit("the benchmarks failed")
-            return best_times(path)
+            return median_times(path)
 
-    saved = best_times(max(runs, key=lambda path: path.stat().st_mtime))
+    saved = median_times(max(runs, key=lambda path: path.stat().st_mtime))
     slow = lasting_slowdowns(saved, measure, float(allowed.removesuffix("%")) / 100)
     for name, ratio in sorted(slow.items()):
         print(f"{name.partition('::')[2]} takes {ratio:.2f} times as long")
