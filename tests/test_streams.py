@@ -195,6 +195,7 @@ def test_usable_memory_follows_the_control_group(tmp_path):
     assert _limits.usable_memory(write_tree(tmp_path, files)) == 12345
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rows.svm", "rows.csv.gz", "rows.parquet"])
 def test_the_command_streams_each_format_to_the_same_model(name, tmp_path):
     X, y = make_data(30_000, 5, "logistic", density=0.5)

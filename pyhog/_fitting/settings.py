@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import psutil
-
+from pyhog import _limits
 from pyhog._binding.library import MOST_THREADS
 from pyhog._fitting import inference
 
@@ -48,7 +47,7 @@ class Settings:
                 f"{inference.MOST_COLUMNS:,} columns"
             )
         needed = 8 * VECTORS * columns
-        if needed > 1e9 and needed > psutil.virtual_memory().available:
+        if needed > 1e9 and needed > _limits.usable_memory():
             raise MemoryError(f"{columns:,} columns need about {needed / 1e9:.0f} GB of memory")
 
 

@@ -89,8 +89,7 @@ class Stream:
             (layout := layout or chunk.layout).require(chunk.layout)
             done += chunk.matrix.rows
             if not isinstance(self._source, ArrayChunks | Spool):
-                values = chunk.matrix.values
-                checksum += int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64))
+                checksum += _checksum(chunk)
             if self._first_pass and done > self._first_pass[0]:
                 break
             yield chunk
@@ -99,6 +98,13 @@ class Stream:
         if this_pass != self._first_pass:
             what = "values" if done == self._first_pass[0] else "number of rows"
             raise ValueError(f"the chunks must be the same on every pass, but their {what} changed")
+
+
+def _checksum(chunk: Chunk) -> int:
+    """The chunks' add up to the same, however the rows are ordered and cut."""
+    values, y = chunk.matrix.values, np.ascontiguousarray(chunk.y)
+    words = [values.view(f"u{values.itemsize}"), *([] if y.dtype.hasobject else [y.view("u1")])]
+    return sum(int(each.sum(dtype=np.uint64)) for each in words)
 
 
 def _unpacked(item: Any) -> tuple[Any, Any, Any]:

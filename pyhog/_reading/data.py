@@ -36,8 +36,8 @@ class Reader(Protocol):
     def pieces(self) -> Iterator[Piece]:
         """Each is valid until the next is asked for."""
 
-    def require_memory(self, held: int) -> None:
-        """Refuses the file if, with that many bytes of pieces so far, all of them will not fit."""
+    def expected_bytes(self, so_far: int) -> float:
+        """Of all the pieces, judging by those so far."""
 
     def data(self, piece: Piece) -> Data:
         """For any piece or joined pieces, once all have been seen."""

@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyhog import _limits
 from pyhog._reading.data import Data, Reader
 
-BYTES_BETWEEN_CHECKS = 1 << 23
 HUGE_PAGE = 2 << 20
 
 
 def gather(reader: Reader) -> Data:
     grown: list[_Growing | _Listed] = []
-    held, next_check = 0, 0
+    held, usable = 0, _limits.usable_memory()
     for piece in reader.pieces():
         grown = grown or [_Listed() if a.dtype.kind == "U" else _Growing(a.dtype) for a in piece]
         for each, array in zip(grown, piece, strict=True):
             each.append(array)
             held += array.nbytes
-        if held >= next_check:
-            reader.require_memory(held)
-            next_check = held + BYTES_BETWEEN_CHECKS
+        if (needed := reader.expected_bytes(held)) > usable:
+            raise MemoryError(
+                f"needs about {needed / 1e9:.1f} GB of memory, and only {usable / 1e9:.1f} GB is "
+                "available; `pyhog fit --stream` needs little"
+            )
     return reader.data([each.finish() for each in grown])
 
 

@@ -74,8 +74,8 @@ class LibsvmReader:
         if self._unlabelled_line and (self.like is None or self._labelled):
             raise ValueError(f"line {self._unlabelled_line}: the row has no label")
 
-    def require_memory(self, held: int) -> None:
-        self.source.require_memory(held)
+    def expected_bytes(self, so_far: int) -> float:
+        return so_far / (self.source.share_read() or 1)
 
     def data(self, piece: Piece) -> Data:
         y, lengths, indices, values = piece

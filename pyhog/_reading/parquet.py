@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pyhog._reading.columns import Selection
 from pyhog._reading.data import Data, Piece
-from pyhog._reading.source import Source, require_available
+from pyhog._reading.source import Source
 from pyhog._reading.table import by_row, import_pyarrow
 
 BATCH_VALUES = 1 << 20
@@ -50,9 +50,8 @@ class ParquetReader:
             yield [np.empty(0) if target is None else _column(batch, target, selection, done), X]
             done += len(batch)
 
-    def require_memory(self, held: int) -> None:
-        needed = 8 * self.file.metadata.num_rows * len(self.selection.features)
-        require_available(needed, held)
+    def expected_bytes(self, so_far: int) -> float:
+        return 8.0 * int(self.file.metadata.num_rows) * len(self.selection.features)
 
     def data(self, piece: Piece) -> Data:
         return self.selection.data(piece)

@@ -14,8 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 BLOCK_BYTES = 1 << 19
 MOST_LINE_BYTES = 1 << 28
 
@@ -98,19 +96,6 @@ class Source:
         except LookupError:
             raise ValueError(f"cannot be read with the unknown encoding {encoding!r}") from None
         return lambda count: text.read(count).encode()
-
-    def require_memory(self, held: int) -> None:
-        """Refuses as soon as the part read so far shows that the whole will not fit."""
-        require_available(held / (self.share_read() or 1), held)
-
-
-def require_available(needed: float, held: int) -> None:
-    available = psutil.virtual_memory().available
-    if max(needed - held, 16 * BLOCK_BYTES) > available:
-        raise MemoryError(
-            f"needs about {needed / 1e9:.1f} GB of memory, and only "
-            f"{(held + available) / 1e9:.1f} GB is available; `pyhog fit --stream` needs little"
-        )
 
 
 @contextmanager

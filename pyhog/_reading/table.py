@@ -181,8 +181,8 @@ class TableReader:
             returns = block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
             lines += block.count(b"\n") + returns
 
-    def require_memory(self, held: int) -> None:
-        self.source.require_memory(held)
+    def expected_bytes(self, so_far: int) -> float:
+        return so_far / (self.source.share_read() or 1)
 
     def data(self, piece: Piece) -> Data:
         return self.selection.data(piece)

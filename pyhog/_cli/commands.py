@@ -1,8 +1,7 @@
-"""The pyhog command: results go to standard output, and messages to standard error."""
+"""What each subcommand does."""
 
 import argparse
 import errno
-import io
 import json
 import math
 import os
@@ -10,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,87 +19,7 @@ from pyhog._read import spooled
 from pyhog._summary import printable
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see --help)\n")
-
-
-def _add_reading_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="LIBSVM, CSV, TSV or Parquet; - for standard input"
-    )
-    parser.add_argument("--threads", type=int, help="default: all that are usable")
-    add = parser.add_argument_group(
-        "reading", "Only --target and --ignore are usually needed."
-    ).add_argument
-    add(
-        "--target",
-        metavar="COLUMN",
-        help="the labels' name, or position from 0 (default: the first)",
-    )
-    add(
-        "--ignore",
-        metavar="COLUMN",
-        action="append",
-        default=[],
-        help="leave a column out; may be repeated",
-    )
-    add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
-    add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
-    add("--encoding", help="such as cp1251")
-    add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="pyhog", description="Fit linear and logistic models to files.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    fit = commands.add_parser("fit", help="fit a model to a file")
-    fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
-    fit.add_argument(
-        "--loss", choices=["squared", "logistic"], help="default: logistic if there are two labels"
-    )
-    fit.add_argument(
-        "--l2", type=float, help="default: 1 / rows for logistic without --stderr, else 0"
-    )
-    fit.add_argument("--no-intercept", action="store_true")
-    fit.add_argument(
-        "--stderr", action="store_true", help="print the coefficients with standard errors"
-    )
-    fit.add_argument(
-        "--tol", type=float, default=1e-4, help="the relative gap to aim at (default: 1e-4)"
-    )
-    fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
-    fit.add_argument("--seed", type=int, default=0)
-    fit.add_argument(
-        "--stream",
-        action="store_true",
-        help="for a file larger than memory: keep the parsed rows on disk, in TMPDIR or /var/tmp",
-    )
-    _add_reading_options(fit)
-
-    predict = commands.add_parser("predict", help="print a prediction for each row of a file")
-    predict.add_argument("model", metavar="MODEL")
-    predict.add_argument(
-        "--proba",
-        "--probabilities",
-        action="store_true",
-        help="also print each class's probability",
-    )
-    _add_reading_options(predict)
-
-    show = commands.add_parser("show", help="print a model's coefficients")
-    show.add_argument("model", metavar="MODEL")
-    for command, action in ((fit, _fit), (predict, _predict), (show, _show)):
-        command.add_argument(
-            "--json", action="store_true", help="print one JSON object, for scripts"
-        )
-        command.set_defaults(action=action)
-    return parser
-
-
-def _say(message: object) -> None:
+def say(message: object) -> None:
     print(" ".join(str(message).splitlines()), file=sys.stderr)
 
 
@@ -112,7 +31,7 @@ def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def _say_what_was_read(rows: int, sample: pyhog.Data) -> None:
     where = "the label" if sample.target is None else f"column {sample.target!r}"
     target = "no labels" if sample.y is None else f"the target is {where}"
-    _say(f"Read {rows:,} rows x {sample.X.shape[1]:,} columns; {target}.")
+    say(f"Read {rows:,} rows x {sample.X.shape[1]:,} columns; {target}.")
 
 
 def _plain(value: float | None) -> float | None:
@@ -160,7 +79,7 @@ def _check_output(output: Path, file: str) -> None:
         raise ValueError(f"the model would overwrite its data, {file}")
 
 
-def _fit(arguments: argparse.Namespace) -> None:
+def fit(arguments: argparse.Namespace) -> None:
     if arguments.output:
         _check_output(arguments.output, arguments.file)
     if arguments.stream:
@@ -174,7 +93,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         model = _fitted(arguments, data, len(data.y), data.y)
     if arguments.output:
         model.save(arguments.output)
-    _say(
+    say(
         f"Saved {arguments.output}."
         if arguments.output
         else "The model was not saved; -o MODEL does that."
@@ -232,7 +151,7 @@ def _print_rows(columns: Iterable[list[Any]]) -> None:
     sys.stdout.writelines("\t".join(printable(str(cell)) for cell in row) + "\n" for row in rows)
 
 
-def _predict(arguments: argparse.Namespace) -> None:
+def predict(arguments: argparse.Namespace) -> None:
     model = pyhog.load(arguments.model)
     if arguments.proba and model.classes is None:
         raise ValueError("--proba needs a logistic model")
@@ -251,41 +170,19 @@ def _predict(arguments: argparse.Namespace) -> None:
         print(json.dumps({"rows": len(shown), **score, "predictions": shown, **extra}))
     elif extra:
         first, second = extra["classes"]
-        _say(f"Columns: the prediction, then the probabilities of {first!r} and {second!r}.")
+        say(f"Columns: the prediction, then the probabilities of {first!r} and {second!r}.")
         _print_rows([shown, *map(list, zip(*extra["probabilities"], strict=True))])
     else:
         _print_rows([shown])
     sys.stdout.flush()
     for name, value in score.items():
-        _say(
+        say(
             f"Accuracy: {value:.2%}"
             if name == "accuracy"
             else f"Root mean squared error: {value:.6g}"
         )
 
 
-def _show(arguments: argparse.Namespace) -> None:
+def show(arguments: argparse.Namespace) -> None:
     model = pyhog.load(arguments.model)
     print(json.dumps(_described(model)) if arguments.json else model.summary())
-
-
-def main() -> NoReturn:
-    warnings.showwarning = lambda message, *_, **__: _say(f"pyhog: warning: {message}")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        arguments = _parser().parse_args()
-        arguments.action(arguments)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
-    except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
-        named = (
-            isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
-        )
-        _say(f"pyhog: {named or error}")
-        sys.exit(1)
-    sys.exit(0)

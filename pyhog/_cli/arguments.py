@@ -1,0 +1,87 @@
+"""The command's flags."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from pyhog._cli import commands as actions
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="LIBSVM, CSV, TSV or Parquet; - for standard input"
+    )
+    parser.add_argument("--threads", type=int, help="default: all that are usable")
+    add = parser.add_argument_group(
+        "reading", "Only --target and --ignore are usually needed."
+    ).add_argument
+    add(
+        "--target",
+        metavar="COLUMN",
+        help="the labels' name, or position from 0 (default: the first)",
+    )
+    add(
+        "--ignore",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="leave a column out; may be repeated",
+    )
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
+    add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as cp1251")
+    add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
+
+
+def parse() -> argparse.Namespace:
+    parser = _Parser(prog="pyhog", description="Fit linear and logistic models to files.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit a model to a file")
+    fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
+    fit.add_argument(
+        "--loss", choices=["squared", "logistic"], help="default: logistic if there are two labels"
+    )
+    fit.add_argument(
+        "--l2", type=float, help="default: 1 / rows for logistic without --stderr, else 0"
+    )
+    fit.add_argument("--no-intercept", action="store_true")
+    fit.add_argument(
+        "--stderr", action="store_true", help="print the coefficients with standard errors"
+    )
+    fit.add_argument(
+        "--tol", type=float, default=1e-4, help="the relative gap to aim at (default: 1e-4)"
+    )
+    fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
+    fit.add_argument("--seed", type=int, default=0)
+    fit.add_argument(
+        "--stream",
+        action="store_true",
+        help="for a file larger than memory: keep the parsed rows on disk, in TMPDIR or /var/tmp",
+    )
+    _add_reading_options(fit)
+
+    predict = commands.add_parser("predict", help="print a prediction for each row of a file")
+    predict.add_argument("model", metavar="MODEL")
+    predict.add_argument(
+        "--proba",
+        "--probabilities",
+        action="store_true",
+        help="also print each class's probability",
+    )
+    _add_reading_options(predict)
+
+    show = commands.add_parser("show", help="print a model's coefficients")
+    show.add_argument("model", metavar="MODEL")
+    for command, action in ((fit, actions.fit), (predict, actions.predict), (show, actions.show)):
+        command.add_argument(
+            "--json", action="store_true", help="print one JSON object, for scripts"
+        )
+        command.set_defaults(action=action)
+    return parser.parse_args()
