@@ -77,7 +77,7 @@ def _blocks(collection: Any) -> list[Any]:
         return list(collection.to_delayed())
     if collection.ndim == 2:
         collection = collection.rechunk({1: -1})
-    return list(collection.to_delayed().ravel())
+    return list(collection.to_delayed(optimize_graph=False).ravel())
 
 
 def _known_lengths(collection: Any) -> tuple[int, ...] | None:

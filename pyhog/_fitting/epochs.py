@@ -95,6 +95,8 @@ class ScaledEpoch(_Anchored):
         curvature = rows.memo[ScaledEpoch] * self.curvature + penalty
         batch_size = min(SPARSE_BATCH if sparse else DENSE_BATCH, rows.count)
         rate = self.trust * min(2 if sparse else 1, 1 / (batch_size * max(curvature, 1e-300)))
+        # Over the epoch a sparse step falls to zero, so workers need to publish half as often.
+        curvature /= 2 if sparse else 1
         workers = self._workers(rows, rate, curvature)
         batch_size = max(1, min(batch_size, int(0.5 / max((workers - 1) * rate * curvature, 1e-9))))
         rate = min(rate, 0.5 / max((workers - 1) * curvature, 1e-300))
