@@ -54,20 +54,22 @@ static void step_batch(const fit_method *self, row_list batch, pace pace, double
     x[2 * columns] += sum * step_of(x[2 * columns + 1]);
 }
 
-/* Lists the rows that have any weight, and where each batch of them ends. */
-static void thin(const fit_method *self, row_list list, int64_t batch_size, int64_t *kept,
-                 int64_t *ends)
+/* Lists the rows that have any weight, and where each batch of them ends. Returns how many
+ * batches there are. */
+static int64_t thin(const fit_method *self, row_list list, int64_t batch_size, int64_t *kept,
+                    int64_t *ends)
 {
     const double *weights = self->pass->weights;
-    int64_t count = 0;
+    int64_t count = 0, batches = 0;
     for (int64_t first = 0; first < list.count; first += batch_size) {
         for (int64_t i = first; i < min_i64(first + batch_size, list.count); i++) {
             kept[count] = list.rows[i];
             count += !weights || weights[list.rows[i]] != 0;
         }
-        *ends++ = count;
+        ends[batches++] = count;
     }
     memcpy(kept + count, list.rows + list.count, LOOKAHEAD * sizeof *kept);
+    return batches;
 }
 
 /* Only ever on a private copy, with batches of at most a SLAB. */
@@ -75,8 +77,7 @@ static double drifting_descend(const descent *work)
 {
     const fit_method *self = (const fit_method *)work->method;
     int64_t kept[BLOCK_ROWS + LOOKAHEAD], ends[BLOCK_ROWS];
-    thin(self, work->list, work->batch_size, kept, ends);
-    int64_t batches = ceil_div(work->list.count, work->batch_size);
+    int64_t batches = thin(self, work->list, work->batch_size, kept, ends);
     for (int64_t number = 0, first = 0; number < batches; first = ends[number++]) {
         row_list batch = {work->list.data, kept + first, ends[number] - first};
         step_batch(self, batch, pace_at(self, next_update(work, number, false)), work->x);
