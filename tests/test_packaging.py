@@ -25,7 +25,7 @@ SWEEP = [
 # Packaging does not depend on optimisation, and the kernels take long to optimise.
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name not in ("VIRTUAL_ENV", "MAKEFLAGS")
-} | {"CFLAGS": "-O0"}
+} | {"CFLAGS": "-O0", "PIP_COMPILE": "0"}
 
 
 @pytest.fixture

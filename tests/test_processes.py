@@ -113,7 +113,7 @@ def test_default_threads_follow_the_quota(tmp_path, monkeypatch, groups, mounts,
 def masks_of_workers(monkeypatch, **settings):
     """The affinity of each thread that a solve starts, seen while it runs."""
     before, masks = set(os.listdir("/proc/self/task")), []  # noqa: PTH208
-    solve = pyhog._binding.solve
+    solve = pyhog._binding.engine.solve
 
     def look(epochs_done):
         if epochs_done > 0:
@@ -121,7 +121,7 @@ def masks_of_workers(monkeypatch, **settings):
             masks.extend(sorted(os.sched_getaffinity(int(task))) for task in tasks)
             raise InterruptedError
 
-    monkeypatch.setattr(pyhog._binding, "solve", lambda *given: solve(*given[:-1], look))
+    monkeypatch.setattr(pyhog._binding.engine, "solve", lambda *given: solve(*given[:-1], look))
     with pytest.raises(InterruptedError):
         pyhog.solve(*make_data(999, 5), epochs=10**6, **settings)
     return sorted(masks)

@@ -35,6 +35,7 @@ def test_the_closed_forms_match_a_large_sample(population):
     assert np.abs(X.T @ slopes(population.exact_estimate(X, y)) / len(y)).max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POPULATIONS)
 def test_theorem_1_holds_with_averaging_and_not_without(name):
     experiment = measure.regression(name, METHODS, n=30_000, repeats=60)
@@ -48,6 +49,7 @@ def test_theorem_1_holds_with_averaging_and_not_without(name):
     assert last > 3
 
 
+@pytest.mark.slow
 def test_theorem_2_holds_with_averaging_and_not_without():
     experiment = measure.game(METHODS, n=60_000, repeats=50)
     *averaged, last = (
