@@ -24,7 +24,9 @@ SWEEP = [
 ]
 # Packaging does not depend on optimisation, and the kernels take long to optimise.
 ENVIRONMENT = {
-    name: value for name, value in os.environ.items() if name not in ("VIRTUAL_ENV", "MAKEFLAGS")
+    name: value
+    for name, value in os.environ.items()
+    if name not in ("VIRTUAL_ENV", "MAKEFLAGS", "PYTHONDONTWRITEBYTECODE")
 } | {"CFLAGS": "-O0", "PIP_COMPILE": "0"}
 
 
