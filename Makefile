@@ -56,7 +56,12 @@ $(TIDY): tidy/%.c:
 	@clang-tidy --quiet $*.c -- $(REQUIRED) $(ISA_$(*F)) -Werror -fno-caret-diagnostics \
 	    -Xclang -analyzer-config -Xclang max-nodes=75000
 
-lint: lib $(TIDY)
+# A target of its own, so that pip runs beside clang-tidy.
+.PHONY: dev-environment
+dev-environment: lib
+	@scripts/python-env dev > /dev/null
+
+lint: dev-environment $(TIDY)
 	@clang-format --dry-run --Werror $(C_FILES)
 	@$(DEV) ruff check
 	@$(DEV) ruff format --check
