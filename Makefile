@@ -18,7 +18,7 @@ include tests/c/rules.mk
 
 DEV = python=$$(scripts/python-env dev) && "$$python" -m
 TWO_AT_ONCE = --numprocesses=2 --dist=worksteal
-C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/c/*.[ch])
+C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/*/*.[ch])
 
 test: lib
 	@$(DEV) pytest $(TWO_AT_ONCE) -m "not slow"

@@ -16,6 +16,7 @@ from scipy.special import expit
 import pyhog
 
 ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "tests/released/samples"
 MODES = ["hogwild", "synchronous", "buffered"]
 LOSSES = ["squared", "logistic"]
 

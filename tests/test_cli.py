@@ -79,7 +79,9 @@ def test_a_mistake_is_one_line(pyhog, words, status, cause):
 
 
 def test_standard_input_and_a_closed_pipe():
-    command = f"{sys.executable} -m pyhog predict tests/samples/model-v1.pyhog - | head -n 1"
+    command = (
+        f"{sys.executable} -m pyhog predict tests/released/samples/model-v1.pyhog - | head -n 1"
+    )
     done = subprocess.run(
         command,
         shell=True,

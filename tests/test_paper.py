@@ -14,7 +14,7 @@ import pyhog
 from harness import optimum
 from harness.paper import __main__ as command
 from harness.paper import datasets, downloads, measure
-from tests.support import ROOT, shared
+from tests.support import SAMPLES, shared
 
 CONTENT = b"1,2,3\n" * 1000
 
@@ -122,7 +122,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
 
 
 def test_the_stored_format_redraws(tmp_path, monkeypatch, capsys):
-    (tmp_path / "report.json").write_bytes((ROOT / "tests/samples/paper-v1.json").read_bytes())
+    (tmp_path / "report.json").write_bytes((SAMPLES / "paper-v1.json").read_bytes())
     monkeypatch.setattr(sys, "argv", ["", "--redraw", str(tmp_path / "report.json")])
     command.main()
     assert "Table 1" in capsys.readouterr().out

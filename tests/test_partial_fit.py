@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from pyhog.sklearn import HogwildClassifier, HogwildRegressor
 from tests import truth
-from tests.support import LOSSES, ROOT, chunked, make_data
+from tests.support import LOSSES, SAMPLES, chunked, make_data
 
 
 def after(chunks, loss, model=None, **settings):
@@ -68,7 +68,7 @@ def test_the_stored_state_of_version_1_goes_on():
     """The sample is the attributes of a regressor that has seen the first half of these rows."""
     X, y = make_data(4000, 3)
     model = HogwildRegressor()
-    vars(model).update(pickle.loads((ROOT / "tests/samples/partial-fit-v1.pickle").read_bytes()))
+    vars(model).update(pickle.loads((SAMPLES / "partial-fit-v1.pickle").read_bytes()))
     assert excess(after(chunked(5, X[2000:], y[2000:]), "squared", model), X, y, loss="squared") < 1
 
 

@@ -11,7 +11,7 @@ from harness.peers import __main__ as command
 from harness.peers import fits, solvers, workloads
 from harness.peers.isolation import isolated, timed
 from harness.problem import Problem
-from tests.support import ROOT, make_data
+from tests.support import SAMPLES, make_data
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert "forest: absent" in printed
     assert "ours / floor" in printed
-    (tmp_path / "old.json").write_bytes((ROOT / "tests/samples/peers-v1.json").read_bytes())
+    (tmp_path / "old.json").write_bytes((SAMPLES / "peers-v1.json").read_bytes())
     monkeypatch.setattr(sys, "argv", ["", "--redraw", str(tmp_path / "old.json")])
     command.main()
     assert "over pyhog" in capsys.readouterr().out

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pyhog
-from tests.support import ROOT, make_data
+from tests.support import ROOT, SAMPLES, make_data
 
 X, y = make_data(200, 3, "logistic")
 FRAME = pd.DataFrame(np.c_[X, X[:, 2]], columns=["größe", "1e5", 'a "b"\n', "twin"])
@@ -44,7 +44,7 @@ def test_round_trip(tmp_path, labels):
 
 
 def test_version_1_opens():
-    model = pyhog.load(ROOT / "tests/samples/model-v1.pyhog")
+    model = pyhog.load(SAMPLES / "model-v1.pyhog")
     assert (model.names, model.target, model.classes.tolist()) == (
         ("dose",),
         "state",

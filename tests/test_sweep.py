@@ -11,7 +11,7 @@ from harness import document, machine
 from harness.counters import events
 from harness.sweep import __main__ as command
 from harness.sweep import plan, report
-from tests.support import ROOT, python, require_software_events, shared
+from tests.support import SAMPLES, python, require_software_events, shared
 
 SMALL = ["--rows", "3000", "--columns", "20", "--repeats", "2", "--simulate", "none"]
 
@@ -46,7 +46,7 @@ def test_a_run_is_saved_and_can_be_redrawn(sweep, tmp_path):
 
 
 def test_the_figures_are_the_papers():
-    record = json.loads((ROOT / "tests/samples/sweep-v1.json").read_text())
+    record = json.loads((SAMPLES / "sweep-v1.json").read_text())
     record["problem"] |= {"rows": 10**6, "bytes": 8 * 10**9}
     record["optimum"] = 0.5
     for run in record["runs"]:
@@ -58,13 +58,13 @@ def test_the_figures_are_the_papers():
     assert re.search(line, text)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/samples/sweep-*")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("sweep-*")), ids=lambda p: p.name)
 def test_every_format_version_opens(sweep, path):
     assert "speedup" in sweep("--redraw", path)
 
 
 def test_the_advice_skips_what_is_fast_but_wrong():
-    record = json.loads((ROOT / "tests/samples/sweep-v1.json").read_text())
+    record = json.loads((SAMPLES / "sweep-v1.json").read_text())
     seconds = {"serial": 4, "hogwild": 3, "synchronous": 5, "buffered": 2, "independent": 1}
     for run in record["runs"]:
         run["epoch_seconds"] = [seconds[run["mode"]] / run["batch_size"]]

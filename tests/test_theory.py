@@ -10,7 +10,7 @@ from scipy.special import expit
 from harness.theory import __main__ as command
 from harness.theory import measure, report
 from harness.theory.populations import POPULATIONS, TRUTH
-from tests.support import ROOT
+from tests.support import SAMPLES
 
 METHODS = [*measure.methods(2), measure.Method(average=False)]
 
@@ -69,7 +69,7 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     assert len(json.loads(path.read_text())["experiments"]) == 3
     for figure in path.parent.glob("*.png"):
         figure.unlink()
-    path.write_bytes((ROOT / "tests/samples/theory-v1.json").read_bytes())
+    path.write_bytes((SAMPLES / "theory-v1.json").read_bytes())
     monkeypatch.setattr(sys, "argv", ["", "--redraw", str(path)])
     command.main()
     assert capsys.readouterr().out.count("Theorem 2") == 2

@@ -1,0 +1,84 @@
+"""Programs written against a release keep working, and what they stored still opens.
+
+The model file and the harness's JSON have samples here too, which their own packages' tests open.
+"""
+
+import json
+import os
+import pickle
+
+import numpy as np
+import pytest
+
+from tests.released import objects, surface
+from tests.support import ROOT, SAMPLES, require, run
+
+RELEASED = json.loads((SAMPLES / "surface-v1.json").read_text())
+STORED = pickle.loads((SAMPLES / "objects-v1.pickle").read_bytes())
+
+# scikit-learn warns of any estimator that another version of it pickled.
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+
+
+def test_every_call_still_means_the_same():
+    current = surface.signatures()
+    for name, old in RELEASED.items():
+        if " " not in name:
+            new = current[name]
+            by_position = [each for each in old if each[1] != "KEYWORD_ONLY"]
+            assert new[: len(by_position)] == by_position, name
+            assert [each for each in old if each not in new] == [], name
+            assert [each for each in new if each not in old and each[2] is None] == [], name
+
+
+def test_every_flag_still_means_the_same():
+    current = surface.flags()
+    for name, old in RELEASED.items():
+        if " " in name:
+            assert current[name][:3] == old[:3], name
+            assert not current[name][3] or set() < set(old[3]) <= set(current[name][3]), name
+    assert [name for name in current.keys() - RELEASED if current[name][1] and "--" in name] == []
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_pickle_loads_whole(name):
+    pickled, expected, predictions = STORED[name]
+    thing = pickle.loads(pickled)
+    np.testing.assert_equal(objects.contents(thing), expected)
+    np.testing.assert_equal(objects.contents(pickle.loads(pickle.dumps(thing))), expected)
+    assert repr(thing)
+    if predictions is not None:
+        assert thing.predict(objects.X).tolist() == pytest.approx(predictions.tolist())
+
+
+def test_loaded_objects_still_work(tmp_path):
+    loaded = {name: pickle.loads(stored[0]) for name, stored in STORED.items()}
+    A = np.c_[objects.X, np.ones(60)]
+    influences = np.linalg.pinv(A) * (objects.AMOUNTS - A @ np.linalg.pinv(A) @ objects.AMOUNTS)
+    np.testing.assert_allclose(loaded["linear"].stderr, np.linalg.norm(influences, axis=1)[:2])
+    assert "std err" in loaded["logistic"].summary()
+    loaded["logistic"].save(tmp_path / "model")
+    assert loaded["delayed"].delays.moment(1) >= 1
+    assert len(loaded["topology"].plan(3)) == 3
+    for name, y in [("regressor", objects.AMOUNTS), ("classifier", objects.LABELS)]:
+        assert loaded[name].partial_fit(objects.X, y).score(objects.X, y) > 0.7
+
+
+@pytest.mark.parametrize(
+    "header", [SAMPLES / "header-v1", ROOT / "csrc/include"], ids=["v1", "now"]
+)
+def test_a_c_program_built_against_the_header(header, tmp_path):
+    require("cc")
+    (tmp_path / "libpyhog.so.0").symlink_to(ROOT / "pyhog/libpyhog.so")
+    source, program = ROOT / "tests/released/program.c", tmp_path / "program"
+    flags = ["-std=c11", "-Wall", "-Wextra", "-Werror", f"-I{header}"]
+    run("cc", *flags, source, tmp_path / "libpyhog.so.0", "-o", program)
+    assert run(
+        program, env=os.environ | {"LD_LIBRARY_PATH": str(tmp_path)}
+    ).stdout.splitlines() == [
+        "squared: x = (2.00, -1.00), 4000 updates",
+        "logistic: x = 1.1",  # log 3, as three rows in four are positive
+        "root: x = 5.00",
+        "refused: -1, batch_size must be at least 1, not 0",
+        "last kernel: portable",
+    ]
