@@ -18,7 +18,7 @@ include tests/c/rules.mk
 
 DEV = python=$$(scripts/python-env dev) && "$$python" -m
 TWO_AT_ONCE = --numprocesses=2 --dist=worksteal
-C_FILES = $(wildcard csrc/*.[ch] csrc/*/*.[ch] tests/*/*.[ch])
+C_FILES = $(wildcard csrc/*/*.[ch] csrc/*/*/*.[ch] tests/*/*.[ch])
 
 test: lib
 	@$(DEV) pytest $(TWO_AT_ONCE) -m "not slow"
@@ -66,6 +66,7 @@ lint: dev-environment $(TIDY)
 	@$(DEV) ruff check
 	@$(DEV) ruff format --check
 	@$(DEV) mypy
+	@python=$$(scripts/python-env dev) && "$${python%/*}/lint-imports" --no-cache
 
 format:
 	@clang-format -i $(C_FILES)

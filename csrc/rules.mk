@@ -27,7 +27,9 @@ else
 SONAME_FLAG := -Wl,-soname,libpyhog.so.0
 endif
 
-SOURCES := $(wildcard csrc/*.c csrc/modes/*.c csrc/fit/*.c csrc/text/*.c) $(patsubst %,csrc/kernels/%.c,dispatch $(KERNELS))
+# The kernels take longest, so they start first.
+SOURCES := $(patsubst %,csrc/kernels/%.c,$(KERNELS) dispatch) \
+           $(wildcard $(patsubst %,csrc/%/*.c,base data engine engine/modes fit text))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 $(BUILD)/%.o: %.c csrc/rules.mk
@@ -64,4 +66,4 @@ install: $(BUILD)/libpyhog.so
 	sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(VERSION)|' \
 	    csrc/pyhog.pc.in > "$(DESTDIR)$(LIBDIR)/pkgconfig/pyhog.pc"
 
--include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)
+-include $(wildcard $(BUILD)/*/*/*.d $(BUILD)/*/*/*/*.d)

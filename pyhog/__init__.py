@@ -1,16 +1,17 @@
 """Large linear and logistic models by lock-free asynchronous SGD."""
 
+from pyhog import _pickled
 from pyhog._binding.library import kernels
 from pyhog._errors import ConvergenceWarning, DivergenceError
-from pyhog._find_root import find_root
+from pyhog._files.data import Data
+from pyhog._files.read import read
 from pyhog._fit import fit
-from pyhog._model import Model, load
-from pyhog._read import read
-from pyhog._reading.data import Data
-from pyhog._run import Run
-from pyhog._solve import solve
-from pyhog._steps import Backoff, Polynomial
-from pyhog._topology import Topology, topology
+from pyhog._machine.topology import Topology, topology
+from pyhog._model.model import Model, load
+from pyhog._paper.find_root import find_root
+from pyhog._paper.run import Run
+from pyhog._paper.solve import solve
+from pyhog._paper.steps import Backoff, Polynomial
 
 __all__ = [
     "Backoff",
@@ -33,3 +34,4 @@ __all__ = [
 # Tracebacks and pickles then use the public names, which outlive any private module.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+_pickled.keep_released_names()

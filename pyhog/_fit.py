@@ -8,18 +8,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyhog import _limits
+from pyhog import _losses
 from pyhog._errors import ConvergenceWarning
-from pyhog._fitting import inference, mapped
-from pyhog._fitting.objective import Objective
-from pyhog._fitting.optimiser import Optimiser, Stop
-from pyhog._fitting.parts import Parts
-from pyhog._fitting.settings import Settings
-from pyhog._fitting.stream import Stream
-from pyhog._fitting.survey import Chunk, Survey
-from pyhog._model import Model
-from pyhog._reading.data import Data
-from pyhog._run import Simulation
+from pyhog._files.data import Data
+from pyhog._inference import sandwich
+from pyhog._machine import limits
+from pyhog._model.model import Model
+from pyhog._optimise.loop import Optimiser, Stop
+from pyhog._optimise.objective import Objective
+from pyhog._paper.run import Simulation
+from pyhog._settings import Settings
+from pyhog._sources import mapped
+from pyhog._sources.memory import InMemory
+from pyhog._sources.source import Source
+from pyhog._sources.stream import Stream
+from pyhog._sources.survey import Chunk, Survey
 
 
 def fit(
@@ -70,12 +73,12 @@ def fit(
         ConvergenceWarning: The fit stopped short of `tol`, or there is no finite optimum.
     """
     settings = Settings(
-        loss=loss,
+        loss=_losses.named(loss),
         l2=l2,
         intercept=intercept,
         tol=tol,
         stderr=stderr,
-        threads=_limits.default_threads() if threads is None else threads,
+        threads=limits.default_threads() if threads is None else threads,
         seed=seed,
         max_epochs=max_epochs,
         simulate=simulate,
@@ -88,35 +91,35 @@ def fit(
     if y is None and sample_weight is not None:
         raise TypeError("with chunks, give the weights as the third member of each")
 
-    parts: Parts
+    source: Source
     if y is None or (mapped.outgrows_memory(X) if stream is None else stream):
-        parts = Stream(X if y is None else mapped.ArrayChunks(X, y, sample_weight), settings)
-        survey = parts.survey
+        source = Stream(X if y is None else mapped.ArrayChunks(X, y, sample_weight), settings)
+        survey = source.survey
     else:
         chunk = Chunk.of(X, y, sample_weight, settings)
         survey = Survey.of(chunk, settings).finished()
-        parts = survey.rows(chunk, settings)
+        source = InMemory(survey.rows(chunk, settings))
     return replace(
-        fit_parts(parts, survey, settings),
+        fit_source(source, survey, settings),
         names=data.names or survey.layout.names,
         target=data.target,
         index_base=getattr(X, "index_base", None) if survey.layout.sparse else None,
     )
 
 
-def fit_parts(parts: Parts, survey: Survey, settings: Settings) -> Model:
+def fit_source(source: Source, survey: Survey, settings: Settings) -> Model:
     objective = Objective(survey.census, settings.loss, settings.l2, settings.intercept)
     with _progress_bar(settings.tol, shown=settings.progress) as report:
-        optimiser = Optimiser(objective, parts, settings.seed, settings.max_epochs, report)
+        optimiser = Optimiser(objective, source, settings.seed, settings.max_epochs, report)
         stop, covariance = (
-            inference.optimise_for_inference(optimiser, settings.tol)
+            sandwich.optimise_for_inference(optimiser, settings.tol)
             if settings.stderr
             else (optimiser.run(settings.tol), None)
         )
     if stop != "converged":
         warnings.warn(_why_not(stop, optimiser, settings.tol), ConvergenceWarning, stacklevel=3)
     return Model(
-        loss=settings.loss,
+        loss=settings.loss.name,
         l2=settings.l2,
         coef=optimiser.point.x[:-1],
         intercept=float(optimiser.point.x[-1]),

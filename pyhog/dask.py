@@ -2,16 +2,17 @@
 
 from typing import Any, Literal
 
+from pyhog import _losses
 from pyhog._binding.library import MOST_THREADS
-from pyhog._fit import fit_parts
-from pyhog._fitting.settings import Settings
-from pyhog._model import Model
+from pyhog._fit import fit_source
+from pyhog._model.model import Model
+from pyhog._settings import Settings
 
 try:
     import dask
     import dask.array
 
-    from pyhog._fitting.cluster import Cluster
+    from pyhog._sources.cluster import Cluster
 except ImportError as error:
     raise ImportError(
         "pyhog.dask needs the dask extra: pip install 'dask[array,dataframe,distributed]'"
@@ -46,7 +47,7 @@ def fit(
     The other arguments, the result and the errors are those of `pyhog.fit`.
     """
     settings = Settings(
-        loss=loss,
+        loss=_losses.named(loss),
         l2=l2,
         intercept=intercept,
         tol=tol,
@@ -68,7 +69,7 @@ def fit(
     labels = _split_like(X, len(blocks), y, "y")
     weights = _split_like(X, len(blocks), sample_weight, "sample_weight")
     cluster = Cluster(list(zip(blocks, labels, weights, strict=True)), settings)
-    return fit_parts(cluster, cluster.survey, settings)
+    return fit_source(cluster, cluster.survey, settings)
 
 
 def _blocks(collection: Any) -> list[Any]:

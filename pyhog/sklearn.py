@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from scipy.special import log_expit, softmax
 
 import pyhog
-from pyhog import _limits
-from pyhog._arrays import Vector
-from pyhog._fitting.online import Online
-from pyhog._fitting.settings import Settings
-from pyhog._fitting.survey import Chunk
-from pyhog._model import margins
+from pyhog._binding.arrays import Vector
+from pyhog._losses import LOGISTIC, SQUARED, Loss
+from pyhog._machine import limits
+from pyhog._model.margins import margins
+from pyhog._online.state import Online
+from pyhog._settings import Settings
+from pyhog._sources.survey import Chunk
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -76,22 +77,21 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
 
         return None if self.n_jobs == -1 else int(effective_n_jobs(self.n_jobs))
 
-    def _settings(self, loss: str) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Any]:
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
         return {
-            "loss": loss,
             "l2": self.l2,
             "intercept": self.fit_intercept,
-            "threads": self._threads() or _limits.default_threads(),
+            "threads": self._threads() or limits.default_threads(),
             "seed": int(seed),
         }
 
-    def _fit_all(self, X: Any, targets: list[Any], loss: str, sample_weight: Any) -> Vector:
+    def _fit_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """A row for each target: its coefficients, then its intercept."""
-        settings = self._settings(loss)
-        settings.update(tol=self.tol, max_epochs=self.max_iter)
+        settings = self._settings()
+        settings.update(loss=loss.name, tol=self.tol, max_epochs=self.max_iter)
         weights = _per_row(sample_weight, X)
         models = [pyhog.fit(X, y, sample_weight=weights, **settings) for y in targets]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
@@ -99,9 +99,9 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         self._online = Online(found, found, models[0].rows).plain()
         return found
 
-    def _continue_all(self, X: Any, targets: list[Any], loss: str, sample_weight: Any) -> Vector:
+    def _continue_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """Like `_fit_all`, by one more chunk."""
-        settings = Settings(**self._settings(loss))
+        settings = Settings(loss=loss, **self._settings())
         zeros = np.zeros((len(targets), X.shape[1] + 1))
         state = Online.from_plain(self._online) if self._started() else Online(zeros, zeros)
         targets = [np.ascontiguousarray(y, np.float64) for y in targets]
@@ -132,12 +132,12 @@ class HogwildRegressor(RegressorMixin, _Hogwild):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
-        return self._keep(self._fit_all(X, [y], "squared", sample_weight))
+        return self._keep(self._fit_all(X, [y], SQUARED, sample_weight))
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Steps once through one more chunk of a stream whose rows come in random order."""
         X, y = validate_data(self, X, y, y_numeric=True, reset=not self._started(), **_INPUT)
-        return self._keep(self._continue_all(X, [y], "squared", sample_weight))
+        return self._keep(self._continue_all(X, [y], SQUARED, sample_weight))
 
     def _keep(self, models: Vector) -> Self:
         self.coef_, self.intercept_ = models[0, :-1], float(models[0, -1])
@@ -178,7 +178,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         check_classification_targets(y)
         weights = np.asarray(sample_weight)
         classes = np.unique(y[weights != 0] if weights.shape == y.shape and weights.any() else y)
-        return self._keep(classes, self._fit_all(X, _signs(y, classes), "logistic", sample_weight))
+        return self._keep(classes, self._fit_all(X, _signs(y, classes), LOGISTIC, sample_weight))
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
         """Steps once through one more chunk of a stream whose rows come in random order.
@@ -194,7 +194,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         if not (known := np.isin(y, classes)).all():
             row = int(known.argmin())
             raise ValueError(f"y has {y.item(row)!r} in row {row}, which is not among the classes")
-        models = self._continue_all(X, _signs(y, classes), "logistic", sample_weight)
+        models = self._continue_all(X, _signs(y, classes), LOGISTIC, sample_weight)
         return self._keep(classes, models)
 
     def _keep(self, classes: NDArray[Any], models: Vector) -> Self:

@@ -4,7 +4,8 @@ void slope_changes(const fit_method *method, row_list piece, double *changes)
 {
     const problem *problem = method->problem;
     const pyhog_fit_epoch *pass = method->pass;
-    if (problem->options.loss != PYHOG_SQUARED) {
+    const loss loss = loss_of(&problem->options);
+    if (!traits_of(loss).quadratic) {
         alignas(CACHE_LINE) double z[2 * SLAB], targets[2 * SLAB];
         for (int64_t i = 0; i < piece.count; i++) {
             __builtin_prefetch(pass->anchor + piece.rows[i + SLAB]);
@@ -13,7 +14,7 @@ void slope_changes(const fit_method *method, row_list piece, double *changes)
             z[2 * i + 1] = z[2 * i] + changes[i];
             targets[2 * i] = targets[2 * i + 1] = problem->data.targets[piece.rows[i]];
         }
-        problem->kernel->slopes(problem->options.loss, 2 * piece.count, z, targets);
+        problem->kernel->slopes(loss, 2 * piece.count, z, targets);
         for (int64_t i = 0; i < piece.count; i++)
             changes[i] = z[2 * i + 1] - z[2 * i];
     }

@@ -1,7 +1,7 @@
 /* The two methods that a variance-reduced epoch can step by. */
 #pragma once
 
-#include "operator.h"
+#include "engine/operator.h"
 #include "pass.h"
 
 typedef struct {

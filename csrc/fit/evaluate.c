@@ -1,5 +1,5 @@
 /* Margins, and with them the objective and its gradient, in one pass. */
-#include "loss.h"
+#include "kernels/loss.h"
 #include "pass.h"
 
 enum { SLOPE, LOSS, CURVATURE, MISTAKES, TOTALS };
@@ -34,7 +34,7 @@ static void find_margins(const evaluation_task *task, const row_walk *walk, doub
 static void add_sums(const evaluation_task *task, row_list piece, double *z, double *sums)
 {
     const problem *problem = task->problem;
-    const pyhog_loss loss = problem->options.loss;
+    const loss loss = loss_of(&problem->options);
     alignas(CACHE_LINE) double targets[SLAB], losses[SLAB];
     double weights[SLAB], totals[TOTALS] = {0};
     for (int64_t i = 0; i < piece.count; i++) {
@@ -47,7 +47,7 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
     problem->kernel->slopes(loss, piece.count, z, targets);
     for (int64_t i = 0; i < piece.count; i++) {
         totals[LOSS] += weights[i] * losses[i];
-        totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i]);
+        totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i], targets[i]);
         totals[SLOPE] += z[i] *= weights[i];
     }
     problem->kernel->add_gradient(piece, z, sums);

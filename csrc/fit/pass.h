@@ -3,8 +3,8 @@
 
 #include <string.h>
 
+#include "engine/run.h"
 #include "pyhog_fit.h"
-#include "run.h"
 
 /* Validates the arguments and calls body(run, pass) with a team of real threads. */
 pyhog_status run_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,

@@ -1,7 +1,7 @@
 /* AVX2 with FMA. portable.c documents the primitives. */
 #include <immintrin.h>
 
-#include "common.h"
+#include "base/common.h"
 
 #define KERNEL kernel_avx2
 #define KERNEL_NAME "avx2"

@@ -1,7 +1,7 @@
 /* AVX-512 F, VL and DQ. portable.c documents the primitives. */
 #include <immintrin.h>
 
-#include "common.h"
+#include "base/common.h"
 
 #define KERNEL kernel_avx512
 #define KERNEL_NAME "avx512"

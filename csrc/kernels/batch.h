@@ -1,10 +1,10 @@
 /* What the dense and sparse loops have in common. Part of template.h. */
 #pragma once
 
-#include "data.h"
+#include "base/races.h"
+#include "data/data.h"
 #include "kernel.h"
 #include "loss.h"
-#include "races.h"
 
 /* Which variant of a loop to build. Always a constant after inlining. */
 typedef struct {
@@ -31,8 +31,8 @@ INLINE void prefetch_span(const void *base, int64_t begin, int64_t end)
 }
 
 /* Replaces margins by `rate` times their slopes. */
-INLINE void margins_to_slopes(pyhog_loss loss, int64_t count, double *z, double *targets,
-                              double rate, vec *seen)
+INLINE void margins_to_slopes(loss loss, int64_t count, double *z, double *targets, double rate,
+                              vec *seen)
 {
     if (count == 1) {
         /* A vector load would stall on the scalar stores before it. */

@@ -4,7 +4,8 @@
  * `pair`; both are aligned and padded with zeros to a multiple of MODEL_PADDING columns. */
 #pragma once
 
-#include "order.h"
+#include "data/order.h"
+#include "loss.h"
 #include "schedule.h"
 
 enum {
@@ -31,7 +32,7 @@ typedef struct method method;
 typedef struct {
     row_list list;
     int64_t batch_size;
-    pyhog_loss loss;
+    loss loss;
     double *x;
     double *total;    /* dense: the worker's sum of iterates */
     double *gradient; /* dense: zero between batches */
@@ -68,7 +69,7 @@ INLINE bool told_to_stop(const descent *work)
 typedef struct {
     const char *name;
 
-    void (*order)(const row_order *order, int64_t first, int64_t count, int64_t *rows);
+    order_filler *order;
 
     /* Takes the steps. Returns a lower bound on the summed loss of the rows as they were met. */
     double (*descend)(const descent *work);
@@ -78,7 +79,7 @@ typedef struct {
 
     /* Turns margins into slopes, in place. Both are aligned and whole vectors long. Returns what
      * descend does. */
-    double (*slopes)(pyhog_loss loss, int64_t count, double *z, double *targets);
+    double (*slopes)(loss loss, int64_t count, double *z, double *targets);
 
     /* x += sum_i factors_i a_i. For sparse rows, each u gains `weight` times its v's change. */
     void (*add_rows)(row_list list, const double *factors, double weight, double *x);
@@ -89,7 +90,7 @@ typedef struct {
     void (*merge)(double *shared, double *own, int64_t stride, double *base, int64_t count);
 
     /* Like `slopes`, for the losses. */
-    void (*losses)(pyhog_loss loss, int64_t count, double *z, const double *targets);
+    void (*losses)(loss loss, int64_t count, double *z, const double *targets);
 
     /* The rest serve fit, whose vectors are plain for sparse rows too. */
 

@@ -1,7 +1,7 @@
 /* AArch64 Advanced SIMD. portable.c documents the primitives. */
 #include <arm_neon.h>
 
-#include "common.h"
+#include "base/common.h"
 
 #define KERNEL kernel_neon
 #define KERNEL_NAME "neon"

@@ -1,7 +1,7 @@
 /* Plain C, and the reference for what each primitive means. See template.h. */
 #include <string.h>
 
-#include "common.h"
+#include "base/common.h"
 
 #define KERNEL kernel_portable
 #define KERNEL_NAME "portable"

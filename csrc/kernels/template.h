@@ -40,7 +40,7 @@ static void margins(row_list list, const double *x, int64_t stride, double *z)
         FOR_DENSE(list.data, false, dense_margins, list, x, z);
 }
 
-static double slopes(pyhog_loss loss, int64_t count, double *z, double *targets)
+static double slopes(loss loss, int64_t count, double *z, double *targets)
 {
     vec seen = vec_splat(0);
     margins_to_slopes(loss, count, z, targets, 1, &seen);
@@ -77,7 +77,7 @@ static void merge(double *shared, double *own, int64_t stride, double *base, int
         merge_strided(shared, own, 2, base, count);
 }
 
-static void losses(pyhog_loss loss, int64_t count, double *z, const double *targets)
+static void losses(loss loss, int64_t count, double *z, const double *targets)
 {
     for (int64_t i = 0; i < count; i += LANES) {
         int lanes = (int)min_i64(count - i, LANES);

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "common.h"
+#include "base/common.h"
 
 INLINE bool is_digit(uint8_t c) { return (uint8_t)(c - '0') < 10; }
 

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "arena.h"
+#include "base/arena.h"
 #include "tools.h"
 
 /* Each set lists its lines' numbers plus one, most recently used first, and then zeros. */

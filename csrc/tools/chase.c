@@ -1,6 +1,6 @@
 /* Each load's address comes from the one before, so no prefetcher can hide a miss. */
-#include "order.h"
-#include "platform.h"
+#include "base/platform.h"
+#include "data/order.h"
 #include "tools.h"
 
 /* Two lines apart, since fetching one may fetch its neighbour. */

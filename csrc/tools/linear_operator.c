@@ -1,4 +1,4 @@
-#include "order.h"
+#include "data/order.h"
 #include "tools.h"
 
 int noisy_linear_operator(const double *x, double *out, int64_t dimension, uint64_t seed,

@@ -1,7 +1,7 @@
 /* Plays the workers' traces through the cache model. */
 #include <stdlib.h>
 
-#include "run.h"
+#include "engine/run.h"
 #include "tools.h"
 #include "trace.h"
 

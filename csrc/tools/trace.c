@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "modes/modes.h"
+#include "engine/modes/modes.h"
 
 enum { READ, WRITE, PAGE = 4096 };
 typedef enum { OWN, BASE, TOTAL, GRADIENT, BUFFERS } buffer;

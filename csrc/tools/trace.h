@@ -3,7 +3,7 @@
  * carry no tracing code. Prefetches, and the small per-batch arrays, are left out. */
 #pragma once
 
-#include "engine.h"
+#include "engine/engine.h"
 
 /* Made-up addresses, so that the result does not depend on where anything was mapped. */
 typedef struct {

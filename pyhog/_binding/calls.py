@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyhog._arrays import Matrix, Vector
+from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.library import check, ffi, lib
 
 Progress = Callable[[float], None]

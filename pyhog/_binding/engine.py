@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._arrays import Matrix, Vector
+from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.calls import (
     Callback,
     Progress,

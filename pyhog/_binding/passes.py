@@ -2,9 +2,16 @@
 
 from collections.abc import Mapping
 
-from pyhog._arrays import Matrix, Vector
+from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.calls import Struct, call_with_options, data_struct
 from pyhog._binding.library import ffi, lib
+
+VALUES_PER_THREAD = 1 << 18
+"""With less than this to read, starting a thread takes longer than its share."""
+
+
+def threads_for(values: float, most: int) -> int:
+    return max(1, min(most, int(values / VALUES_PER_THREAD)))
 
 
 def _let_signals_in(_epochs_done: float) -> None:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
+from pyhog import _losses
 from pyhog._cli import commands as actions
 
 
@@ -46,7 +47,7 @@ def parse() -> argparse.Namespace:
     fit = commands.add_parser("fit", help="fit a model to a file")
     fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
     fit.add_argument(
-        "--loss", choices=["squared", "logistic"], help="default: logistic if there are two labels"
+        "--loss", choices=_losses.NAMES, help="default: logistic if there are two labels"
     )
     fit.add_argument(
         "--l2", type=float, help="default: 1 / rows for logistic without --stderr, else 0"

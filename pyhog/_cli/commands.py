@@ -9,14 +9,15 @@ import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 import pyhog
-from pyhog._read import spooled
-from pyhog._summary import printable
+from pyhog import _losses
+from pyhog._files.read import spooled
+from pyhog._model.summary import printable
 
 
 def say(message: object) -> None:
@@ -107,15 +108,14 @@ def fit(arguments: argparse.Namespace) -> None:
 def _fitted(
     arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
 ) -> pyhog.Model:
-    if rows == 0:
-        raise ValueError(f"{arguments.file} has no rows")
     others = labels[labels != labels[0]]
     two_labels = labels.dtype.kind != "f" or (len(others) > 0 and (others == others[0]).all())
-    loss = arguments.loss or ("logistic" if two_labels else "squared")
-    default_l2 = 1 / rows if loss == "logistic" and not arguments.stderr else 0
+    loss: _losses.Loss = _losses.LOGISTIC if two_labels else _losses.SQUARED
+    loss = _losses.named(arguments.loss) if arguments.loss else loss
+    default_l2 = 1 / rows if loss.classifies and not arguments.stderr else 0
     return pyhog.fit(
         data,
-        loss="logistic" if loss == "logistic" else "squared",
+        loss=cast(Any, loss.name),
         l2=default_l2 if arguments.l2 is None else arguments.l2,
         intercept=not arguments.no_intercept,
         progress=sys.stderr.isatty(),
@@ -129,9 +129,9 @@ def _fitted(
 def _score(model: pyhog.Model, predicted: NDArray[Any], y: NDArray[Any] | None) -> dict[str, float]:
     if y is None:
         return {}
-    if model.classes is None:
-        return {"rmse": math.sqrt(np.mean((predicted - y) ** 2))} if y.dtype.kind in "fb" else {}
-    classes = model.classes
+    loss, classes = _losses.named(model.loss), model.classes
+    if classes is None:
+        return loss.score(predicted, y)
     if (classes.dtype.kind in "UO") != (y.dtype.kind == "U"):
         classes, predicted, y = (
             np.array(_labels(each)).astype(str) for each in (classes, predicted, y)
@@ -143,7 +143,7 @@ def _score(model: pyhog.Model, predicted: NDArray[Any], y: NDArray[Any] | None) 
             stacklevel=1,
         )
         return {}
-    return {"accuracy": float(np.mean(predicted == y))}
+    return loss.score(predicted, y)
 
 
 def _print_rows(columns: Iterable[list[Any]]) -> None:
@@ -157,14 +157,16 @@ def predict(arguments: argparse.Namespace) -> None:
         raise ValueError("--proba needs a logistic model")
     data = pyhog.read(arguments.file, like=model, **_reading_options(arguments))
     _say_what_was_read(data.X.shape[0], data)
-    predicted = model.predict(data.X, threads=arguments.threads)
+    loss = _losses.named(model.loss)
+    margins = model.decision_function(data.X, threads=arguments.threads)
+    predicted = loss.predictions(margins, model.classes)
     shown = predicted.tolist() if model.classes is None else _labels(predicted)
     score = _score(model, predicted, data.y)
     extra: dict[str, Any] = {}
     if arguments.proba and model.classes is not None:
         extra = {
             "classes": _labels(model.classes),
-            "probabilities": model.predict_proba(data.X, threads=arguments.threads).tolist(),
+            "probabilities": loss.probabilities(margins).tolist(),
         }
     if arguments.json:
         print(json.dumps({"rows": len(shown), **score, "predictions": shown, **extra}))

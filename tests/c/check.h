@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "order.h"
+#include "data/order.h"
 
 #define CHECK(condition)                                                          \
     do {                                                                          \

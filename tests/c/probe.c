@@ -16,5 +16,5 @@ void probe_order(const char *name, int64_t rows, int replace, uint64_t seed, int
 
 void probe_logistic_slopes(const char *name, int64_t count, double *z, double *targets)
 {
-    kernel_find(name)->slopes(PYHOG_LOGISTIC, count, z, targets);
+    kernel_find(name)->slopes((loss){PYHOG_LOGISTIC}, count, z, targets);
 }

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "check.h"
-#include "data.h"
+#include "data/data.h"
 
 /* Exactly as long as needed, so that AddressSanitizer sees any overrun. */
 static void *read_array(int64_t bytes)

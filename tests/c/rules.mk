@@ -13,7 +13,7 @@ $(BUILD)/replay: $(BUILD)/tests/c/replay.o $(OBJECTS)
 $(BUILD)/test_tools: $(TOOL_SOURCES:%.c=$(BUILD)/%.o)
 
 $(BUILD)/fuzz_libsvm: $(patsubst %,$(BUILD)/%.o,tests/c/fuzz_libsvm csrc/text/libsvm \
-                        csrc/text/number csrc/common)
+                        csrc/text/number csrc/base/common)
 	@$(CC) $(CFLAGS) -fsanitize=fuzzer $^ $(LDLIBS) -o $@
 
 .SECONDARY:

@@ -2,7 +2,7 @@
 #include <pthread.h>
 
 #include "check.h"
-#include "exchange.h"
+#include "engine/exchange.h"
 
 enum { COLUMNS = 320, MOST_WORKERS = 64, ROUNDS = 30000 };
 

@@ -1,0 +1,25 @@
+/* (z - y)^2 / 2. Part of loss.h. */
+#pragma once
+
+INLINE loss_traits squared_traits(UNUSED loss self)
+{
+    return (loss_traits){.known = true, .curvature = 1, .quadratic = true};
+}
+
+INLINE double squared_at_zero(UNUSED loss self, double y) { return 0.5 * y * y; }
+
+INLINE double squared_curvature_at(UNUSED loss self, UNUSED double slope, UNUSED double y)
+{
+    return 1;
+}
+
+#ifdef LANES
+INLINE vec squared_values(UNUSED loss self, vec z, vec y) { return (z - y) * (z - y) * 0.5; }
+
+INLINE vec squared_slope(UNUSED loss self, vec z, vec y, vec *seen)
+{
+    vec residual = z - y;
+    *seen = vec_fma(residual, residual * 0.5, *seen);
+    return residual;
+}
+#endif

@@ -1,1 +1,0 @@
-"""How `fit` drives the engine. docs/fit.md explains the method."""

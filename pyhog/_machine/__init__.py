@@ -1,0 +1,1 @@
+"""What the machine has, what this process may use of it, and where workers go."""

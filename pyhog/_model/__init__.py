@@ -1,0 +1,1 @@
+"""Prediction, the summary and the model file. It knows nothing of fitting."""

@@ -1,0 +1,144 @@
+"""The model file: a zip archive of JSON and raw numbers. docs/files.md specifies it."""
+
+import io
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyhog import _losses
+
+FORMAT, VERSION = "pyhog.model", 1
+
+# What model.json holds besides the format, version and classes, with the types that each may have.
+NONE = type(None)
+FIELDS: dict[str, tuple[type, ...]] = {
+    "loss": (str,),
+    "l2": (float, int),
+    "intercept": (float, int),
+    "has_intercept": (bool,),
+    "names": (list, NONE),
+    "target": (str, int, NONE),
+    "index_base": (int, NONE),
+    "rows": (int,),
+    "objective": (float, int),
+    "converged": (bool,),
+    "epochs": (int,),
+}
+
+
+def save(model: Any, path: str | os.PathLike[str]) -> None:
+    fields = {
+        "format": FORMAT,
+        "version": VERSION,
+        "columns": len(model.coef),
+        "has_covariance": model._covariance is not None,
+    }
+    fields |= {name: getattr(model, name) for name in FIELDS} | {
+        "classes": None,
+        "class_type": None,
+    }
+    if model.classes is not None:
+        labels = [
+            label.item() if isinstance(label, np.generic) else label
+            for label in model.classes.tolist()
+        ]
+        if model.classes.dtype.kind not in "biufUO" or not all(
+            isinstance(label, str | int | float) for label in labels
+        ):
+            raise TypeError(
+                f"only numbers, booleans and text can be saved as labels, not {labels!r}"
+            )
+        fields |= {"classes": labels, "class_type": model.classes.dtype.str}
+    members = {
+        "model.json": json.dumps(fields, indent=1).encode(),
+        "coef.f64": model.coef.astype("<f8").tobytes(),
+    }
+    if model._covariance is not None:
+        members["covariance.f64"] = model._covariance.astype("<f8").tobytes()
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, member in members.items():
+            archive.writestr(zipfile.ZipInfo(name), member)  # with no date, so the same each time
+    _write_atomically(Path(path), content.getbuffer())
+
+
+def _write_atomically(path: Path, content: memoryview) -> None:
+    if path.exists() and not path.is_file():  # a device or pipe, which must not be replaced
+        path.write_bytes(content)
+        return
+    final = path.resolve()
+    partial = final.with_name(f".pyhog-{secrets.token_hex(8)}")
+    try:
+        with partial.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if final.exists():
+            partial.chmod(final.stat().st_mode)
+        partial.replace(final)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments for Model."""
+    with Path(path).open("rb") as file:
+        if not b"PK".startswith(start := file.read(2)):
+            raise ValueError(f"{path} is not a pyhog model")
+        content = io.BytesIO(start + file.read())
+    try:
+        with zipfile.ZipFile(content) as archive:
+            fields = json.loads(archive.read("model.json"))
+            if fields["format"] != FORMAT:
+                raise ValueError("it is another program's")
+            if fields["version"] <= VERSION:
+                return _version_1(archive, fields)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+        OSError,
+    ) as error:
+        raise ValueError(f"{path} is truncated, damaged or not a pyhog model: {error}") from None
+    raise ValueError(
+        f"{path} has format version {fields['version']}, and this pyhog reads up to "
+        f"{VERSION}; upgrade it"
+    )
+
+
+def _version_1(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, Any]:
+    def numbers(name: str, *shape: int) -> Any:
+        if archive.getinfo(name).file_size != 8 * np.prod(shape):
+            raise ValueError(f"{name} has the wrong length")
+        return np.frombuffer(archive.read(name), "<f8").astype(np.float64).reshape(shape)
+
+    for name, types in FIELDS.items():
+        if not isinstance(fields[name], types):
+            raise ValueError(f"{name} is {fields[name]!r:.40}")
+    columns, names, classes = fields["columns"], fields["names"], fields["classes"]
+    if (
+        _losses.named(fields["loss"]).classifies == (classes is None)
+        or (classes is not None and len(classes) != 2)
+        or (names is not None and len(names) != columns)
+    ):
+        raise ValueError("its loss, classes and names do not agree")
+    return {name: fields[name] for name in FIELDS} | {
+        "coef": numbers("coef.f64", columns),
+        "names": names and tuple(names),
+        "classes": classes and np.array(classes, fields["class_type"]),
+        "_covariance": numbers("covariance.f64", columns + 1, columns + 1)
+        if fields["has_covariance"]
+        else None,
+    }

@@ -1,0 +1,1 @@
+"""The loop, the methods that propose points, and the certificate that stops them."""

@@ -1,0 +1,131 @@
+"""One part's share of the Hessian, from a sample of its rows."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise import sample
+from pyhog._optimise.algebra import dot, reciprocal
+from pyhog._optimise.objective import Objective
+from pyhog._sources.rows import RowNumbers, Rows, Sums
+
+FEWEST_SAMPLED = 16
+"""From one part, however small its share."""
+SURE_ROWS = 100
+"""A row with no curvature yet is drawn this much less often than an average one, and not never."""
+MOST_DRIFT = 0.4
+"""The sample is summed again once a row's curvature has changed by this share."""
+MOST_UNEVENNESS = 1.5
+"""It is drawn again once the changes have left it as noisy as one 1 + this times as small."""
+
+
+class Hessians(NamedTuple):
+    loss: Vector
+    """Of the mean loss, in the coordinates of `Objective.change_from`."""
+    damping: Vector | float
+    """What to add to it for an epoch's steps."""
+
+
+@dataclass
+class Drawn:
+    """Kept with the rows, for as long as their curvatures change by little."""
+
+    size: int
+    rows: sample.Sample
+    drawn_shares: Vector
+    summed_shares: Vector
+    light_sum: Vector
+
+
+@dataclass(frozen=True)
+class HessianTask:
+    objective: Objective
+    scale: Vector
+    size: int
+    """Of the sample, over all the parts."""
+    time: float
+    """What an epoch's steps add up to."""
+    seed: int
+
+    @property
+    def exact(self) -> bool:
+        return 2 * self.size >= self.objective.count
+
+    def __call__(self, rows: Rows, x: Vector, curvature: float) -> Hessians:
+        """`curvature` is the loss's mean second derivative at x."""
+        gram = partial(self.objective.gram, rows, scale=self.scale)
+        drawn = self._light_rows(rows, x, curvature)
+        heavy = drawn.rows.heavy
+        factors = _curvatures(rows, x, heavy)
+        loss = drawn.light_sum + gram(heavy, factors[None])[0]
+        if self.time <= 1:
+            return Hessians(loss, 0.0)
+        # A row with leverage h corrects the model only once an epoch, and would overshoot by h T.
+        total = self.objective.count * max(curvature, 1e-300)
+        leverage = np.minimum(factors * (self._lengths(rows)[heavy] + 1) / total, 1)
+        extra = factors * (self.time * leverage - 1)
+        damped = extra > 0
+        return Hessians(loss, gram(heavy[damped], extra[None, damped])[0] if damped.any() else 0.0)
+
+    def with_sums(self, rows: Rows, x: Vector) -> tuple[Sums, Hessians]:
+        sums = rows.sums(x)
+        return sums, self(rows, x, sums.curvature / rows.count)
+
+    def _lengths(self, rows: Rows) -> Vector:
+        return rows.lengths(self.objective.centre, reciprocal(self.objective.spread))
+
+    def _draw(self, rows: Rows, x: Vector, curvature: float) -> sample.Sample:
+        """Long rows, as those of a rare category are, get a greater chance."""
+        if self.exact:
+            return sample.every_row(rows.count)
+        importance = self._lengths(rows) + self.objective.size / 2
+        if rows.weights is not None:
+            importance *= rows.weights
+        if not rows.loss.quadratic and x[:-1].any():
+            importance *= (
+                rows.loss.curvatures(rows.margins_at(x), rows.targets) + curvature / SURE_ROWS
+            )
+        size = max(FEWEST_SAMPLED, math.ceil(self.size * rows.count / self.objective.count))
+        return sample.draw(importance, size, np.random.default_rng(self.seed))
+
+    def _light_rows(self, rows: Rows, x: Vector, curvature: float) -> Drawn:
+        """Redraws or re-sums them only if their curvatures have changed by much."""
+
+        def shares_of(chosen: sample.Sample) -> Vector:
+            return _curvatures(rows, x, chosen.light) * chosen.multiplicity
+
+        def summed(chosen: sample.Sample, drawn_shares: Vector, shares: Vector) -> Drawn:
+            light_sum = self.objective.gram(rows, chosen.light, shares[None], self.scale)[0]
+            rows.memo[Drawn] = drawn = Drawn(self.size, chosen, drawn_shares, shares, light_sum)
+            return drawn
+
+        old: Drawn | None = rows.memo.get(Drawn)
+        if old is not None and old.size == self.size:
+            shares = shares_of(old.rows)
+            # Every row counts here: a small group of them can be all there is to some direction.
+            if (np.abs(shares - old.summed_shares) <= MOST_DRIFT * old.summed_shares).all():
+                return old
+            if _unevenness(shares, old.drawn_shares) <= MOST_UNEVENNESS:
+                return summed(old.rows, old.drawn_shares, shares)
+        chosen = self._draw(rows, x, curvature)
+        shares = shares_of(chosen)
+        return summed(chosen, shares, shares)
+
+
+def _curvatures(rows: Rows, x: Vector, chosen: RowNumbers) -> Vector:
+    return rows.weights_of(chosen) * rows.loss.curvatures(
+        rows.margins_at(x)[chosen], rows.targets[chosen]
+    )
+
+
+def _unevenness(shares: Vector, reference: Vector) -> float:
+    """The chi-squared divergence between two weightings of the same rows."""
+    total, reference_total = shares.sum(), reference.sum()
+    if total <= 0 or reference_total <= 0:
+        return 0.0
+    ratios = shares / total / np.maximum(reference / reference_total, 1e-300)
+    return dot(shares / total, ratios) - 1

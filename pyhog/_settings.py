@@ -1,0 +1,67 @@
+"""The arguments that every way to fit has in common, checked."""
+
+import operator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from pyhog._binding.library import MOST_THREADS
+from pyhog._losses import Loss
+from pyhog._machine import limits
+
+LEAST_TOL = 1e-13
+"""Under this, the rounding of the objective itself would decide."""
+MOST_MATRIX_COLUMNS = 5000
+"""Up to here, d x d matrices are used. Each takes 200 MB, and seconds to factorise."""
+VECTORS = 40
+"""About how many of the model's length a wide fit has at once."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    loss: Loss
+    l2: float
+    intercept: bool
+    threads: int
+    seed: int
+    tol: float = 1e-4
+    stderr: bool = False
+    max_epochs: int = 1
+    simulate: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        plain = {
+            "intercept": bool(self.intercept),
+            "l2": _number("l2", self.l2, 0, 1e300),
+            "tol": _number("tol", self.tol, LEAST_TOL, 1),
+            "threads": _integer("threads", self.threads, 1, MOST_THREADS),
+            "seed": _integer("seed", self.seed, 0, 2**64 - 1),
+            "max_epochs": _integer("max_epochs", self.max_epochs, 1, 10**9),
+        }
+        vars(self).update(plain)
+
+    def require_room_for(self, columns: int) -> None:
+        if self.stderr and columns > MOST_MATRIX_COLUMNS:
+            raise ValueError(
+                f"standard errors need a {columns:,} x {columns:,} matrix; the limit is "
+                f"{MOST_MATRIX_COLUMNS:,} columns"
+            )
+        needed = 8 * VECTORS * columns
+        if needed > 1e9 and needed > limits.usable_memory():
+            raise MemoryError(f"{columns:,} columns need about {needed / 1e9:.0f} GB of memory")
+
+
+def _number(name: str, value: Any, least: float, most: float) -> float:
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not least <= float(value) <= most:
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value}")
+    return float(value)
+
+
+def _integer(name: str, value: Any, least: int, most: int) -> int:
+    if not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    _number(name, operator.index(value), least, most)
+    return operator.index(value)

@@ -1,0 +1,1 @@
+"""Rows in memory, mapped, streamed or on Dask, behind the one interface of source.py."""

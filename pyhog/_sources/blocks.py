@@ -1,0 +1,73 @@
+"""Chunks of any size, copied into blocks of one size. A source may then reuse its buffers."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding.arrays import Matrix, Vector
+from pyhog._sources.survey import Chunk, Layout
+
+BLOCK_VALUES = 1 << 21
+"""Larger blocks mix the rows better and start fewer threads, for more memory."""
+VALUES_PER_COLUMN = 16
+"""A block of a wide model has at least this many, to pay for its model-sized work."""
+ROW_OVERHEAD = 10
+"""What a pass keeps for each row, in values."""
+
+
+def blocks(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    block = None
+    for chunk in chunks:
+        block, taken = block or _Block(chunk.layout), 0
+        while (taken := block.take(chunk, taken)) < chunk.matrix.rows:
+            yield block.finish()
+            block = _Block(chunk.layout)
+    if block:
+        yield block.finish()
+
+
+class _Block:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._stored = layout, 0
+        self._room = max(BLOCK_VALUES, VALUES_PER_COLUMN * layout.columns)
+        self._values = np.empty(self._room)
+        self._index_type: Any = np.int32 if self._room < 2**31 else np.int64
+        self._indices: NDArray[Any] = np.empty(self._room * layout.sparse, self._index_type)
+        self._row_ends: list[NDArray[Any]] = []
+        self._labels: list[NDArray[Any]] = []
+        self._weights: list[Vector] = []
+
+    def take(self, chunk: Chunk, begin: int) -> int:
+        """Copies as many of the rows from `begin` on as fit, and returns where it stopped."""
+        matrix = chunk.matrix
+        if matrix.offsets is None or matrix.indices is None:
+            end = min(matrix.rows, begin + self._room // (matrix.columns + ROW_OVERHEAD))
+            values = matrix.values[begin:end].ravel()
+        else:
+            offsets = matrix.offsets[begin : begin + self._room // ROW_OVERHEAD + 1]
+            ends = offsets[1:] - np.int64(offsets[0])
+            costs = ends + ROW_OVERHEAD * np.arange(1, len(offsets))
+            end = begin + int(costs.searchsorted(self._room, "right"))
+            entries = slice(matrix.offsets[begin], matrix.offsets[end])
+            values = matrix.values[entries]
+            self._indices[self._stored : self._stored + len(values)] = matrix.indices[entries]
+            self._row_ends.append(self._stored + ends[: end - begin])
+        self._values[self._stored : self._stored + len(values)] = values
+        self._stored += len(values)
+        self._room -= len(values) + ROW_OVERHEAD * (end - begin)
+        self._labels.append(chunk.y[begin:end].copy())
+        if chunk.weights is not None:
+            self._weights.append(chunk.weights[begin:end].copy())
+        return end
+
+    def finish(self) -> Chunk:
+        layout, y, values = self._layout, np.concatenate(self._labels), self._values[: self._stored]
+        if layout.sparse:
+            offsets: NDArray[Any] = np.concatenate([[0], *self._row_ends], dtype=self._index_type)
+            matrix = Matrix(len(y), layout.columns, values, offsets, self._indices[: self._stored])
+        else:
+            matrix = Matrix(len(y), layout.columns, values.reshape(len(y), -1))
+        weights = np.concatenate(self._weights) if layout.weighted else None
+        return Chunk(matrix, y, weights, layout.names)

@@ -1,0 +1,159 @@
+"""Rows in memory, seen only through the C passes over them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding import passes
+from pyhog._binding.arrays import Matrix, Vector
+from pyhog._losses import SQUARED, Loss
+
+RowNumbers = NDArray[np.int64]
+
+
+class Sums(NamedTuple):
+    """Over rows, with their weights."""
+
+    gradient: Vector
+    loss: float
+    curvature: float
+    mistakes: float
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One part of the data."""
+
+    matrix: Matrix
+    targets: Vector
+    threads: int
+    loss: Loss = SQUARED
+    weights: Vector | None = None
+    """With mean 1 over all the parts."""
+    simulate: str | None = None
+    memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+    """What would otherwise be computed again. Losing it costs only time."""
+
+    @property
+    def count(self) -> int:
+        return self.matrix.rows
+
+    @property
+    def values_per_row(self) -> float:
+        return max(1.0, self.matrix.values.size / self.count)
+
+    def weights_of(self, rows: RowNumbers) -> Vector:
+        return np.ones(len(rows)) if self.weights is None else self.weights[rows]
+
+    def _options(self, work: float) -> dict[str, Any]:
+        threads = passes.threads_for(work, self.threads)
+        return {**self.loss.options(), "threads": threads, "epochs": 1}
+
+    def _pass(self, name: str, options: dict[str, Any], **arguments: object) -> None:
+        passes.fit_pass(name, self.matrix, self.targets, options, arguments)
+
+    def checked(self) -> "Rows":
+        options = self._options(self.matrix.values.size)
+        repeats = passes.check_data(self.matrix, self.targets, options)
+        return replace(self, matrix=self.matrix.without_repeats()) if repeats else self
+
+    def moments(self, shift: Vector) -> Vector:
+        """Three rows: over stored values, the sums of w (a - shift), w (a - shift)^2 and w."""
+        sums = np.zeros((3, self.matrix.columns))
+        options = self._options(self.matrix.values.size)
+        self._pass("moments", options, weights=self.weights, shift=shift, sums=sums)
+        return sums
+
+    def _evaluate(self, x: Vector, rows: RowNumbers | None, **more: object) -> Vector:
+        margins = np.empty(self.count if rows is None else len(rows))
+        options = self._options(len(margins) * self.values_per_row)
+        self._pass(
+            "evaluation", options, x=x, rows=rows, count=len(margins), margins=margins, **more
+        )
+        return margins
+
+    def margins(self, x: Vector, rows: RowNumbers | None = None) -> Vector:
+        return self._evaluate(x, rows)
+
+    def margins_at(self, x: Vector) -> Vector:
+        """Those of the last two models are kept: the current one, and the one on trial."""
+        for known, margins in self.memo.get("margins", []):
+            if np.array_equal(known, x):
+                return self._keep_margins(known, margins)
+        return self._keep_margins(x, self.margins(x))
+
+    def _keep_margins(self, x: Vector, margins: Vector) -> Vector:
+        others = [pair for pair in self.memo.get("margins", []) if pair[1] is not margins]
+        self.memo["margins"] = [(x, margins), *others[:1]]
+        return margins
+
+    def sums(self, x: Vector, rows: RowNumbers | None = None, **more: Vector) -> Sums:
+        sums = np.zeros(len(x) + 3)
+        margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **more)
+        if rows is None:
+            self._keep_margins(x, margins)
+        return Sums(sums[:-3], *sums[-3:].tolist())
+
+    def lengths(self, centre: Vector, metric: Vector) -> Vector:
+        """For each row, sum_j metric_j (a_j - centre_j)^2."""
+        if not np.array_equal(self.memo.get("metric", ()), metric):
+            lengths, zeros = np.empty(self.count), np.zeros(len(metric) + 1)
+            self._evaluate(zeros, None, lengths=lengths, centre=centre, metric=metric)
+            self.memo.update(lengths=lengths, metric=metric)
+        return np.asarray(self.memo["lengths"])
+
+    def sums_and_lengths(self, x: Vector, centre: Vector, metric: Vector) -> Sums:
+        """For an x that is an intercept alone, the same pass readies the lengths."""
+        lengths = np.empty(self.count)
+        sums = self.sums(x, lengths=lengths, centre=centre, metric=metric)
+        self.memo.update(lengths=lengths, metric=metric)
+        return sums
+
+    def gram(
+        self, rows: RowNumbers | None, factors: Vector, centre: Vector, scale: Vector
+    ) -> Vector:
+        """For each row of `factors`, the sum of factor b b^T, for b = ((a - centre) scale, 1)."""
+        sets, count = factors.shape
+        size = self.matrix.columns + 1
+        sums = np.zeros((sets, size, size))
+        options = self._options(count * self.values_per_row * (1 + self.values_per_row / 16))
+        arguments = {"factors": np.ascontiguousarray(factors), "centre": centre, "scale": scale}
+        if count:
+            self._pass("gram", options, rows=rows, count=count, sets=sets, sums=sums, **arguments)
+        return sums
+
+    def epoch(
+        self,
+        u: Vector,
+        *,
+        workers: int,
+        batch_size: int,
+        alpha: float,
+        seed: int,
+        average: bool,
+        **arguments: object,
+    ) -> Vector:
+        options = {
+            **self._options(0),
+            "threads": workers,
+            "simulation": self.simulate or "real-threads",
+            "schedule": "backoff",
+            "alpha": alpha,
+            "batch_size": batch_size,
+            "average": average,
+            "burn_in": 0.5,
+            "seed": seed,
+        }
+        result = u.copy()
+        self._pass("epoch", options, u=result, **{"weights": self.weights} | arguments)
+        return result
+
+    def most_workers(self) -> int:
+        """A simulation plays all that were asked for."""
+        return (
+            self.threads
+            if self.simulate
+            else int(self._options(self.matrix.values.size)["threads"])
+        )

@@ -1,0 +1,140 @@
+"""Parts that are read one after another, so that memory holds only a few at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._files.data import Data
+from pyhog._settings import Settings
+from pyhog._sources.blocks import blocks
+from pyhog._sources.rows import Rows
+from pyhog._sources.source import Epoch, Relay, T, add, quietly
+from pyhog._sources.survey import Chunk, Survey
+
+_NOT_CHUNKS = "fit needs y, or in place of X a source of (X, y) or (X, y, sample_weight) chunks"
+
+
+class Stream:
+    costly_passes = True
+
+    def __init__(self, source: Any, settings: Settings) -> None:
+        if isinstance(source, Iterator):
+            raise TypeError(
+                "fit reads its chunks several times, and an iterator gives them only once; pass "
+                "a function that makes the iterator, or a list"
+            )
+        if isinstance(source, str) or not (isinstance(source, Iterable) or callable(source)):
+            raise TypeError(_NOT_CHUNKS)
+        self._source, self._settings = source, settings
+        self._random = np.random.default_rng(settings.seed)
+        self._first_pass: tuple[int, int] | None = None
+        survey: Survey | None = self._total(partial(Survey.of, settings=settings))
+        if survey is None:
+            raise ValueError("the chunks have no rows")
+        self.survey = survey.finished()
+
+    @property
+    def epoch_rows(self) -> int:
+        return self.survey.census.rows
+
+    def total(self, task: Callable[[Rows], T]) -> T:
+        total: T = self._total(lambda block: task(self._rows(block)))
+        return total
+
+    def sweep(self, epoch: Epoch, u: Vector) -> Vector:
+        relay = Relay(epoch, u, self.epoch_rows)
+        shuffled = blocks(self._chunks(shuffled=True))
+        _overlapped(shuffled, lambda block, _done: relay.run(self._rows(block)))
+        return relay.result()
+
+    def _total(self, task: Callable[[Chunk], Any]) -> Any:
+        """None if there are no rows."""
+        total = None
+
+        def include(block: Chunk, done: int) -> None:
+            nonlocal total
+            with _rows_counted_from(done):
+                found = task(block)
+            total = add(total, found)
+
+        _overlapped(blocks(self._chunks(shuffled=False)), include)
+        return total
+
+    def _rows(self, block: Chunk) -> Rows:
+        self.survey.layout.require(block.layout)
+        return self.survey.rows(block, self._settings)
+
+    def _items(self, *, shuffled: bool) -> Any:
+        source = self._source
+        if not isinstance(source, Iterable):
+            return iter(source())
+        if shuffled and isinstance(source, Sequence):
+            return (source[int(number)] for number in self._random.permutation(len(source)))
+        return source
+
+    def _chunks(self, *, shuffled: bool) -> Iterator[Chunk]:
+        done, checksum, layout = 0, 0, None
+        for item in self._items(shuffled=shuffled):
+            X, y, weights = _unpacked(item)
+            if np.shape(X)[0] == np.size(y) == 0:
+                continue
+            with _rows_counted_from(done):
+                chunk = Chunk.of(X, y, weights, self._settings)
+            (layout := layout or chunk.layout).require(chunk.layout)
+            done += chunk.matrix.rows
+            if not getattr(self._source, "same_on_every_pass", False):
+                checksum += _checksum(chunk)
+            if self._first_pass and done > self._first_pass[0]:
+                break
+            yield chunk
+        this_pass = done, checksum % 2**64
+        self._first_pass = self._first_pass or this_pass
+        if this_pass != self._first_pass:
+            what = "values" if done == self._first_pass[0] else "number of rows"
+            raise ValueError(f"the chunks must be the same on every pass, but their {what} changed")
+
+
+def _checksum(chunk: Chunk) -> int:
+    """The chunks' add up to the same, however the rows are ordered and cut."""
+    values, y = chunk.matrix.values, np.ascontiguousarray(chunk.y)
+    words = [values.view(f"u{values.itemsize}"), *([] if y.dtype.hasobject else [y.view("u1")])]
+    return sum(int(each.sum(dtype=np.uint64)) for each in words)
+
+
+def _unpacked(item: Any) -> tuple[Any, Any, Any]:
+    if isinstance(item, Data) and item.y is not None:
+        return item.X, item.y, None
+    if not isinstance(item, tuple | list) or len(item) not in (2, 3) or np.isscalar(item[0]):
+        raise TypeError(_NOT_CHUNKS)
+    return item[0], item[1], item[2] if len(item) == 3 else None
+
+
+def _overlapped(stream: Iterable[Chunk], visit: Callable[[Chunk, int], None]) -> None:
+    """Visits each block, with the number of rows before it, while the next is read. The reading
+    stays on this thread, since a source such as a database connection may be tied to it."""
+    done = 0
+    running: Future[None] | None = None
+    with ThreadPoolExecutor(1) as pool:
+        for block in stream:
+            if running:
+                running.result()
+            running = pool.submit(quietly, visit, block, done)
+            done += block.matrix.rows
+        if running:
+            running.result()
+
+
+@contextmanager
+def _rows_counted_from(first: int) -> Iterator[None]:
+    """So that a message gives a row's number in the whole stream."""
+    try:
+        yield
+    except ValueError as error:
+        message = re.sub(r"(?<=\brow )\d+", lambda row: str(first + int(row[0])), str(error))
+        raise ValueError(message) from None

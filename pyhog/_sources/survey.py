@@ -1,0 +1,131 @@
+"""The first pass over the caller's data: checks, classes and the census."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding import arrays
+from pyhog._binding.arrays import Matrix, Vector
+from pyhog._losses.labels import distinct, require_two, signs
+from pyhog._settings import Settings
+from pyhog._sources import census
+from pyhog._sources.census import Census
+from pyhog._sources.rows import Rows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all chunks must agree on."""
+
+    columns: int
+    sparse: bool
+    weighted: bool
+    names: tuple[str, ...] | None
+
+    def require(self, other: Self) -> None:
+        if self.columns != other.columns:
+            raise ValueError(
+                f"X has {self.columns} columns in one part, and {other.columns} in another"
+            )
+        if self.sparse != other.sparse:
+            raise ValueError("X is sparse in one part and dense in another")
+        if self.weighted != other.weighted:
+            raise ValueError("one part has sample weights and another has none")
+        if self.names != other.names:
+            raise ValueError("X's columns have other names, or another order, in one of its parts")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Rows that are safe to read, with their labels and weights as the caller gave them."""
+
+    matrix: Matrix
+    y: NDArray[Any]
+    weights: Vector | None
+    names: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
+        if getattr(X, "ndim", 0) == 2:
+            settings.require_room_for(X.shape[1])  # before X is converted
+        matrix = arrays.as_matrix(X)
+        settings.require_room_for(matrix.columns)
+        weights = None if weights is None else arrays.as_weights(weights, matrix.rows)
+        y = settings.loss.column(y, matrix.rows)
+        if matrix.sparse:
+            matrix = Rows(matrix, np.zeros(matrix.rows), settings.threads).checked().matrix
+        return cls(matrix, y, weights, arrays.column_names(X))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.matrix.columns, self.matrix.sparse, self.weights is not None, self.names)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The surveys of two chunks add up to that of both."""
+
+    layout: Layout
+    census: Census
+    weight_unit: float
+    """What a weight of 1 in the census stands for, so that no sum of them overflows."""
+    classes: NDArray[Any] | None
+    class_weights: Vector
+
+    @classmethod
+    def of(cls, chunk: Chunk, settings: Settings) -> Self:
+        classes = distinct(chunk.y) if settings.loss.classifies else None
+        unit = 1.0 if chunk.weights is None else float(chunk.weights.max())
+        weights = None if chunk.weights is None else chunk.weights / (unit or 1)
+        targets = chunk.y if classes is None else np.zeros(chunk.matrix.rows)
+        found = census.take(Rows(chunk.matrix, targets, settings.threads, weights=weights))
+        return cls(chunk.layout, found, unit, classes, _weights_by_class(classes, chunk.y, weights))
+
+    def _in_unit(self, unit: float) -> tuple[Census, Vector]:
+        ratio = self.weight_unit / (unit or 1)
+        return replace(self.census, weight=self.census.weight * ratio), self.class_weights * ratio
+
+    def __add__(self, other: Self) -> Self:
+        self.layout.require(other.layout)
+        unit, classes = max(self.weight_unit, other.weight_unit), None
+        (ours, our_weights), (theirs, their_weights) = self._in_unit(unit), other._in_unit(unit)
+        weights = np.append(our_weights, their_weights)
+        if self.classes is not None and other.classes is not None:
+            labels = np.concatenate([self.classes, other.classes])
+            classes = distinct(labels, are_rows=False)
+            weights = _weights_by_class(classes, labels, weights)
+        return type(self)(self.layout, ours + theirs, unit, classes, weights)
+
+    def finished(self) -> Self:
+        """Refuses data that has no fit, once every chunk is in."""
+        if self.census.weight == 0:
+            raise ValueError("sample_weight is all zero; at least one weight must be non-zero")
+        if not np.isfinite(self.census.columns.variance).all():
+            raise ValueError("X has values whose squares overflow; rescale it")
+        if self.classes is None:
+            return self
+        require_two(self.classes)
+        if not self.class_weights.all():
+            raise ValueError("sample_weight leaves only one class; the logistic loss needs two")
+        mean_sign = float(np.diff(self.class_weights)[0] / self.class_weights.sum())
+        return replace(self, census=replace(self.census, target_mean=mean_sign))
+
+    def rows(self, chunk: Chunk, settings: Settings) -> Rows:
+        """The chunk as a part of all the data."""
+        targets = chunk.y if self.classes is None else signs(chunk.y, self.classes)
+        weights = chunk.weights
+        if weights is not None:
+            weights = weights / self.weight_unit * (self.census.rows / self.census.weight)
+        return Rows(
+            chunk.matrix, targets, settings.threads, settings.loss, weights, settings.simulate
+        )
+
+
+def _weights_by_class(
+    classes: NDArray[Any] | None, labels: NDArray[Any], weights: Vector | None
+) -> Vector:
+    members = [] if classes is None else [labels == label for label in classes]
+    totals = [np.count_nonzero(m) if weights is None else weights[m].sum() for m in members]
+    return np.array(totals, np.float64)

@@ -1,0 +1,167 @@
+"""Tables as people, Windows and spreadsheets save them."""
+
+import gzip
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pyhog
+from pyhog._files import opening
+from tests.support import shared
+
+CLEAN = "y,größe,b\n1,0.5,1234.25\n0,-2,3\n1,4,0.001\n"
+EXPECTED = ([[0.5, 1234.25], [-2, 3], [4, 0.001]], [1, 0, 1])
+FRAME = pd.read_csv(io.StringIO(CLEAN))
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table"
+
+    def write_and_read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return pyhog.read(path, **options)
+
+    return write_and_read
+
+
+def contents(data):
+    return data.X.tolist(), data.y.tolist()
+
+
+SPELLINGS = {
+    "clean": CLEAN,
+    **{repr(mark): CLEAN.replace(",", mark) for mark in ("\t", ";", "|", "  ", ", ")},
+    **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,\n", ",\n")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "decimal commas": SEMICOLONS,
+    "thousands": SEMICOLONS.replace("1234", "1.234"),
+    "quoted thousands": CLEAN.replace("1234.25", '"1,234.25"'),
+    "quoted": FRAME.to_csv(index=False, quoting=1),
+    "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
+    "minus sign": CLEAN.replace("-", "\u2212"),
+    "title": f"Results, as of 2024\n\n{CLEAN}".replace(", as", " as"),
+    "padded title": f"Results;;\n;;\n{SEMICOLONS}",
+    "sep line": f"sep=;\n{SEMICOLONS}",
+    "comments": f"# made by hand\n{CLEAN}# the end\n",
+    "numpy header": f"# {CLEAN}",
+    "pandas index": FRAME.to_csv(),
+    "r row names": FRAME.to_csv(index_label=False),
+    "no last newline": CLEAN.rstrip(),
+    "parquet": FRAME.set_index(pd.Index([7, 3, 4])).to_parquet(),
+    "gzipped parquet": gzip.compress(FRAME.to_parquet()),
+}
+
+
+@pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
+def test_every_spelling_reads_the_same(read, content):
+    data = read(content)
+    assert contents(data) == EXPECTED
+    assert (data.names, data.target) == (("größe", "b"), "y")
+
+
+@pytest.mark.parametrize("text", [CLEAN, SEMICOLONS])
+def test_without_a_header(read, text):
+    data = read(text.partition("\n")[2])
+    assert (contents(data), data.names, data.target) == (EXPECTED, None, 0)
+
+
+@pytest.mark.parametrize("target", ["kind", 2, -1, "2"])
+@pytest.mark.parametrize("form", ["to_csv", "to_parquet"])
+def test_a_text_target_and_an_ignored_column(read, target, form):
+    frame = pd.DataFrame({"id": ["a,\nb", "c"], "x": [True, False], "kind": ["007 x", "é"]})
+    data = read(getattr(frame, form)(index=False), target=target, ignore=["id"])
+    assert contents(data) == ([[1], [0]], ["007 x", "é"])
+
+
+@given(
+    values=st.lists(
+        st.lists(st.floats(-1e30, 1e30), min_size=3, max_size=3), min_size=1, max_size=30
+    ),
+    marks=st.sampled_from([",.", "\t.", ";,", "\t,"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_round_trip_in_small_blocks(read, values, marks, end):
+    frame = pd.DataFrame(values, columns=list("yab"))
+    text = frame.to_csv(index=False, sep=marks[0], decimal=marks[1], lineterminator=end)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(opening, "BLOCK_BYTES", 200)
+        data = read(text, decimal=marks[1])
+        with pytest.raises(ValueError, match=f"line {len(values) + 2}, column 2"):
+            read(text + marks[0].join("12x"), decimal=marks[1])
+    assert np.c_[data.y, data.X].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        (CLEAN.replace("-2", "two"), {}, r"line 3, column 1 \('größe'\): 'two' is not a number"),
+        (CLEAN.replace("-2", ""), {}, "line 3, column 1 .*empty"),
+        (CLEAN.replace("-2", "NaN"), {}, "line 3, column 1 .*'NaN'"),
+        (CLEAN.replace("-2", "5%"), {}, "line 3, column 1"),
+        (CLEAN.replace("-2", "-2,7"), {}, "line 3: the row has 4 cells"),
+        (CLEAN + "Total,2.5,1237\n", {}, "line 5, column 0"),
+        (SEMICOLONS.replace("0,001", "0.001"), {}, "line 4, column 2 .*--decimal"),
+        ("y;a\n1;1.234\n0;17\n", {}, "line 2: '1.234' may have .*--decimal"),
+        ("y\ta\n1\t1,234\n0\t17\n", {}, "line 2: '1,234' may have"),
+        ("0,1,2\n1.5,2,3\n", {}, "line 1 may be a header.*--header"),
+        ("1,oops,2,7\n1,2,3,4\n", {}, r"line 1 \(column 1, 'oops'\) may be"),
+        ("1,,2\n1,2,3\n1,2,3\n", {}, "line 1, column 1: the cell is empty"),
+        ("y,a\n", {}, "no rows"),
+        ("1\n2\n", {}, "no columns for features"),
+        (CLEAN, {"target": "z"}, "no column named 'z'; it has 'y'"),
+        (CLEAN, {"target": 3}, "no column 3"),
+        (FRAME.to_parquet()[:-9], {}, "truncated"),
+        (FRAME.replace(3, np.nan).to_parquet(), {}, r"row 1, column 2 \('b'\)"),
+        (FRAME.astype({"b": str}).to_parquet(), {}, "string in column 2"),
+    ],
+    ids=range(19),
+)
+def test_faults_and_doubts_are_named(read, content, options, cause):
+    with pytest.raises(ValueError, match=f"table.*{cause}"):
+        read(content, **options)
+
+
+def test_options_settle_doubts(read):
+    assert read("y;a\n1;1.234\n", decimal=",").X.tolist() == [[1234]]
+    assert read("y;a\n1;1.234\n", decimal=".").X.tolist() == [[1.234]]
+    assert [len(read("0,1,2\n1.5,2,3\n", header=flag).y) for flag in (True, False)] == [1, 2]
+    assert read("y,цена\n1,2\n".encode("cp1251"), encoding="cp1251").names == ("цена",)
+
+
+def test_a_prediction_table_is_matched_to_the_model(read):
+    model = pyhog.fit(read(CLEAN))
+    expected = model.predict(EXPECTED[0]).tolist()
+    assert model.predict(read(FRAME[["y", "b", "größe"]].to_csv(index=False))).tolist() == expected
+    labelled = read(FRAME[["b", "y", "größe"]].to_csv(index=False), like=model)
+    assert (model.predict(labelled).tolist(), labelled.y.tolist()) == (expected, [1, 0, 1])
+    with pytest.warns(UserWarning, match="'note'"):
+        data = read(FRAME[["b", "größe"]].assign(note="text").to_csv(index=False), like=model)
+    assert (model.predict(data).tolist(), data.y) == (expected, None)
+    with pytest.raises(ValueError, match="lacks the model's column 'b'"):
+        read("y,größe\n1,2\n", like=model)
+
+    unnamed = pyhog.fit(read("1.5,2,7\n4,1,8\n3,3,0\n", target=-1))
+    assert read("5.5,6,7\n", like=unnamed).y.tolist() == [7]
+    assert read("5.5,6\n", like=unnamed).y is None
+
+
+def test_a_missing_extra_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(ImportError, match="pip install pyarrow"):
+        read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    "name", ["higgs_10k.csv", pytest.param("forest.csv.gz", marks=pytest.mark.slow)]
+)
+def test_real_files_read_as_in_pandas(name):
+    data = pyhog.read(shared(f"data/{name}"))
+    expected = pd.read_csv(shared(f"data/{name}"), header=None)
+    np.testing.assert_allclose(np.c_[data.y, data.X], expected.to_numpy(), rtol=1e-15)
