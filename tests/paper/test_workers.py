@@ -36,8 +36,10 @@ def test_real_threads(loss, density, mode, threads):
     serial = relative_gaps(*case, threads=1, **settings)
     threaded = relative_gaps(*case, threads=threads, mode=mode, **settings)
     assert serial[1] < 1e-5
-    assert threaded[1] < NEGLIGIBLE[1]
-    assert threaded[0] < 4 * serial[0] + 1e-3
+    if mode == "synchronous":
+        assert (threaded < [4 * serial[0] + 1e-3, NEGLIGIBLE[1]]).all()
+    else:  # a paused thread lands an early step late; the simulations below hold the close bounds
+        assert (threaded < [0.05, 1e-3]).all()
 
 
 @pytest.mark.parametrize("threads", [2, 10, 64])
