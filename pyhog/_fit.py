@@ -1,9 +1,8 @@
 """A fitted model with nothing to tune."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from pyhog._files.data import Data
 from pyhog._inference import sandwich
 from pyhog._machine import limits
 from pyhog._model.model import Model
+from pyhog._model.summary import listed
 from pyhog._optimise.loop import Optimiser, Stop
 from pyhog._optimise.objective import Objective
 from pyhog._paper.run import Simulation
@@ -99,55 +99,87 @@ def fit(
         chunk = Chunk.of(X, y, sample_weight, settings)
         survey = Survey.of(chunk, settings).finished()
         source = InMemory(survey.rows(chunk, settings))
-    return replace(
-        fit_source(source, survey, settings),
-        names=data.names or survey.layout.names,
+    return fit_source(
+        source,
+        survey,
+        settings,
+        names=data.names,
         target=data.target,
         index_base=getattr(X, "index_base", None) if survey.layout.sparse else None,
     )
 
 
-def fit_source(source: Source, survey: Survey, settings: Settings) -> Model:
-    objective = Objective(survey.census, settings.loss, settings.l2, settings.intercept)
+def fit_source(
+    source: Source,
+    survey: Survey,
+    settings: Settings,
+    *,
+    names: tuple[str, ...] | None = None,
+    target: str | int | None = None,
+    index_base: int | None = None,
+) -> Model:
+    objective = Objective(
+        survey.census,
+        settings.loss,
+        settings.l2,
+        settings.intercept,
+        weighted=survey.layout.weighted,
+    )
     with _progress_bar(settings.tol, shown=settings.progress) as report:
         optimiser = Optimiser(objective, source, settings.seed, settings.max_epochs, report)
-        stop, covariance = (
+        stop, errors = (
             sandwich.optimise_for_inference(optimiser, settings.tol)
             if settings.stderr
             else (optimiser.run(settings.tol), None)
         )
-    if stop != "converged":
-        warnings.warn(_why_not(stop, optimiser, settings.tol), ConvergenceWarning, stacklevel=3)
-    return Model(
+    model = Model(
         loss=settings.loss.name,
         l2=settings.l2,
         coef=optimiser.point.x[:-1],
         intercept=float(optimiser.point.x[-1]),
         has_intercept=settings.intercept,
         classes=survey.classes,
-        names=survey.layout.names,
-        target=None,
-        index_base=None,
+        names=names or survey.layout.names,
+        target=target,
+        index_base=index_base,
         rows=survey.census.weighted_rows,
         objective=optimiser.point.value,
         converged=stop == "converged",
         epochs=optimiser.epochs,
-        _covariance=covariance,
+        _covariance=errors.covariance if errors else None,
+        _caveats=errors.caveats if errors else None,
     )
+    if stop != "converged":
+        why = _why_not(stop, optimiser, settings.tol, model._column_names())
+        warnings.warn(why, ConvergenceWarning, stacklevel=3)
+    elif errors and not errors.precise:
+        why = "the fit is within tol, but not yet within a tenth of every standard error"
+        warnings.warn(
+            f"{why}; centre the columns or raise max_epochs", ConvergenceWarning, stacklevel=3
+        )
+    return model
 
 
-def _why_not(stop: Stop, optimiser: Optimiser, tol: float) -> str:
+def _why_not(stop: Stop, optimiser: Optimiser, tol: float, names: Sequence[str]) -> str:
     if stop == "separable":
         return (
             "the classes are separable, so no finite optimum exists with l2 = 0. The model "
             "separates them, but its scale and probabilities are arbitrary; set l2 above 0"
         )
-    gap = optimiser.gap / max(optimiser.point.value, optimiser.floor)
-    advice = "raise max_epochs, l2 or tol" if stop == "max_epochs" else "rounding allows no more"
-    return (
-        f"stopped after {optimiser.epochs} epochs at a relative gap of at most about {gap:.1e}, "
-        f"with tol = {tol:g}; {advice}"
+    dependent, gap = optimiser.verdict.dependent, optimiser.proven_gap()
+    where = (
+        "and cannot tell how far the optimum is"
+        if gap is None
+        else f"at a relative gap of at most {gap:.1e}"
     )
+    advice = "raise max_epochs, l2 or tol" if stop == "max_epochs" else "rounding allows no more"
+    message = f"stopped after {optimiser.epochs} epochs {where}, with tol = {tol:g}; {advice}"
+    if dependent:
+        message += (
+            f". These columns are nearly dependent: {listed([names[j] for j in dependent])}. "
+            "Centre them, take their differences, leave one out, or raise l2"
+        )
+    return message
 
 
 @contextmanager

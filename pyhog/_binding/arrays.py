@@ -43,10 +43,18 @@ class Matrix:
 
     def without_repeats(self) -> "Matrix":
         """A copy of valid sparse rows in which each index is stored once."""
-        parts = self.values, self.indices, self.offsets
-        X = scipy.sparse.csr_array(parts, (self.rows, self.columns), np.float64, copy=True)
+        X = self.view().astype(np.float64, copy=True)
         X.sum_duplicates()
         return _from_csr(X)
+
+    def view(self) -> Any:
+        """As a NumPy or SciPy array."""
+        if not self.sparse:
+            return self.values
+        X = scipy.sparse.csr_array((self.rows, self.columns), dtype=self.values.dtype)
+        # The constructor would copy indices that fit in a narrower type.
+        X.data, X.indices, X.indptr = self.values, self.indices, self.offsets
+        return X
 
 
 def column_names(X: Any) -> tuple[str, ...] | None:

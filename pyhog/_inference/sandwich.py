@@ -1,90 +1,110 @@
 """The paper's H^-1 Sigma H^-1 / N, estimated at the fitted model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._optimise.algebra import dot, reciprocal
+from pyhog._inference.design import Design
+from pyhog._inference.leverage import widening
+from pyhog._inference.separation import separated
+from pyhog._optimise.algebra import dot
+from pyhog._optimise.basis import Basis
+from pyhog._optimise.curvature import Curvature
 from pyhog._optimise.loop import Optimiser, Stop
-from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.objective import Point
 from pyhog._sources.rows import Rows
-from pyhog._sources.source import Source
 
 ERROR_SHARE = 0.1
 """The optimiser's remaining error, as a share of a standard error."""
-COLLINEAR = 1e-12
-"""An eigenvalue of the Hessian with a unit diagonal, as a share of the largest."""
 
 
 @dataclass(frozen=True)
 class Sandwich:
     covariance: Vector
-    """Of the coefficients and then the intercept; NaN for those that are not identified."""
-    newton_step: Vector
+    """Of the coefficients and then the intercept; NaN for those that have none."""
+    caveats: dict[str, list[int]]
+    """For each reason that an error is not plain HC0, the positions of those that it holds for."""
     decrement: float
+    precise: bool
+    """Whether Newton's step is under ERROR_SHARE of every standard error."""
 
 
-def _sums(rows: Rows, objective: Objective, x: Vector, scale: Vector) -> tuple[Vector, float]:
-    weights, margins = (
-        np.ones(rows.count) if rows.weights is None else rows.weights,
-        rows.margins_at(x),
+def _squared_pulls(rows: Rows, curvature: Curvature) -> Vector:
+    return curvature.pulls(rows) ** 2
+
+
+def _expected_squares(rows: Rows, curvature: Curvature) -> Vector:
+    return curvature.of(rows) * rows.weights_of(None)
+
+
+def _twice_weighted(rows: Rows, x: Vector) -> tuple[Vector, float]:
+    squares = rows.weights_of(None) ** 2
+    return replace(rows, weights=squares).sums(x).gradient, float(squares.sum())
+
+
+def _penalty_noise(design: Design, basis: Basis, x: Vector) -> Vector:
+    """Each row's gradient has its share of the penalty's too."""
+    gradient, squares = design.source.total(partial(_twice_weighted, x=x))
+    penalty = design.objective.l2 * (basis.directions[:, :-1] @ x[:-1])
+    half = np.outer(basis.directions @ gradient + squares / 2 * penalty, penalty)
+    return np.asarray(half + half.T) / design.objective.count
+
+
+def sandwich(design: Design, point: Point) -> Sandwich:
+    objective, curvature = design.objective, Curvature(point.x)
+    pulls, expected = (
+        partial(each, curvature=curvature) for each in (_squared_pulls, _expected_squares)
     )
-    pulls = weights * rows.loss.slopes(margins, rows.targets)
-    factors = [weights * rows.loss.curvatures(margins, rows.targets), pulls**2]
-    factors += [weights * pulls] if objective.l2 > 0 else []
-    return objective.gram(rows, None, np.array(factors), scale), dot(weights, weights)
+    hessian, noise, *weighted = design.grams(curvature.of, pulls, *[expected] * objective.weighted)
+    basis = design.basis(curvature.of, objective.l2, hessian)
+    directions, noise = basis.directions, design.in_basis(basis, pulls, noise)
+    if objective.l2:
+        noise += _penalty_noise(design, basis, point.x)
+    covariance = directions.T @ noise @ directions / objective.count
 
-
-def sandwich(objective: Objective, source: Source, point: Point) -> Sandwich:
-    scale = np.append(np.sqrt(reciprocal(objective.spread)), 1)
-    (hessian, noise, *cross), weight_squares = source.total(
-        partial(_sums, objective=objective, x=point.x, scale=scale)
+    spread = directions
+    if objective.weighted or objective.l2:
+        spread = design.in_basis(basis, expected, (weighted or [hessian])[0]) @ directions
+    factors = widening(
+        design, curvature, basis, (spread * directions).sum(axis=0) / objective.count
     )
-    hessian += np.diag(objective.penalty_in(scale))
-    if cross:  # each row's gradient has its share of the penalty's too
-        penalty = objective.l2 * scale * np.append(point.x[:-1], 0)
-        half = np.outer(cross[0][-1] + weight_squares / objective.count / 2 * penalty, penalty)
-        noise += half + half.T
-
-    unit = np.sqrt(reciprocal(hessian.diagonal()))
-    unit[-1] *= objective.intercept
-    values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
-    kept = values > COLLINEAR * values[-1]
-
-    # Row j of `directions` says how parameter j moves along each eigenvector.
-    directions = (scale * unit)[:, None] * vectors
-    directions[-1] -= objective.centre @ directions[:-1]
-    solve = directions[:, kept] / values[kept] @ (vectors[:, kept].T * unit)
-    covariance = solve @ noise @ solve.T / objective.count
-
-    squares = np.square(directions)
-    unknown = squares[:, ~kept].sum(axis=1) > 1e-10 * squares.sum(axis=1)
+    reasons = {"separated": np.zeros(objective.size, bool), "collinear": basis.dependent}
+    if objective.loss.has_tail:
+        plain = design.basis(curvature.of, 0, hessian) if objective.l2 else basis
+        reasons["separated"] = separated(design, point, plain)
     if objective.l2 == 0:  # a constant column is collinear with the intercept
         constant = objective.spread == 0
-        unknown |= np.append(constant, (objective.centre[constant] != 0).any())
-    covariance[unknown] = covariance[:, unknown] = np.nan
-    step = solve @ objective.gradient_in(scale, point.gradient)
-    return Sandwich((covariance + covariance.T) / 2, step, float(step @ point.gradient) / 2)
+        reasons["collinear"] |= np.append(constant, (objective.centre[constant] != 0).any())
+    reasons |= {"too few rows": np.isnan(factors), "widened": factors > 1}
+    factors[reasons["separated"] | reasons["collinear"]] = np.nan
+    covariance = (covariance + covariance.T) / 2 * factors * factors[:, None]
+
+    explained, caveats = np.zeros(objective.size, bool), {}
+    for reason, holds in reasons.items():
+        if (holds & ~explained).any():
+            caveats[reason] = np.flatnonzero(holds & ~explained).tolist()
+        explained |= holds
+    step = basis.newton(point.gradient, objective.loss.dispersion(point.value))[0]
+    precise = not (step**2 > ERROR_SHARE**2 * covariance.diagonal()).any()
+    return Sandwich(covariance, caveats, -dot(step, point.gradient) / 2, precise)
 
 
-def optimise_for_inference(optimiser: Optimiser, tol: float) -> tuple[Stop, Vector | None]:
-    """Goes on until Newton's step is under ERROR_SHARE of every standard error."""
+def optimise_for_inference(optimiser: Optimiser, tol: float) -> tuple[Stop, Sandwich | None]:
+    """Goes on past `tol`, as far as it can, until the estimate is precise."""
     objective, stop = optimiser.objective, optimiser.run(tol)
     # Under a well-specified model, a gap of variance / 2N is one standard error.
     variance = objective.loss.dispersion(optimiser.point.value)
     most_gap = (ERROR_SHARE / 4) ** 2 * variance / (2 * objective.count)
-    while stop == "converged":
-        if (stop := optimiser.run(tol, most_gap)) != "converged":
-            break
-        found = sandwich(objective, optimiser.source, optimiser.point)
-        errors = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
-        at_rounding = most_gap <= 1e-14 * optimiser.point.value + tol * optimiser.floor
-        if at_rounding or not (np.abs(found.newton_step) > ERROR_SHARE * errors).any():
-            return stop, found.covariance
+    while True:
+        further = optimiser.run(tol, most_gap) if stop == "converged" else stop
+        if further == "separable":
+            return further, None
+        found = sandwich(Design(objective, optimiser.source), optimiser.point)
+        if optimiser.point.value <= optimiser.floor:  # an exact fit, whose errors are rounding
+            return stop, replace(found, precise=True)
+        if found.precise or further != "converged" or most_gap <= tol * optimiser.floor:
+            return stop, found
         optimiser.whiten().sharpen(np.inf)
         most_gap = min(most_gap, found.decrement) / 100
-    return stop, None if stop == "separable" else sandwich(
-        objective, optimiser.source, optimiser.point
-    ).covariance

@@ -28,6 +28,10 @@ class Logistic(Loss):
         small = np.exp(-np.minimum(np.abs(z), FARTHEST))
         return np.asarray(small / (1 + small) ** 2)
 
+    def overshoots(self, z: Vector, y: Vector, moves: Vector) -> Vector:
+        wrong, towards = np.abs(self.slopes(z, y)), y * moves
+        return np.asarray(np.maximum(towards * (1 - wrong), -towards * wrong))
+
     def link(self, mean: float) -> float:
         return float(2 * np.arctanh(mean * (1 - 1e-16)))
 

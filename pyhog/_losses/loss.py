@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
@@ -44,6 +45,11 @@ class Loss(ABC):
 
     @abstractmethod
     def curvatures(self, z: Vector, y: Vector) -> Vector: ...
+
+    def overshoots(self, z: Vector, y: Vector, moves: Vector) -> Vector:
+        """How far slope + curvature x move has gone towards the end of the slopes that the loss
+        can have, which is where its conjugate ends: at 1 it is there."""
+        return np.zeros_like(z)
 
     @abstractmethod
     def link(self, mean: float) -> float:

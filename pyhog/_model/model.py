@@ -13,7 +13,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._features.matching import matched
 from pyhog._model import storage
 from pyhog._model.margins import margins
-from pyhog._model.summary import table
+from pyhog._model.summary import class_note, error_notes, table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +38,8 @@ class Model:
     converged: bool
     epochs: int
     _covariance: Vector | None
+    _caveats: dict[str, list[int]] | None = None
+    """As in summary.CAVEATS. None in models from before there were any."""
 
     def decision_function(self, X: Any, *, threads: int | None = None) -> Vector:
         """The margins `X @ coef + intercept`. A data frame's columns are matched by name."""
@@ -55,12 +57,12 @@ class Model:
 
     @property
     def covariance(self) -> Vector | None:
-        """Of `coef`, with stderr=True. NaN for coefficients that are not identified."""
+        """Of `coef`, with stderr=True. NaN for those that have none; `summary` says why."""
         return None if self._covariance is None else self._covariance[:-1, :-1]
 
     @property
     def stderr(self) -> Vector | None:
-        """Of `coef`, with stderr=True. NaN for coefficients that are not identified."""
+        """Of `coef`, with stderr=True. NaN for those that have none; `summary` says why."""
         return None if self._covariance is None else self._errors()[:-1]
 
     @property
@@ -82,18 +84,22 @@ class Model:
 
     def summary(self) -> str:
         """A table of the coefficients, with z and p values if there are standard errors."""
-        names = [
-            *(self.names or (f"x{j + (self.index_base or 0)}" for j in range(len(self.coef)))),
-            "(intercept)",
-        ]
+        names = [*self._column_names(), "(intercept)"]
         order = [len(self.coef)] * self.has_intercept + list(range(len(self.coef)))
         values = np.append(self.coef, self.intercept)[order]
-        errors = None if self._covariance is None else self._errors()[order]
-        return table(self._heading(), [names[j] for j in order], values, errors)
+        errors = None if self._covariance is None else self._errors()
+        notes = [] if errors is None else error_notes(names, errors, self._caveats)
+        if self.classes is not None:
+            notes.insert(0, class_note(self.classes))
+        shown = None if errors is None else errors[order]
+        return table(self._heading(), [names[j] for j in order], values, shown, notes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `pyhog.load`. If that fails, any file already there stays whole."""
         storage.save(self, path)
+
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{j + (self.index_base or 0)}" for j in range(len(self.coef)))
 
     def _heading(self) -> str:
         return f"{self._description()}, l2 = {self.l2:.3g}"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyhog import _losses
+from pyhog._model.summary import CAVEATS
 
 FORMAT, VERSION = "pyhog.model", 1
 
@@ -38,6 +39,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "version": VERSION,
         "columns": len(model.coef),
         "has_covariance": model._covariance is not None,
+        "caveats": model._caveats,
     }
     fields |= {name: getattr(model, name) for name in FIELDS} | {
         "classes": None,
@@ -134,7 +136,14 @@ def _version_1(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         or (names is not None and len(names) != columns)
     ):
         raise ValueError("its loss, classes and names do not agree")
+    caveats = fields.get("caveats")
+    if caveats is not None and not all(
+        reason in CAVEATS and all(type(j) is int and 0 <= j <= columns for j in positions)
+        for reason, positions in dict.items(caveats)
+    ):
+        raise ValueError(f"caveats is {caveats!r:.40}")
     return {name: fields[name] for name in FIELDS} | {
+        "_caveats": caveats,
         "coef": numbers("coef.f64", columns),
         "names": names and tuple(names),
         "classes": classes and np.array(classes, fields["class_type"]),

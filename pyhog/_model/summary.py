@@ -1,13 +1,32 @@
 """The table of coefficients."""
 
 import math
+from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
+
+MOST_LISTED = 12
+"""Names in one message."""
+CAVEATS = {
+    "separated": "Separation: some rows can be predicted perfectly, so the data sets no limit to",
+    "collinear": "Not identified, being collinear or constant",
+    "too few rows": "No error, since the fit passes through the rows that it rests on (leverage 1)",
+    "widened": "Errors widened to allow for high leverage, since they rest on few rows",
+}
 
 
 def printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
+    return ", ".join(map(printable, names[:MOST_LISTED])) + more
 
 
 def _inference(value: float, error: float) -> list[str]:
@@ -22,21 +41,37 @@ def _inference(value: float, error: float) -> list[str]:
     return [f"{error:.4g}", *test, f"{value - reach:.5g}", f"{value + reach:.5g}"]
 
 
-def table(heading: str, names: list[str], values: Vector, errors: Vector | None) -> str:
+def class_note(classes: NDArray[Any]) -> str:
+    negative, positive = classes.tolist()
+    return f"A positive coefficient favours the class {positive!r} over {negative!r}."
+
+
+def error_notes(
+    names: list[str], errors: Vector, caveats: dict[str, list[int]] | None
+) -> list[str]:
+    """The intercept is last in `names` and `errors`, and is named first."""
+    if caveats is None:
+        caveats = {"collinear": np.flatnonzero(np.isnan(errors)).tolist()}
+    notes = ["Standard errors are robust (sandwich, HC0)."]
+    for reason, positions in caveats.items():
+        named = [names[j] for j in sorted(positions, key=lambda j: j < len(names) - 1)]
+        notes += [f"{CAVEATS[reason]}: {listed(named)}."] * bool(named)
+    return notes
+
+
+def table(
+    heading: str, names: list[str], values: Vector, errors: Vector | None, notes: list[str]
+) -> str:
     from tabulate import tabulate  # slow to import, and seldom needed
 
     header = ["", "coef"]
     rows = [[printable(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
-    notes = []
     if errors is not None:
         header += ["std err", "z", "p", "2.5%", "97.5%"]
         rows = [
             row + _inference(*pair)
             for row, *pair in zip(rows, values.tolist(), errors.tolist(), strict=True)
         ]
-        notes.append("Standard errors are robust (sandwich, HC0).")
-        if unknown := [row[0] for row in rows if row[2] == "n/a"]:
-            notes.append(f"Not identified, being collinear or constant: {', '.join(unknown)}.")
     alignment = ("left",) + ("right",) * (len(header) - 1)
     text = tabulate(rows, header, disable_numparse=True, colalign=alignment)
     return "\n".join([heading, "", text, *([""] if notes else []), *notes])

@@ -5,6 +5,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 
+EPSILON = float(np.finfo(np.float64).eps)
 RIDGE = 1e-13
 """On a unit diagonal. Directions flatter than this are lost to rounding."""
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._optimise import sample
 from pyhog._optimise.algebra import dot, reciprocal
 from pyhog._optimise.objective import Objective
+from pyhog._optimise.sample import Sample, draw, every_row
 from pyhog._sources.rows import RowNumbers, Rows, Sums
 
 FEWEST_SAMPLED = 16
@@ -35,7 +35,7 @@ class Drawn:
     """Kept with the rows, for as long as their curvatures change by little."""
 
     size: int
-    rows: sample.Sample
+    rows: Sample
     drawn_shares: Vector
     summed_shares: Vector
     light_sum: Vector
@@ -58,7 +58,7 @@ class HessianTask:
     def __call__(self, rows: Rows, x: Vector, curvature: float) -> Hessians:
         """`curvature` is the loss's mean second derivative at x."""
         gram = partial(self.objective.gram, rows, scale=self.scale)
-        drawn = self._light_rows(rows, x, curvature)
+        drawn = self._light_rows(rows, x)
         heavy = drawn.rows.heavy
         factors = _curvatures(rows, x, heavy)
         loss = drawn.light_sum + gram(heavy, factors[None])[0]
@@ -75,30 +75,40 @@ class HessianTask:
         sums = rows.sums(x)
         return sums, self(rows, x, sums.curvature / rows.count)
 
+    def sample(self, rows: Rows, x: Vector) -> tuple[RowNumbers | None, Vector | float]:
+        """The rows that it summed at x, and how many each stands for."""
+        if self.exact:
+            return None, 1.0
+        kept: Drawn | None = rows.memo.get(Drawn)
+        drawn = kept.rows if kept and kept.size == self.size else self._draw(rows, x)
+        return np.append(drawn.heavy, drawn.light), np.append(
+            np.ones(len(drawn.heavy)), drawn.multiplicity
+        )
+
     def _lengths(self, rows: Rows) -> Vector:
         return rows.lengths(self.objective.centre, reciprocal(self.objective.spread))
 
-    def _draw(self, rows: Rows, x: Vector, curvature: float) -> sample.Sample:
+    def _draw(self, rows: Rows, x: Vector) -> Sample:
         """Long rows, as those of a rare category are, get a greater chance."""
         if self.exact:
-            return sample.every_row(rows.count)
+            return every_row(rows.count)
         importance = self._lengths(rows) + self.objective.size / 2
         if rows.weights is not None:
             importance *= rows.weights
         if not rows.loss.quadratic and x[:-1].any():
-            importance *= (
-                rows.loss.curvatures(rows.margins_at(x), rows.targets) + curvature / SURE_ROWS
-            )
+            curvatures = rows.loss.curvatures(rows.margins_at(x), rows.targets)
+            curvatures += curvatures.mean() / SURE_ROWS
+            importance *= curvatures
         size = max(FEWEST_SAMPLED, math.ceil(self.size * rows.count / self.objective.count))
-        return sample.draw(importance, size, np.random.default_rng(self.seed))
+        return draw(importance, size, np.random.default_rng(self.seed))
 
-    def _light_rows(self, rows: Rows, x: Vector, curvature: float) -> Drawn:
+    def _light_rows(self, rows: Rows, x: Vector) -> Drawn:
         """Redraws or re-sums them only if their curvatures have changed by much."""
 
-        def shares_of(chosen: sample.Sample) -> Vector:
+        def shares_of(chosen: Sample) -> Vector:
             return _curvatures(rows, x, chosen.light) * chosen.multiplicity
 
-        def summed(chosen: sample.Sample, drawn_shares: Vector, shares: Vector) -> Drawn:
+        def summed(chosen: Sample, drawn_shares: Vector, shares: Vector) -> Drawn:
             light_sum = self.objective.gram(rows, chosen.light, shares[None], self.scale)[0]
             rows.memo[Drawn] = drawn = Drawn(self.size, chosen, drawn_shares, shares, light_sum)
             return drawn
@@ -111,7 +121,7 @@ class HessianTask:
                 return old
             if _unevenness(shares, old.drawn_shares) <= MOST_UNEVENNESS:
                 return summed(old.rows, old.drawn_shares, shares)
-        chosen = self._draw(rows, x, curvature)
+        chosen = self._draw(rows, x)
         shares = shares_of(chosen)
         return summed(chosen, shares, shares)
 

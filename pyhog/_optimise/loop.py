@@ -8,7 +8,10 @@ import numpy as np
 
 from pyhog._optimise import salvage
 from pyhog._optimise.algebra import dot
+from pyhog._optimise.certificate.bound import Verdict
+from pyhog._optimise.conjugate import Conjugate
 from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.products import Products
 from pyhog._optimise.scaled import Scaled
 from pyhog._optimise.whitened import Whitened, sample_size
 from pyhog._settings import MOST_MATRIX_COLUMNS
@@ -22,7 +25,16 @@ LEAST_TRUST = 1e-9
 GUESSES = 3
 """Interpolations, at a costly pass each, before a bad step is cut back by a search."""
 
-Stop = Literal["converged", "separable", "stalled", "max_epochs"]
+FEW_ROWS = 400
+"""With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
+SLOW_EPOCHS, SLOW_GAIN = 10, 10
+"""Wide data goes on by conjugate gradients once that many epochs gain less than this factor."""
+PRODUCTS_PER_EPOCH = 20
+"""Hessian products count against `max_epochs` at this rate."""
+PASS_OVERHEAD = 3e5
+"""What Python costs a pass, in values read."""
+
+Stop = Literal["converged", "separable", "stalled", "blind", "max_epochs"]
 
 
 @dataclass
@@ -35,27 +47,50 @@ class Optimiser:
 
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.seed)
-        narrow = self.objective.size - 1 <= ALWAYS_WHITEN
-        self.method: Whitened | Scaled = (
-            Whitened(self.objective, self.source, self.random)
-            if narrow
-            else Scaled(self.objective, self.source)
-        )
+        self.products = Products(self.objective, self.source)
+        self.method = self._first_method()
         self.point: Point = self.method.start()
         self.floor = self.objective.floor(self.point)
-        self.epochs, self.gap = 0, np.inf
+        self.steps, self.verdict = 0, Verdict(np.inf)
+        self._estimates: list[float] = []
+        self._misleadings = self._distrusted_until = 0
+
+    def _first_method(self) -> Whitened | Scaled | Conjugate:
+        if self.objective.size - 1 <= ALWAYS_WHITEN:
+            return Whitened(self.objective, self.source, self.random)
+        if self.objective.count <= FEW_ROWS and self.products.row_space:
+            return Conjugate(self.products)
+        return Scaled(self.products)
+
+    @property
+    def epochs(self) -> int:
+        return min(self.max_epochs, self.steps + self.products.spent // PRODUCTS_PER_EPOCH)
 
     def whiten(self) -> Whitened:
         if not isinstance(self.method, Whitened):
             self.method = Whitened(self.objective, self.source, self.random)
         return self.method
 
-    def _whitening_pays(self) -> bool:
-        """Costs are in values read from memory."""
+    def _products_before_whitening(self) -> float:
+        """Until they and the epochs have cost as much as a Hessian, in values read from memory."""
         count, size = self.objective.count, self.objective.size
+        if size - 1 > NEVER_WHITEN:
+            return np.inf
         values = self.objective.values_per_row
-        hessian = min(sample_size(self.objective), count) * values**2 + size**3
-        return size - 1 <= NEVER_WHITEN and self.epochs * 3 * count * values > hessian / 10
+        hessian = (min(sample_size(self.objective), count) * values**2 + size**3) / 10
+        by_cost = hessian / (count * values + PASS_OVERHEAD) - 3 * self.steps
+        return min(by_cost, (self.max_epochs / 2 - self.steps) * PRODUCTS_PER_EPOCH)
+
+    def _choose_method(self) -> None:
+        if self.products.spent + 1 >= (affordable := self._products_before_whitening()):
+            self.whiten()
+        elif isinstance(self.method, Scaled):
+            earlier, recent = self._estimates[:-SLOW_EPOCHS], self._estimates[-SLOW_EPOCHS:]
+            slow = min(recent, default=0) * SLOW_GAIN > min(earlier, default=np.inf)
+            if slow or self.products.spent or self.method.trust < 1 / SLOW_GAIN**3:
+                self.method = Conjugate(self.products)
+        allowed = (self.max_epochs - self.steps + 1) * PRODUCTS_PER_EPOCH
+        self.products.most = int(min(affordable, allowed))
 
     @np.errstate(all="ignore")  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
@@ -63,35 +98,74 @@ class Optimiser:
         while True:
             if self.point.separates and self.objective.l2 == 0:
                 return "separable"
-            if self._whitening_pays():
-                self.whiten()
-            certificate = self.method.prepare(self.point)
+            self._choose_method()
             target = max(min(tol * self.point.value / (1 + tol), most_gap), tol * self.floor)
-            verdict = certificate.judge(self.point, target)
-            self.method.heed(self.point, verdict, target)
-            # No loss is negative, so f itself bounds the gap.
-            self.gap = float(np.fmin(verdict.gap, self.point.value))
-            self.report(self.epochs, self.gap / max(self.point.value, self.floor, 1e-300))
-            if self.gap <= target:
+            if self.point.value <= target:  # no loss is negative
+                self.report(self.epochs, 0)
                 return "converged"
-            if self.method.trust < LEAST_TRUST:
-                return "stalled"
+            self.certificate = self.method.prepare(self.point, target)
+            stalled = self.method.trust < LEAST_TRUST
+            self._judge(target, last=stalled or self.epochs >= self.max_epochs)
+            if self.verdict.gap <= target:
+                return "converged"
             if self.epochs >= self.max_epochs:
                 return "max_epochs"
-            self._epoch()
+            if stalled or self.verdict.blind:
+                if isinstance(self.method, Whitened) or self.objective.size - 1 > NEVER_WHITEN:
+                    return "stalled" if stalled else "blind"
+                self.whiten()
+            else:
+                self._epoch()
+
+    def _judge(self, target: float, *, last: bool) -> None:
+        estimate = self.certificate.estimate(self.point)
+        slow = bool(self._estimates) and not estimate < self._estimates[-1] / 2
+        self._estimates.append(estimate)
+        examine = last or self.certificate.worth_examining(self.point, target, slow=slow)
+        # Only an examination can end the fit.
+        unexamined = Verdict(max(estimate, np.nextafter(target, np.inf)))
+        self.verdict = self.certificate.examine(self.point, target) if examine else unexamined
+        shown = np.fmin(self.verdict.gap, self.point.value)
+        self.report(self.epochs, shown / max(self.point.value, self.floor, 1e-300))
+
+    @np.errstate(all="ignore")
+    def proven_gap(self) -> float | None:
+        """A relative gap that the certificate can vouch for, after a fit that fell short."""
+        self.products.most += PRODUCTS_PER_EPOCH
+        looser = min(4 * self.verdict.gap, self.point.value / 2)
+        gap = self.certificate.examine(self.point, looser).gap
+        return gap / max(self.point.value - gap, self.floor) if gap <= looser else None
 
     def _epoch(self) -> None:
-        self.epochs += 1
+        self.steps += 1
+        if self._followed_certificate():
+            return
         change = self.method.step(self.point, int(self.random.integers(2**63)))
         tried = self.method.at(self.point.x + change)
         if self._improves(tried):
-            self.method.succeeded(self.point, tried, self.gap)
+            self.method.succeeded(self.point, tried, min(self.verdict.gap, self.point.value))
             self.point = tried
             return
         shorter = self._salvaged(tried)
         self.method.failed(salvaged=self._improves(shorter))
         if self._improves(shorter):
             self.point = shorter
+
+    def _followed_certificate(self) -> bool:
+        """Its step ignores the rows that it left out, which may bar the way. Each time that it
+        gains less than the method expects to, it waits longer for its next turn."""
+        if self.verdict.way_down is None or self.steps < self._distrusted_until:
+            return False
+        tried = self.method.at(self.point.x + self.verdict.way_down)
+        tried = tried if self._improves(tried) else self._salvaged(tried)
+        if self._improves(tried) and self.point.value - tried.value > min(
+            self._estimates[-1], self.verdict.gap / 100
+        ):
+            self.point, self._misleadings = tried, 0
+            return True
+        self._misleadings += 1
+        self._distrusted_until = self.steps + self._misleadings
+        return False
 
     def _salvaged(self, tried: Point) -> Point:
         start = self.point.x

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
-from pyhog._optimise.algebra import dot
+from pyhog._optimise.algebra import dot, reciprocal
 from pyhog._sources.census import Census
 from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Source
@@ -31,8 +31,11 @@ class Point:
 class Objective:
     """The weighted mean loss plus l2 / 2 |coef|^2. It holds no rows, so it can be sent to them."""
 
-    def __init__(self, census: Census, loss: Loss, l2: float, intercept: bool) -> None:
+    def __init__(
+        self, census: Census, loss: Loss, l2: float, intercept: bool, *, weighted: bool = True
+    ) -> None:
         self.loss, self.l2, self.intercept = loss, l2, intercept
+        self.weighted = weighted
         self.count, self.sparse, self.target_mean = census.rows, census.sparse, census.target_mean
         self.values_per_row = max(1.0, census.stored / census.rows)
         self.mean, variance, self.frequency = census.columns
@@ -47,6 +50,11 @@ class Objective:
     @property
     def size(self) -> int:
         return len(self.centre) + 1
+
+    @property
+    def scale(self) -> Vector:
+        """For `change_from`: that of columns with a spread of 1, and 0 for what stays 0."""
+        return np.append(np.sqrt(reciprocal(self.spread)), float(self.intercept))
 
     @property
     def typical_curvature(self) -> float:

@@ -17,7 +17,8 @@ BISECTIONS = 16
 def guessed_share(start: Point, end: Point) -> float:
     """Where f would be least if it were quadratic; 0 if it seems far from that."""
     slope = dot(start.gradient, end.x - start.x)
-    share = slope / (2 * (slope + start.value - end.value)) if slope < 0 else 0
+    bend = end.value - start.value - slope
+    share = -slope / (2 * bend) if slope < 0 < bend else 0
     return min(share, 0.5) if share >= LEAST_GUESS else 0
 
 

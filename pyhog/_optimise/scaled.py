@@ -6,11 +6,11 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import dot, reciprocal, times
-from pyhog._optimise.certificate import GradientBound, Verdict
+from pyhog._optimise.certificate.wide import WideCertificate
 from pyhog._optimise.epochs import SPARSE_BATCH, ScaledEpoch
-from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.objective import Point
+from pyhog._optimise.products import Products
 from pyhog._sources.rows import Rows
-from pyhog._sources.source import Source
 
 LONGEST_TIME = 8
 """What an epoch's steps add up to on a frequent column, in units of its own curvature."""
@@ -23,11 +23,11 @@ HISTORY = 5
 
 
 class Scaled:
-    def __init__(self, objective: Objective, source: Source) -> None:
-        self.objective, self.source = objective, source
+    def __init__(self, products: Products) -> None:
+        self.objective, self.source = products.objective, products.source
         self.scale = np.sqrt(self._column_steps())
-        self.trust, self.certificate = 1.0, GradientBound(objective)
-        self.secants, self.secant_count = np.empty((2, HISTORY, objective.size)), 0
+        self.trust, self.certificate = 1.0, WideCertificate(products)
+        self.secants, self.secant_count = np.empty((2, HISTORY, self.objective.size)), 0
         self.bends = np.empty((HISTORY, HISTORY))
 
     def start(self) -> Point:
@@ -52,11 +52,8 @@ class Scaled:
         limits[:-1] += count * objective.l2
         return reciprocal(limits) * (spread > 0)
 
-    def prepare(self, point: Point) -> GradientBound:
+    def prepare(self, point: Point, target: float) -> WideCertificate:
         return self.certificate
-
-    def heed(self, point: Point, verdict: Verdict, target: float) -> None:
-        """Its next step does not depend on the verdict."""
 
     def _extrapolation(self, gradient: Vector) -> Vector:
         """The best u along the last few steps, by the curvature that they met. This speeds up the
@@ -91,7 +88,6 @@ class Scaled:
             for vector, history in zip((self.u, turn), self.secants, strict=True):
                 np.multiply(vector, bend**-0.5, out=history[self.secant_count % HISTORY])
             self.secant_count += 1
-            self.certificate.saw(after, (after.x - before.x)[:-1], bend)
 
     def failed(self, *, salvaged: bool) -> None:
         self.trust /= 1 if self.secant_count else 3

@@ -19,7 +19,7 @@ from pyhog._optimise.algebra import (
     truncated_whitener,
     whitener,
 )
-from pyhog._optimise.certificate import Decrement, Verdict
+from pyhog._optimise.certificate.narrow import NarrowCertificate
 from pyhog._optimise.epochs import WhitenedEpoch
 from pyhog._optimise.hessian import Hessians, HessianTask
 from pyhog._optimise.objective import Objective, Point
@@ -35,8 +35,6 @@ WORTHWHILE_GAIN = 20
 one of them has divided the gap by less than this."""
 MORE_IN_PARTS = 2
 """The sample is this many times as large where it can save a costly pass."""
-LONGEST_HEAD_START = 1000
-"""A longer step from the certificate is rounding's work, and is not followed."""
 ROWS_PER_COLUMN, FEWEST_ROWS = 16, 1000
 """Of the Hessian's sample. More rows make an epoch gain more, and cost d^2 each."""
 CHEAP_SHARE, CHEAP_PRODUCTS = 16, 3e7
@@ -55,14 +53,13 @@ class Whitened:
     def __init__(self, objective: Objective, source: Source, random: np.random.Generator) -> None:
         self.objective, self.source, self.random = objective, source, random
         self.costly = source.costly_passes
-        self.scale = np.append(np.sqrt(reciprocal(objective.spread)), float(objective.intercept))
+        self.scale = objective.scale
         self.size, self.trust = sample_size(objective, costly=self.costly), 1.0
         self.epochs_pay = not self.costly or source.epoch_rows >= 8 * objective.size
         self.gap_before_epoch = np.inf
-        self.head_start: Vector | None = None
-        self.estimate = self.last_bound = np.inf
+        self.estimate = np.inf
         self.prepared_for: tuple[int, float] | None = None
-        self.ahead: tuple[Point, int, Hessians] | None = None
+        self.ahead: tuple[Point, HessianTask, Hessians] | None = None
 
     @property
     def exact(self) -> bool:
@@ -99,8 +96,9 @@ class Whitened:
         """Where a pass is costly, the same one also finds the Hessian."""
         if not self.costly or not self._stale():
             return self.objective.at(self.source, x)
-        sums, hessians = self.source.total(partial(self._task().with_sums, x=x))
-        self.ahead = self.objective.point(x, sums), self.size, hessians
+        task = self._task()
+        sums, hessians = self.source.total(partial(task.with_sums, x=x))
+        self.ahead = self.objective.point(x, sums), task, hessians
         return self.ahead[0]
 
     def _diagonal(self, point: Point) -> Vector:
@@ -112,29 +110,23 @@ class Whitened:
         least = RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable)
         return np.diag(self.objective.penalty_in(self.scale) + point.curvature * least)
 
-    def prepare(self, point: Point) -> Decrement:
+    def prepare(self, point: Point, target: float) -> NarrowCertificate:
         """Estimates the Hessian at the point, and returns the certificate that rests on it."""
         self._estimate_hessian(point)
-        if (
-            self.costly
-            and self._certificate().estimate(point) * WORTHWHILE_GAIN > self.gap_before_epoch > 0
-        ):
+        self.estimate = self.certificate.estimate(point)
+        if self.costly and self.estimate * WORTHWHILE_GAIN > self.gap_before_epoch > 0:
             self.epochs_pay, self.gap_before_epoch = False, np.inf
             self._estimate_hessian(point)
-        return self._certificate()
-
-    def _certificate(self) -> Decrement:
-        return Decrement(
-            self.objective, self.source, self.scale, self.whitener, self._diagonal, self._task
-        )
+        return self.certificate
 
     def _estimate_hessian(self, point: Point) -> None:
         if not self._stale():
             return
-        if self.ahead and self.ahead[0] is point and self.ahead[1] == self.size:
-            found = self.ahead[2]
+        if self.ahead and self.ahead[0] is point and self.ahead[1].size == self.size:
+            _, task, found = self.ahead
         else:
-            found = self.source.total(partial(self._task(), x=point.x, curvature=point.curvature))
+            task = self._task()
+            found = self.source.total(partial(task, x=point.x, curvature=point.curvature))
         self.prepared_for = self.size, self.time
         hessian = found.loss + self._diagonal(point)
         damping = 0.0 if self.newton else found.damping
@@ -143,27 +135,16 @@ class Whitened:
             gradient = self.objective.gradient_in(self.scale, point.gradient)
             ridge = math.sqrt(dot(gradient, gradient)) / (1000 * self.trust)
             damping = damping + np.diag(ridge * (self.scale > 0))
-        self.whitener = self.step_whitener = whitener(hessian)
+        self.step_whitener = whitener(hessian)
+        self.certificate = NarrowCertificate(self.source, task, found.loss, self.step_whitener)
         if np.any(damping):
             hessian += damping
             self.step_whitener = whitener(hessian)
         if self.exact and is_nearly_singular(hessian, self.step_whitener):
             self.step_whitener = truncated_whitener(hessian)
 
-    def heed(self, point: Point, verdict: Verdict, target: float) -> None:
-        self.estimate, gap, v = verdict.quadratic_gap, verdict.gap, verdict.way_down
-        if v is None:
-            return
-        useful = gap > target and self.trust == 1 and np.abs(v).max() < LONGEST_HEAD_START
-        if self.costly:  # a mere bound is worth following only if it will not come down
-            useful, self.last_bound = useful and gap > self.last_bound / 1.5, gap
-        self.head_start = v if useful else None
-
     def step(self, point: Point, seed: int) -> Vector:
         """The change to x from one epoch."""
-        v, self.head_start = self.head_start, None
-        if v is not None:
-            return self.objective.change_from(self.scale, v)
         white, time = self.step_whitener, self.time * self.trust
         gradient = times(white, self.objective.gradient_in(self.scale, point.gradient))
         u = -time * gradient

@@ -1,5 +1,6 @@
 """Rows in memory, seen only through the C passes over them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from pyhog._binding.arrays import Matrix, Vector
 from pyhog._losses import SQUARED, Loss
 
 RowNumbers = NDArray[np.int64]
+
+COPIED_VALUES, FEWEST_COPIED = 1 << 16, 256
+"""What NumPy gets at a time: enough to keep BLAS busy, and little beside X."""
 
 
 class Sums(NamedTuple):
@@ -44,8 +48,23 @@ class Rows:
     def values_per_row(self) -> float:
         return max(1.0, self.matrix.values.size / self.count)
 
-    def weights_of(self, rows: RowNumbers) -> Vector:
-        return np.ones(len(rows)) if self.weights is None else self.weights[rows]
+    def weights_of(self, rows: RowNumbers | None) -> Vector:
+        if self.weights is None:
+            return np.ones(self.count if rows is None else len(rows))
+        return self.weights if rows is None else self.weights[rows]
+
+    def quadratic(self, factors: Vector) -> "Rows":
+        """The same rows with the loss factor x margin^2 / 2, whose gradient is a Hessian product."""
+        return replace(self, loss=SQUARED, targets=np.zeros(self.count), weights=factors)
+
+    def blocks(self, chosen: RowNumbers | None, more: int = 0) -> Iterator[tuple[slice, Any]]:
+        """Copies of a few rows at a time, with their places among the chosen. They leave room for
+        that many `more` values a row."""
+        whole, count = self.matrix.view(), self.count if chosen is None else len(chosen)
+        step = max(FEWEST_COPIED, int(COPIED_VALUES / (self.values_per_row + more)))
+        for first in range(0, count, step):
+            places = slice(first, first + step)
+            yield places, whole[places if chosen is None else chosen[places]].astype(np.float64)
 
     def _options(self, work: float) -> dict[str, Any]:
         threads = passes.threads_for(work, self.threads)

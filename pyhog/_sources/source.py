@@ -59,6 +59,13 @@ class Relay:
         return self._mean if self._epoch.averaged else self._u
 
 
+class Largest(float):
+    """A result of which `add` keeps the greatest."""
+
+    def __add__(self, other: float) -> "Largest":
+        return Largest(np.maximum(self, other))
+
+
 def add(left: Any, right: Any) -> Any:
     """Tuples are added entry by entry, and None is nothing."""
     if left is None or right is None:

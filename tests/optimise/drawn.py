@@ -1,0 +1,232 @@
+"""Drawn problems with a known optimum: `python -m tests.optimise.drawn COUNT [FIRST]` judges many.
+
+Each is made from easy columns, which are then turned, scaled and shifted. That changes only the
+coordinates, so Newton's method on the easy ones finds the optimum however ill-conditioned X is.
+"""
+
+import re
+import sys
+import time
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.special import expit
+
+import pyhog
+import pyhog.dask
+from pyhog._optimise import block, loop
+from pyhog._sources import blocks
+from tests.support import chunked, dense
+
+# Rows, columns, and what to lower the limits on whitening to, if anything.
+SMALL = [(rows, columns, None) for rows in (40, 600, 8000) for columns in (1, 3, 10, 30)]
+SMALL += [(3000, 60, 0), (500, 25, 0), (30, 200, 0), (40, 100, None), (3000, 60, 60)]
+LARGE = [(60_000, 12, None), (6000, 1020, None), (6000, 1030, None), (150, 1030, None)]
+LARGE += [(100, 4990, None), (100, 5010, None), (800, 9000, None), (20_000, 400, 0)]
+
+
+@dataclass
+class Drawn:
+    X: object
+    y: np.ndarray
+    weights: np.ndarray | None
+    settings: dict
+    source: str
+    limit: int | None
+    traits: list
+    least: float
+    null: float
+
+    def gap(self, model):
+        coef = model.coef.astype(np.longdouble)
+        z = self.X.astype(np.longdouble) @ coef + model.intercept
+        value = np.average(losses(z, self.y, self.settings["loss"]), weights=self.weights)
+        value += self.settings["l2"] / 2 * coef @ coef
+        return float((value - self.least) / max(self.least, 1e-14 * self.null))
+
+
+def losses(z, y, loss):
+    return (z - y) ** 2 / 2 if loss == "squared" else np.logaddexp(0, np.where(y, -z, z))
+
+
+def least_objective(E, y, weights, penalties, loss, intercept):
+    if E.shape[1] > len(y) and penalties.all():  # the optimum is in the span of the rows
+        U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(penalties), full_matrices=False)
+        E, penalties = U, np.maximum(singular, 1e-100) ** -2.0
+    elif E.shape[1] > 2 * len(y):
+        E, penalties = scipy.linalg.orth(dense(E)), np.zeros(1)
+    A = sp.hstack([E, np.ones((len(y), 1))], "csr") if sp.issparse(E) else np.c_[E, np.ones(len(y))]
+    A = A if intercept else A[:, :-1]
+    penalties = np.append(np.resize(penalties, E.shape[1]), [0] * intercept)
+    y = y - np.median(y) * intercept if loss == "squared" else y
+    weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+
+    def f(u):
+        return weights @ losses(A @ u, y, loss) + penalties @ u**2 / 2
+
+    u = np.zeros(A.shape[1])
+    for turn in range(4 if loss == "squared" else 70):
+        z, value = A @ u, f(u)
+        slopes, bends = (
+            (z - y, 1)
+            if loss == "squared"
+            else (np.where(y, -expit(-z), expit(z)), expit(z) * expit(-z))
+        )
+        hessian = dense(A.T @ (A * (weights * bends)[:, None])) + np.diag(penalties)
+        unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
+        factor = scipy.linalg.cho_factor(hessian * unit * unit[:, None] + 1e-12 * np.eye(len(u)))
+        step = unit * scipy.linalg.cho_solve(
+            factor, unit * (A.T @ (weights * slopes) + penalties * u)
+        )
+        while f(u - step) > value * (1 + 1e-15):
+            step /= 2
+        u -= step
+        if np.abs(A @ step).max() < 1e-7 or (turn > 40 and value - f(u) < 1e-12 * value):
+            break
+    return f(u)
+
+
+def easy_columns(random, rows, columns, mixed, has):
+    """The first `mixed` are dense, or all missing from the same rows."""
+    values = random.standard_t(
+        2.5 if has("tails") else 99, (rows, columns if columns < 300 else mixed)
+    )
+    if columns >= 300 and rows < 200 and has("spectra", 0.5):
+        E = random.gamma(2, size=(rows, 8)) @ random.gamma(0.3, 1, (8, columns))
+        E *= random.lognormal(0, 0.1, E.shape)
+    elif columns >= 300 or (columns > 10 and has("sparse", 0.5)):
+        per_row = random.choice([1, 3]) if rows > columns else 30
+        lengths = random.poisson(per_row * random.lognormal(0, 1.5 * has("unequal rows"), rows)) + 1
+        lengths = lengths if has("counts", 0.5) else np.full(rows, per_row)
+        chances = np.arange(1.0, columns + 1) ** -random.choice([0, 1])
+        drawn = random.choice(columns, lengths.sum(), p=chances / chances.sum())
+        cells = np.repeat(np.arange(rows), lengths), random.permutation(columns)[drawn]
+        E = sp.csr_array((np.ones(len(drawn)), cells), (rows, columns)).toarray()
+    else:
+        E = np.abs(values) if has("positive") else values
+    if mixed:
+        E[:, :mixed] = values[:, :mixed] * (random.random((rows, 1)) < (0.2 if has("gaps") else 1))
+    return E
+
+
+def draw(seed, shapes):
+    random, traits = np.random.default_rng(seed), []
+
+    def has(trait, chance=0.25):
+        traits.extend([trait] * (found := random.random() < chance))
+        return found
+
+    rows, columns, limit = shapes[random.integers(len(shapes))]
+    loss, intercept = random.choice(["squared", "logistic"]).item(), not has("no intercept", 0.15)
+    l2 = random.choice([0, 1e-6, 1 / rows, 1e-2]).item()
+    l2 = l2 or 1e-4 * (loss == "logistic" and rows < 15 * columns)
+    mixed = min(columns, random.choice([0, 2, 4, 12]))
+    E = easy_columns(random, rows, columns, mixed, has)
+    z = np.clip(E, -30, 30) @ random.standard_normal(columns)
+    z *= random.choice([0.5, 2]) / max(z.std(), 1e-9)
+    if loss == "squared":
+        y = z + random.standard_normal(rows) * random.choice([1e-3, 1]) + 1e6 * has("far y")
+    else:
+        y = random.random(rows) < expit(z - z.mean() - 4 * has("rare class"))
+        y[:2] = False, True
+    if columns > mixed and has("sentinel", 0.15):
+        among = np.flatnonzero(y > 0 if loss == "logistic" and has("one-sided", 0.7) else y == y)
+        chosen = random.choice(among, max(1, random.choice([0, len(among) // 50])))
+        E[chosen, -1] = 10.0 ** random.choice([4, 7, 10]) - 1
+
+    scales = 10 ** random.uniform(-5, 5, columns) if has("scales", 0.4) else np.ones(columns)
+    flatness = random.choice([1, 3, 5, 7, 9])
+    shrink = np.append(np.logspace(0, -flatness, mixed), np.ones(columns - mixed))
+    scales[:mixed] = 10 ** random.uniform(0, flatness) * (scales[:mixed] if l2 == 0 else 1)
+    X = E * shrink
+    X[:, :mixed] = X[:, :mixed] @ np.linalg.qr(random.standard_normal((mixed, mixed)))[0]
+    if mixed and intercept and has("offset", 0.4):
+        X[:, :mixed] += 10 ** random.uniform(0, 10 - flatness)
+    X *= scales
+    traits += [f"{mixed} mixed to 1e-{flatness}"] * bool(mixed)
+
+    weights = None
+    if has("weights", 0.2):
+        weights = random.lognormal(0, 2, rows) * (
+            (random.random(rows) < 0.9) | (np.arange(rows) < 2)
+        )
+    sparse = np.count_nonzero(X) < X.size / 5 or has("as CSR", 0.2)
+    penalties, problem = l2 / (shrink * scales) ** 2, (loss, intercept)
+    E = sp.csr_array(E) if sparse else E
+    least = least_objective(E, y, weights, penalties, *problem)
+    null = least_objective(np.zeros((rows, 1)), y, weights, np.ones(1), *problem)
+    order = np.argsort(y) if has("sorted") else slice(None)
+    tol = random.choice([1e-2, 1e-4, 1e-4, 1e-4, 1e-7]).item()
+    return Drawn(
+        sp.csr_array(X[order]) if sparse else X[order],
+        y[order],
+        None if weights is None else weights[order],
+        {"loss": loss, "l2": l2, "intercept": intercept, "tol": tol},
+        random.choice(["memory", "64 workers", "stream", "dask"], p=[0.6, 0.15, 0.17, 0.08]).item(),
+        limit,
+        traits,
+        least,
+        null,
+    )
+
+
+def fitted(drawn):
+    """The model, and its warnings."""
+    X, y, weights, settings = drawn.X, drawn.y, drawn.weights, drawn.settings | {"threads": 1}
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        patch.setattr(blocks, "BLOCK_VALUES", max(20_000, X.size // 3))
+        if drawn.limit is not None:
+            patch.setattr(loop, "ALWAYS_WHITEN", 0)
+            patch.setattr(loop, "NEVER_WHITEN", drawn.limit)
+            patch.setattr(block, "MOST_COLUMNS", 16)
+        if drawn.source == "stream":
+            return pyhog.fit(
+                chunked(3, X, y, *[weights] * (weights is not None)), **settings
+            ), caught
+        if drawn.source == "dask":
+            lazy = da.from_array(X, (len(y) // 2 + 1, -1), asarray=False, name=False)
+            with dask.config.set(scheduler="synchronous", num_workers=2):
+                return pyhog.dask.fit(lazy, y, sample_weight=weights, **settings), caught
+        if drawn.source == "64 workers":
+            settings |= {"threads": 64, "simulate": "round-robin"}
+        return pyhog.fit(X, y, sample_weight=weights, **settings), caught
+
+
+def outcome(drawn):
+    """A word for it, and the details."""
+    model, caught = fitted(drawn)
+    gap, said = drawn.gap(model), " ".join(str(each.message) for each in caught)
+    quoted = re.search(r"gap of at most (\S+),", said)
+    if model.converged:
+        word = "converged" if gap <= 10 * drawn.settings["tol"] and not said else "WRONG"
+    elif [each.category for each in caught] != [pyhog.ConvergenceWarning]:
+        word = "WRONG"
+    else:
+        word = "WRONG" if quoted and gap > 3 * float(quoted[1]) else "warned"
+    described = f"{drawn.X.shape} {drawn.limit} {drawn.source} {drawn.settings} {drawn.traits}"
+    return word, gap, f"gap {gap:.1e} after {model.epochs} epochs: {described} {said}"
+
+
+def main(count, first=0):
+    words, worst = Counter(), 0
+    for seed in range(first, first + count):
+        drawn, start = draw(seed, LARGE if seed % 8 == 7 else SMALL), time.perf_counter()
+        word, gap, details = outcome(drawn)
+        words[word] += 1
+        worst = max(worst, gap / drawn.settings["tol"] * (word != "warned"))
+        if (seconds := time.perf_counter() - start) > 10 or word != "converged":
+            print(f"{seed} {word} in {seconds:.1f} s, {details}", flush=True)
+    print(f"{dict(words)}; the worst gap that was called converged is {worst:.2g} x tol")
+    sys.exit(words["WRONG"] > 0 or words["converged"] < 0.97 * count)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
