@@ -54,8 +54,8 @@ def report(machine: pyhog.Topology, threads: int) -> list[Block]:
             ],
         ),
         Heading("This process"),
-        f"It may use CPUs {spans(machine.usable_cpus)} with {quota}, so it runs "
-        f"{machine.default_threads} threads by default.",
+        f"It may use CPUs {spans(machine.usable_cpus)} with {quota}, so "
+        f"{machine.default_threads} threads can run at once.",
         Heading(f"Pinning {threads} threads"),
         *(
             f"{policy}: CPUs {spans(cpus)}, with memory on nodes "

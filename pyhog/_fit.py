@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -58,7 +59,8 @@ def fit(
         sample_weight: A weight for each row, 0 or more. Only their ratios matter.
         tol: The relative gap (f - f*) / f* to aim at.
         stderr: Also estimate robust standard errors. For at most 5,000 columns.
-        threads: The most to use. By default, what the affinity mask and CPU quota allow.
+        threads: The most to use. By default, what the affinity mask, CPU quota and
+            OMP_NUM_THREADS allow.
         seed: On one thread, it fixes every bit of the result.
         max_epochs: When to give up.
         stream: Read an array a block at a time, and keep nothing for each row. By default, only
@@ -84,6 +86,24 @@ def fit(
         simulate=simulate,
         progress=progress,
     )
+    return fit_data(X, y, sample_weight, settings, stream=stream).announced()
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    survey: Survey
+    complaint: str | None
+
+    def announced(self, category: type[Warning] = ConvergenceWarning, stacklevel: int = 3) -> Model:
+        if self.complaint:
+            warnings.warn(self.complaint, category, stacklevel=stacklevel)
+        return self.model
+
+
+def fit_data(
+    X: Any, y: Any, sample_weight: Any, settings: Settings, *, stream: bool | None = None
+) -> Fit:
     data = X if isinstance(X, Data) else Data(X=X, y=y)
     X, y = data.X, data.y if y is None else y
     if y is None and hasattr(X, "shape"):
@@ -99,25 +119,12 @@ def fit(
         chunk = Chunk.of(X, y, sample_weight, settings)
         survey = Survey.of(chunk, settings).finished()
         source = InMemory(survey.rows(chunk, settings))
-    return fit_source(
-        source,
-        survey,
-        settings,
-        names=data.names,
-        target=data.target,
-        index_base=getattr(X, "index_base", None) if survey.layout.sparse else None,
-    )
+    index_base = getattr(X, "index_base", None) if survey.layout.sparse else None
+    return fit_source(source, survey, settings, replace(data, index_base=index_base))
 
 
-def fit_source(
-    source: Source,
-    survey: Survey,
-    settings: Settings,
-    *,
-    names: tuple[str, ...] | None = None,
-    target: str | int | None = None,
-    index_base: int | None = None,
-) -> Model:
+def fit_source(source: Source, survey: Survey, settings: Settings, file: Data | None = None) -> Fit:
+    """`file` has what the model should remember of one."""
     objective = Objective(
         survey.census,
         settings.loss,
@@ -132,6 +139,7 @@ def fit_source(
             if settings.stderr
             else (optimiser.run(settings.tol), None)
         )
+    file = file or Data(X=None, y=None)
     model = Model(
         loss=settings.loss.name,
         l2=settings.l2,
@@ -139,9 +147,9 @@ def fit_source(
         intercept=float(optimiser.point.x[-1]),
         has_intercept=settings.intercept,
         classes=survey.classes,
-        names=names or survey.layout.names,
-        target=target,
-        index_base=index_base,
+        names=file.names or survey.layout.names,
+        target=file.target,
+        index_base=file.index_base,
         rows=survey.census.weighted_rows,
         objective=optimiser.point.value,
         converged=stop == "converged",
@@ -149,15 +157,15 @@ def fit_source(
         _covariance=errors.covariance if errors else None,
         _caveats=errors.caveats if errors else None,
     )
+    complaint = None
     if stop != "converged":
-        why = _why_not(stop, optimiser, settings.tol, model._column_names())
-        warnings.warn(why, ConvergenceWarning, stacklevel=3)
+        complaint = _why_not(stop, optimiser, settings.tol, model._column_names())
     elif errors and not errors.precise:
-        why = "the fit is within tol, but not yet within a tenth of every standard error"
-        warnings.warn(
-            f"{why}; centre the columns or raise max_epochs", ConvergenceWarning, stacklevel=3
+        complaint = (
+            "the fit is within tol, but not within a tenth of every standard error; centre the "
+            "columns or raise max_epochs"
         )
-    return model
+    return Fit(model, survey, complaint)
 
 
 def _why_not(stop: Stop, optimiser: Optimiser, tol: float, names: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """The arguments that every way to fit has in common, checked."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -13,8 +13,10 @@ LEAST_TOL = 1e-13
 """Under this, the rounding of the objective itself would decide."""
 MOST_MATRIX_COLUMNS = 5000
 """Up to here, d x d matrices are used. Each takes 200 MB, and seconds to factorise."""
-VECTORS = 40
-"""About how many of the model's length a wide fit has at once."""
+VECTORS, THREAD_VECTORS = 48, 7
+"""About how many of the model's length a wide fit has at once, and each of its threads."""
+MATRICES, THREAD_MATRICES = 8, 3
+"""The same of d x d matrices, for standard errors."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,7 @@ class Settings:
     max_epochs: int = 1
     simulate: str | None = None
     progress: bool = False
+    _threads_for: dict[int, int] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         plain = {
@@ -41,15 +44,26 @@ class Settings:
         }
         vars(self).update(plain)
 
-    def require_room_for(self, columns: int) -> None:
+    def threads_for(self, columns: int) -> int:
+        """Fewer if memory is short. Refuses a width that no number of threads could fit. The answer
+        is kept, since the fit's own buffers will soon be among what is used."""
+        if columns not in self._threads_for:
+            self._threads_for[columns] = self._threads_with_room(columns)
+        return self._threads_for[columns]
+
+    def require_errors_for(self, columns: int) -> None:
         if self.stderr and columns > MOST_MATRIX_COLUMNS:
             raise ValueError(
                 f"standard errors need a {columns:,} x {columns:,} matrix; the limit is "
                 f"{MOST_MATRIX_COLUMNS:,} columns"
             )
-        needed = 8 * VECTORS * columns
-        if needed > 1e9 and needed > limits.usable_memory():
-            raise MemoryError(f"{columns:,} columns need about {needed / 1e9:.0f} GB of memory")
+
+    def _threads_with_room(self, columns: int) -> int:
+        self.require_errors_for(columns)
+        square = columns**2 * self.stderr
+        shared = 8 * (VECTORS * columns + MATRICES * square)
+        each = 8 * (THREAD_VECTORS * columns + THREAD_MATRICES * square)
+        return limits.threads_with_room(self.threads, shared, each, f"{columns:,} columns")
 
 
 def _number(name: str, value: Any, least: float, most: float) -> float:

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from pyhog import _losses
+from pyhog._binding import frames
 from pyhog._binding.library import MOST_THREADS
 from pyhog._fit import fit_source
 from pyhog._model.model import Model
@@ -10,9 +11,9 @@ from pyhog._settings import Settings
 
 try:
     import dask
-    import dask.array
 
     from pyhog._sources.cluster import Cluster
+    from pyhog._sources.partitions import paired
 except ImportError as error:
     raise ImportError(
         "pyhog.dask needs the dask extra: pip install 'dask[array,dataframe,distributed]'"
@@ -64,40 +65,7 @@ def fit(
     if y is None:
         raise TypeError("fit needs y")
     if isinstance(X.shape[1], int):
-        settings.require_room_for(X.shape[1])
-    blocks = _blocks(X)
-    labels = _split_like(X, len(blocks), y, "y")
-    weights = _split_like(X, len(blocks), sample_weight, "sample_weight")
-    cluster = Cluster(list(zip(blocks, labels, weights, strict=True)), settings)
-    return fit_source(cluster, cluster.survey, settings)
-
-
-def _blocks(collection: Any) -> list[Any]:
-    """Each has whole rows."""
-    if not isinstance(collection, dask.array.Array):
-        return list(collection.to_delayed())
-    if collection.ndim == 2:
-        collection = collection.rechunk({1: -1})
-    return list(collection.to_delayed(optimize_graph=False).ravel())
-
-
-def _known_lengths(collection: Any) -> tuple[int, ...] | None:
-    is_array = isinstance(collection, dask.array.Array)
-    return collection.chunks[0] if is_array and isinstance(collection.shape[0], int) else None
-
-
-def _split_like(X: Any, count: int, column: Any, name: str) -> list[Any]:
-    if column is None:
-        return [None] * count
-    lengths = _known_lengths(X)
-    if not dask.is_dask_collection(column):
-        if lengths is None:
-            raise TypeError(f"{name} must be a Dask series or array, split as X is")
-        column = dask.array.asarray(column, chunks=-1)
-    if lengths is not None and _known_lengths(column) is not None:
-        if len(column) != len(X):
-            raise ValueError(f"X has {len(X)} rows but {name} has {len(column)}")
-        column = column.rechunk({0: lengths})
-    if len(blocks := _blocks(column)) != count:
-        raise ValueError(f"X has {count} partitions but {name} has {len(blocks)}")
-    return blocks
+        settings.require_errors_for(X.shape[1])
+    frames.check_types(X)  # here, where a warning reaches the caller
+    cluster = Cluster(paired(X, {"y": y, "sample_weight": sample_weight}), settings)
+    return fit_source(cluster, cluster.survey, settings).announced()

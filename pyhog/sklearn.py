@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from scipy.special import log_expit, softmax
 
 import pyhog
+from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Vector
+from pyhog._fit import fit_data
 from pyhog._losses import LOGISTIC, SQUARED, Loss
 from pyhog._machine import limits
 from pyhog._model.margins import margins
@@ -17,8 +19,9 @@ from pyhog._settings import Settings
 from pyhog._sources.survey import Chunk
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.utils import check_random_state
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+    from sklearn.exceptions import ConvergenceWarning as TheirConvergenceWarning
+    from sklearn.utils import check_array, check_random_state, check_X_y
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -28,13 +31,9 @@ except ImportError as error:
 
 __all__ = ["HogwildClassifier", "HogwildRegressor"]
 
-# pyhog checks for NaN itself, in parallel.
-_INPUT = {
-    "accept_sparse": "csr",
-    "dtype": [np.float64, np.float32],
-    "order": "C",
-    "ensure_all_finite": False,
-}
+
+class _ConvergenceWarning(pyhog.ConvergenceWarning, TheirConvergenceWarning):  # type: ignore[misc]
+    """A filter on either library's class catches it."""
 
 
 def _per_row(sample_weight: Any, X: Any) -> Any:
@@ -77,46 +76,89 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
 
         return None if self.n_jobs == -1 else int(effective_n_jobs(self.n_jobs))
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self, loss: Loss, **more: Any) -> Settings:
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        return {
-            "l2": self.l2,
-            "intercept": self.fit_intercept,
-            "threads": self._threads() or limits.default_threads(),
-            "seed": int(seed),
+        threads = self._threads() or limits.default_threads()
+        return Settings(
+            loss=loss,
+            l2=self.l2,
+            intercept=self.fit_intercept,
+            threads=threads,
+            seed=int(seed),
+            **more,
+        )
+
+    def _checked(self, X: Any, y: Any = "no_validation", *, reset: bool) -> Any:
+        """Through pyhog's gate, and then scikit-learn's for its conventions on names and shapes."""
+        values = arrays.screened(X, "X")
+        if isinstance(values, np.ndarray | list) or hasattr(values, "iloc"):
+            arrays.refuse_times(values := np.asarray(values), "X")
+        # pyhog checks for NaN itself, in parallel.
+        rules = {
+            "accept_sparse": "csr",
+            "dtype": [np.float64, np.float32],
+            "order": "C",
+            "ensure_all_finite": False,
+            "estimator": self,
         }
+        if isinstance(y, str):
+            values = checked = check_array(values, input_name="X", **rules)
+        else:
+            if y is not None and not is_classifier(self):
+                arrays.refuse_times(np.asarray(y), "y")
+            checked = check_X_y(
+                values, arrays.screened(y, "y"), y_numeric=not is_classifier(self), **rules
+            )
+            values = checked[0]
+        names = frames.column_names(X)
+        named = X.iloc[:0].set_axis(names, axis=1) if names and hasattr(X, "iloc") else X
+        validate_data(self, named if names else values, reset=reset, skip_check_array=True)
+        return checked
 
     def _fit_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """A row for each target: its coefficients, then its intercept."""
-        settings = self._settings()
-        settings.update(loss=loss.name, tol=self.tol, max_epochs=self.max_iter)
-        weights = _per_row(sample_weight, X)
-        models = [pyhog.fit(X, y, sample_weight=weights, **settings) for y in targets]
+        settings = self._settings(loss, tol=self.tol, max_epochs=self.max_iter)
+        fits = [fit_data(X, y, _per_row(sample_weight, X), settings) for y in targets]
+        models = [each.announced(_ConvergenceWarning, stacklevel=5) for each in fits]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
         self.n_iter_ = max(model.epochs for model in models)
-        self._online = Online(found, found, models[0].rows).plain()
+        self._online = Online.fitted(found, [each.survey for each in fits]).plain()
         return found
 
     def _continue_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """Like `_fit_all`, by one more chunk."""
-        settings = Settings(loss=loss, **self._settings())
+        settings = self._settings(loss)
         zeros = np.zeros((len(targets), X.shape[1] + 1))
         state = Online.from_plain(self._online) if self._started() else Online(zeros, zeros)
+        if hasattr(self, "coef_"):
+            state = state.from_models(self._models(zeros.shape))
         targets = [np.ascontiguousarray(y, np.float64) for y in targets]
         chunk = Chunk.of(X, targets[0], _per_row(sample_weight, X), settings)
         state = state.after(chunk, targets, settings)
         self.n_iter_, self._online = 1, state.plain()
         return state.average.copy()
 
+    def _models(self, shape: tuple[int, ...]) -> Vector:
+        """coef_ and intercept_, which scikit-learn's users may set."""
+        coef = np.atleast_2d(np.asarray(self.coef_, np.float64))
+        intercept = np.ravel(getattr(self, "intercept_", 0.0))
+        if coef.shape != (shape[0], shape[1] - 1) or len(intercept) not in (1, shape[0]):
+            raise ValueError(
+                f"coef_ has shape {coef.shape} and intercept_ {intercept.shape}, but these rows need {(shape[0], shape[1] - 1)}"
+            )
+        models = np.column_stack([coef, np.resize(intercept, shape[0])])
+        if not np.isfinite(models).all():
+            raise ValueError("coef_ and intercept_ must be finite")
+        return models
+
     def _started(self) -> bool:
         return hasattr(self, "_online")
 
     def _margins(self, X: Any) -> Vector:
-        """From coef_ and intercept_, which scikit-learn's users may set."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **_INPUT)
+        X = self._checked(X, reset=False)
         pairs = zip(np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_), strict=True)
         return np.column_stack(
             [margins(X, coef, constant, self._threads()) for coef, constant in pairs]
@@ -131,12 +173,12 @@ class HogwildRegressor(RegressorMixin, _Hogwild):  # type: ignore[misc]
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
+        X, y = self._checked(X, y, reset=True)
         return self._keep(self._fit_all(X, [y], SQUARED, sample_weight))
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Steps once through one more chunk of a stream whose rows come in random order."""
-        X, y = validate_data(self, X, y, y_numeric=True, reset=not self._started(), **_INPUT)
+        X, y = self._checked(X, y, reset=not self._started())
         return self._keep(self._continue_all(X, [y], SQUARED, sample_weight))
 
     def _keep(self, models: Vector) -> Self:
@@ -174,7 +216,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         )
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = validate_data(self, X, y, **_INPUT)
+        X, y = self._checked(X, y, reset=True)
         check_classification_targets(y)
         weights = np.asarray(sample_weight)
         classes = np.unique(y[weights != 0] if weights.shape == y.shape and weights.any() else y)
@@ -190,7 +232,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         classes = self.classes_ if classes is None else np.unique(classes)
         if self._started() and not np.array_equal(classes, self.classes_):
             raise ValueError(f"classes={classes!r} is not the same as before, {self.classes_!r}")
-        X, y = validate_data(self, X, y, reset=not self._started(), **_INPUT)
+        X, y = self._checked(X, y, reset=not self._started())
         if not (known := np.isin(y, classes)).all():
             row = int(known.argmin())
             raise ValueError(f"y has {y.item(row)!r} in row {row}, which is not among the classes")

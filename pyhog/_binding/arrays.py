@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from pyhog._binding import frames
+
 Vector = NDArray[np.float64]
 
 
@@ -57,12 +59,6 @@ class Matrix:
         return X
 
 
-def column_names(X: Any) -> tuple[str, ...] | None:
-    """Those of a data frame or Arrow table, if they are all text."""
-    names = tuple(getattr(X, "column_names" if hasattr(X, "num_rows") else "columns", ()))
-    return names if names and all(isinstance(name, str) for name in names) else None
-
-
 def require_rows_and_columns(X: Any) -> None:
     if X.ndim != 2:
         hint = "; for a single column, use X.reshape(-1, 1)" if X.ndim == 1 else ""
@@ -71,8 +67,25 @@ def require_rows_and_columns(X: Any) -> None:
         raise ValueError(f"X has no {'rows' if X.shape[0] == 0 else 'columns'}")
 
 
+def screened(values: Any, name: str) -> Any:
+    """Refuses what NumPy would turn into wrong numbers, and converts what it would make too large.
+    Anything else is returned as it is."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise ValueError(f"{name} has a masked value in row {np.nonzero(values.mask)[0][0]}")
+    if name == "X":
+        frames.check_types(values)
+        return frames.converted(values, _as_floats) if frames.is_mixed(values) else values
+    return values
+
+
+def refuse_times(array: NDArray[Any], name: str) -> None:
+    types = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    if times := types & {np.datetime64, np.timedelta64}:
+        raise TypeError(f"{name} must hold real numbers, not {times.pop().__name__}")
+
+
 def as_matrix(X: Any) -> Matrix:
-    if not scipy.sparse.issparse(X):
+    if not scipy.sparse.issparse(X := screened(X, "X")):
         X = _as_array(X, "X")
     require_rows_and_columns(X)
     if scipy.sparse.issparse(X):
@@ -84,7 +97,7 @@ def as_column(values: Any, name: str, rows: int) -> NDArray[Any]:
     """One entry per row, of any type."""
     if scipy.sparse.issparse(values):
         raise TypeError(f"{name} must be dense")
-    column = _as_array(values, name)
+    column = _as_array(screened(values, name), name)
     if column.ndim == 2 and column.shape[1] == 1:
         column = column[:, 0]
     if column.ndim != 1:
@@ -109,8 +122,6 @@ def as_weights(values: Any, rows: int) -> Vector:
 
 
 def _as_array(values: Any, name: str) -> NDArray[Any]:
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has a masked value in row {np.nonzero(values.mask)[0][0]}")
     try:
         return np.asarray(values)
     except ValueError as error:
@@ -123,6 +134,7 @@ def _readable(array: NDArray[Any], dtype: type) -> NDArray[Any]:
 
 def _as_floats(array: NDArray[Any], name: str) -> NDArray[Any]:
     if array.dtype.kind == "O":
+        refuse_times(array, name)
         return _objects_as_floats(array, name)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
@@ -131,7 +143,6 @@ def _as_floats(array: NDArray[Any], name: str) -> NDArray[Any]:
 
 
 def _objects_as_floats(array: NDArray[Any], name: str) -> Vector:
-    """Data frames with mixed or nullable columns arrive as arrays of objects."""
     try:
         return _readable(array, np.float64)
     except (TypeError, ValueError, OverflowError):

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.library import check, ffi, lib
+from pyhog._binding.openmp import unbound
 
 Progress = Callable[[float], None]
 
@@ -141,7 +142,10 @@ def call_with_options(
     lib.pyhog_default_options(options.pointer, options.size)
     options.update(fields)
     error = ffi.new("pyhog_error *")
-    with Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done)) as poll:
+    with (
+        Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done)) as poll,
+        unbound(),
+    ):
         options.pointer.on_progress = poll
         status = function(subject.pointer, options.pointer, *more, error)
     check(status, error)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.library import ffi, lib
+from pyhog._binding.openmp import unbound
 
 
 class LibsvmParser:
@@ -41,8 +42,9 @@ class LibsvmParser:
             self._make_room(2 * room)
         self._point("text", text)
         self.block.bytes = len(text)
-        if self._parse(self.block, self._error) == lib.PYHOG_OK:
-            return None
+        with unbound():
+            if self._parse(self.block, self._error) == lib.PYHOG_OK:
+                return None
         return str(ffi.string(self._error.message).decode())
 
     def arrays(self) -> list[NDArray[Any]]:

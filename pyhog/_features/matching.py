@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from pyhog._binding import arrays
+from pyhog._binding import frames
 from pyhog._files.data import Data, realigned
 
 
 def matched(X: Any, names: tuple[str, ...] | None, index_base: int | None, columns: int) -> Any:
     """X with a model's columns: by name if both have names, or else by LIBSVM's numbering."""
-    given = arrays.column_names(X)
+    given = frames.column_names(X)
     if isinstance(X, Data):
         X, given = X.X, X.names
     base = getattr(X, "index_base", None) if scipy.sparse.issparse(X) else None
@@ -23,6 +23,7 @@ def matched(X: Any, names: tuple[str, ...] | None, index_base: int | None, colum
         raise ValueError(f"X lacks the column {min(missing)!r}")
     if len(set(names)) < len(names) or len(set(given)) < len(given):
         raise ValueError("the columns cannot be matched by name, since some names repeat")
-    if isinstance(X, np.ndarray):
-        return X[:, [given.index(name) for name in names]]
+    places = {name: place for place, name in enumerate(given)}
+    if isinstance(X, np.ndarray) or hasattr(X, "iloc"):
+        return getattr(X, "iloc", X)[:, [places[name] for name in names]]
     return X.select(names) if hasattr(X, "num_rows") else X[list(names)]

@@ -9,6 +9,13 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+from pyhog._binding.openmp import affinity
+
+NEGLIGIBLE_BYTES = 32e6
+"""Buffers under this are not worth the millisecond that reading the limits takes."""
+STACK_BYTES = 8 << 20
+"""A thread's usual stack, all of which counts against a resource limit."""
+
 
 def read_text(path: Path) -> str:
     """A kernel file's contents, or "" if it cannot be read."""
@@ -16,12 +23,6 @@ def read_text(path: Path) -> str:
         return path.read_text(encoding="utf-8", errors="surrogateescape").strip("\0\n ")
     except OSError:
         return ""
-
-
-def affinity() -> frozenset[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return frozenset(os.sched_getaffinity(0))
-    return frozenset(range(os.cpu_count() or 1))
 
 
 def _unescape(field: str) -> str:
@@ -73,14 +74,44 @@ def threads_within(cpus: int, quota: float | None) -> int:
     return max(1, math.floor(min(cpus, quota or math.inf)))
 
 
+def within_environment(threads: int) -> int:
+    """joblib and batch systems share a machine out through OMP_NUM_THREADS."""
+    asked = re.match(r"\s*\+?0*([1-9][0-9]{0,8})\s*(,|$)", os.environ.get("OMP_NUM_THREADS", ""))
+    return min(threads, int(asked[1])) if asked else threads
+
+
 def default_threads(root: Path = Path("/")) -> int:
-    return threads_within(len(affinity()), cpu_quota(root))
+    return within_environment(threads_within(len(affinity()), cpu_quota(root)))
+
+
+def _left_in_group(folder: Path) -> Iterator[int]:
+    """Past memory.high the group is throttled, and past the others killed. Cached files give way."""
+    stats = dict(re.findall(r"^(\w+) (\d+)$", read_text(folder / "memory.stat"), re.MULTILINE))
+    names = ("anon", "shmem") if "anon" in stats else ("total_rss", "total_shmem")
+    for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+        if (limit := read_text(folder / name)).isdigit():
+            yield int(limit) - sum(int(stats.get(each, 0)) for each in names)
 
 
 def usable_memory(root: Path = Path("/")) -> int:
-    """Bytes: what the machine has free, or a limit on this process if that is less."""
-    limits = [psutil.virtual_memory().available, resource.getrlimit(resource.RLIMIT_DATA)[0]]
+    """Bytes: what the machine has free, or what is left under a limit on this process."""
+    left, used = [psutil.virtual_memory().available], psutil.Process().memory_info()
+    for kind, field in ((resource.RLIMIT_DATA, "data"), (resource.RLIMIT_AS, "vms")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            left.append(limit - getattr(used, field, 0))
     for folder in cgroup_folders(root, "memory"):
-        texts = (read_text(folder / name) for name in ("memory.max", "memory.limit_in_bytes"))
-        limits += [int(text) for text in texts if text.isdigit()]
-    return int(min(limit for limit in limits if limit >= 0))
+        left += _left_in_group(folder)
+    return max(0, int(min(left)))
+
+
+def threads_with_room(threads: int, shared: float, each: float, what: str) -> int:
+    """As many of them as leave room for those bytes. MemoryError if not even one does."""
+    if shared + threads * each < NEGLIGIBLE_BYTES:
+        return threads
+    usable = usable_memory()
+    if shared + each > usable:
+        raise MemoryError(
+            f"{what} need about {(shared + each) / 1e6:,.0f} MB of memory even on one thread, and "
+            f"only {usable / 1e6:,.0f} MB is available"
+        )
+    return min(threads, 1 + int((usable - shared - each) / (each + STACK_BYTES)))

@@ -37,7 +37,8 @@ def options(threads: int | None, pin: Any, pages: str | None) -> dict[str, Any]:
         return {"threads": limits.default_threads() if threads is None else threads}
     if isinstance(pin, str):
         machine = topology()
-        count = machine.default_threads if threads is None else operator.index(threads)
+        default = limits.within_environment(machine.default_threads)
+        count = default if threads is None else operator.index(threads)
         pin = pinning.plan(machine, count, pin)
     cpus = np.asarray(pin)
     if cpus.ndim != 1 or cpus.dtype.kind not in "iu" or (cpus != cpus.astype(np.int32)).any():
@@ -57,7 +58,7 @@ def report_placement(result: engine.Result, asked: Mapping[str, Any]) -> Placeme
         return None
     notes = [
         f"worker {worker} ran unpinned: CPU {wanted} was refused ({os.strerror(-found)})"
-        for worker, (wanted, found) in enumerate(zip(asked["cpus"], result.cpus, strict=True))
+        for worker, (wanted, found) in enumerate(zip(asked["cpus"], result.cpus, strict=False))
         if found < 0
     ]
     if result.move_error:

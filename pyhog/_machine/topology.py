@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pyhog._binding.openmp import affinity
 from pyhog._machine import limits, pinning
 from pyhog._machine.limits import read_text
 
@@ -76,7 +77,7 @@ def topology(root: str | os.PathLike[str] = "/") -> Topology:
     root = Path(root)
     live = root == Path("/")
     system = root / "sys/devices/system"
-    online = _online_cpus(system / "cpu") or (limits.affinity() if live else frozenset())
+    online = _online_cpus(system / "cpu") or (affinity() if live else frozenset())
     if not online:
         raise ValueError(f"there are no CPUs under {system / 'cpu'}")
 
@@ -103,7 +104,7 @@ def topology(root: str | os.PathLike[str] = "/") -> Topology:
     status = dict(
         re.findall(r"^(\w+):\s*(.*)$", read_text(root / "proc/self/status"), re.MULTILINE)
     )
-    mask = limits.affinity() if live else _parse_list(status.get("Cpus_allowed_list", ""))
+    mask = affinity() if live else _parse_list(status.get("Cpus_allowed_list", ""))
     allowed_nodes = _parse_list(status.get("Mems_allowed_list", "")) or frozenset(nodes)
     return Topology(
         cpus=tuple(sorted(online)),

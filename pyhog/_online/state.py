@@ -1,7 +1,4 @@
-"""One pass over chunks that are each seen once: the paper's averaged SGD, in scaled coordinates.
-
-A column's step falls as the number of times it has been met, to the power -BETA.
-"""
+"""What is kept between chunks that are each seen once, and how the next one changes it."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,26 +7,24 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses import SQUARED
-from pyhog._optimise import salvage
+from pyhog._online import descent
+from pyhog._online.recursion import Past, Recursion, choose_columns
 from pyhog._optimise.algebra import dot, reciprocal
-from pyhog._optimise.epochs import ScaledEpoch
+from pyhog._optimise.basis import Columns
 from pyhog._optimise.objective import Objective
 from pyhog._settings import Settings
-from pyhog._sources.census import Census, Columns
-from pyhog._sources.memory import InMemory
+from pyhog._sources.census import Census
+from pyhog._sources.census import Columns as Statistics
 from pyhog._sources.rows import Rows
-from pyhog._sources.source import quietly
 from pyhog._sources.survey import Chunk, Survey
 
-VERSION = 1
-BETA = 0.55
-"""The paper's. Nearer 1, the steps are less noisy and the start is forgotten more slowly."""
-CAUTION = 0.4
-"""After n meetings, a column's step is at most Newton's over CAUTION n^BETA."""
+VERSION = 2
 LATE_WEIGHT = 0.5
 """Row t weighs t to this power in the average, which so forgets its start."""
+GIVEN_ROWS = 100
+"""A model that the user set, with no rows before it, is trusted as if it came from this many."""
 MOST_GROWTH = 4
-"""A column whose spread grows by more has had its scale misjudged, and its coefficient too."""
+"""A column whose spread grows by more may have had its scale misjudged, and its coefficient."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +40,11 @@ class Online:
     weight_unit: float = 1.0
     extent: Vector | None = None
     """Each column's least and greatest value."""
+    columns: Columns | None = None
+    """Those that recursion.py looks after. This and the next two are new in version 2."""
+    centre: Vector | None = None
+    pasts: list[tuple[Vector, Vector]] | None = None
+    """For each model, a Past about that centre."""
 
     def plain(self) -> dict[str, Any]:
         """In types that any later release can unpickle."""
@@ -57,46 +57,103 @@ class Online:
         if fields.pop("version") > VERSION:
             raise ValueError("this estimator was pickled by a newer pyhog; upgrade it")
         if census := fields["census"]:
-            fields["census"] = Census(**census | {"columns": Columns(*census["columns"])})
+            fields["census"] = Census(**census | {"columns": Statistics(*census["columns"])})
         return cls(**fields)
 
+    @classmethod
+    def fitted(cls, models: Vector, surveys: list[Survey]) -> Self:
+        """After `fit` has found each model."""
+        census, unit = surveys[0].census, surveys[0].weight_unit
+        means = np.array([survey.census.target_mean for survey in surveys])
+        return cls(models.copy(), models.copy(), census.weighted_rows, means, census, unit)
+
+    def from_models(self, models: Vector) -> Self:
+        """To go on from models that may not be its own."""
+        if np.array_equal(models, self.average):
+            return self
+        return replace(self, x=models, average=models, steps=self.steps or GIVEN_ROWS, pasts=None)
+
+    def _counting(
+        self, chunk: Chunk, targets: list[Vector], survey: Survey
+    ) -> tuple[Survey, Vector, Vector]:
+        """The survey, the columns' extent and the targets' means, of all the rows so far."""
+        extent = _extent(chunk, survey.census)
+        means = np.array([np.average(y, weights=chunk.weights) for y in targets])
+        if self.census is None:
+            return survey, extent, means
+        before = replace(survey, census=self.census, weight_unit=self.weight_unit)
+        own_weight, survey = survey.census.weight * survey.weight_unit, before + survey
+        share = own_weight / (survey.census.weight * survey.weight_unit)
+        mean, variance, _ = self.census.columns
+        known = mean + np.sqrt(variance) * [[-1], [1]] if self.extent is None else self.extent
+        extent = np.array([np.fmin(extent, known)[0], np.fmax(extent, known)[1]])
+        return survey, extent, share * means + (1 - share) * np.asarray(self.target_means)
+
+    @np.errstate(all="ignore")  # a wild step is caught by its objective
     def after(self, chunk: Chunk, targets: list[Vector], settings: Settings) -> Self:
         """`targets` has the chunk's for each model."""
         survey = Survey.of(chunk, replace(settings, loss=SQUARED))
         if survey.census.weight == 0:
             return self
-        extent, x, average = _extent(chunk, survey.census), self.x, self.average
-        means = np.array([np.average(y, weights=chunk.weights) for y in targets])
-        if self.census is not None:
-            assert self.extent is not None
-            before = replace(survey, census=self.census, weight_unit=self.weight_unit)
-            own_weight, survey = survey.census.weight * survey.weight_unit, before + survey
-            share = own_weight / (survey.census.weight * survey.weight_unit)
-            means = share * means + (1 - share) * np.asarray(self.target_means)
-            extent = np.array([np.fmin(extent, self.extent)[0], np.fmax(extent, self.extent)[1]])
-            x, average = (_shrunk(each, self.census, survey.census) for each in (x, average))
-
+        survey, extent, means = self._counting(chunk, targets, survey)
         rows = survey.rows(chunk, settings)
-        steps = self.steps + rows.count
-        ends = []
-        for start, y, mean in zip(x, targets, means, strict=True):
+        steps, columns, models = self.steps + rows.count, self.columns, []
+        for number, (y, mean) in enumerate(zip(targets, means, strict=True)):
             # The shrinking keeps a class that has not been met yet from an infinite intercept.
             mean *= steps / (steps + 2) if settings.loss.classifies else 1
             census = replace(survey.census, target_mean=mean, sparse=chunk.matrix.sparse)
             objective = Objective(census, settings.loss, settings.l2, settings.intercept)
             objective.count = rows.count
-            scale = np.sqrt(_column_steps(objective, extent, steps))
-            end = start if self.steps else objective.null_model()
-            # A chunk that outweighs all before it starts too far off for a single epoch.
-            for turn in range(2 if rows.count > 2 * self.steps else 1):
-                seed = (settings.seed + self.steps + turn) % 2**63
-                end = quietly(_stepped, objective, replace(rows, targets=y), end, scale, seed)
-            ends.append(end)
-        kept = (self.steps / steps) ** (1 + LATE_WEIGHT)
-        average = kept * average + (1 - kept) * np.array(ends)
+            columns = choose_columns(objective, extent) if columns is None else columns
+            recursion = Recursion(
+                objective, columns, (self.steps / steps) ** (1 + LATE_WEIGHT), steps
+            )
+            models.append(
+                self._advanced(number, recursion, replace(rows, targets=y), extent, settings.seed)
+            )
+        x, average, pasts = zip(*models, strict=True)
         return type(self)(
-            np.array(ends), average, steps, means, survey.census, survey.weight_unit, extent
+            np.array(x),
+            np.array(average),
+            steps,
+            means,
+            survey.census,
+            survey.weight_unit,
+            extent,
+            columns,
+            objective.centre[columns],
+            list(pasts),
         )
+
+    def _advanced(
+        self, number: int, recursion: Recursion, rows: Rows, extent: Vector, seed: int
+    ) -> tuple[Vector, Vector, tuple[Vector, Vector]]:
+        """One model's iterate, average and past."""
+        objective, columns, kept = recursion.objective, recursion.columns, recursion.kept
+        x, average = (
+            (self.x[number], self.average[number]) if self.steps else [objective.null_model()] * 2
+        )
+        if self.census is not None:
+            x, average = (_rescaled(each, self.census, objective, rows) for each in (x, average))
+        if self.pasts is None or self.centre is None:
+            past = recursion.guessed_past(rows, x)
+        else:
+            past = Past(*self.pasts[number]).recentred(self.centre - objective.centre[columns])
+        if len(columns):
+            x, past = recursion.advanced(rows, x, past)
+        if len(columns) == len(objective.centre):
+            return x, x, (past.gradient, past.hessian)
+
+        scale = np.sqrt(descent.column_steps(objective, extent, recursion.count))
+        scale[columns] = 0
+        # A chunk that outweighs all before it starts too far off for a single epoch.
+        for turn in range(2 if rows.count > 2 * self.steps else 1):
+            x = descent.stepped(objective, rows, x, scale, (seed + self.steps + turn) % 2**63)
+        # The recursion's coefficients are averages already.
+        behind = np.zeros_like(x)
+        behind[columns] = (x - average)[columns]
+        average = average + objective.change_from(np.ones_like(x), behind)
+        return x, kept * average + (1 - kept) * x, (past.gradient, past.hessian)
 
 
 def _extent(chunk: Chunk, census: Census) -> Vector:
@@ -110,36 +167,12 @@ def _extent(chunk: Chunk, census: Census) -> Vector:
     return extent
 
 
-def _shrunk(models: Vector, before: Census, after: Census) -> Vector:
-    old, new = before.columns.variance, after.columns.variance
+def _rescaled(x: Vector, before: Census, objective: Objective, rows: Rows) -> Vector:
+    """With smaller coefficients for columns that have grown, if these rows bear that out."""
+    old, new = before.columns.variance, objective.spread
     misjudged = (new > MOST_GROWTH * old) & (old > 0)
     if not misjudged.any():
-        return models
-    lost = models[:, :-1] * np.where(misjudged, 1 - np.sqrt(MOST_GROWTH * old * reciprocal(new)), 0)
-    kept_mean = np.einsum("ij,j->i", lost, before.columns.mean) * (models[:, -1] != 0)
-    return np.column_stack([models[:, :-1] - lost, models[:, -1] + kept_mean])
-
-
-def _column_steps(objective: Objective, extent: Vector, steps: int) -> Vector:
-    """Sized by a column's largest value, so that a rare one cannot make its row overshoot."""
-    peak = np.append(np.square(extent - objective.centre).max(axis=0), 1)
-    spread = np.append(objective.spread, float(objective.intercept))
-    presence = spread * reciprocal(peak)
-    met = steps * presence
-    limits = objective.typical_curvature * peak * (presence.sum() + CAUTION * met**BETA)
-    limits[:-1] += objective.count * objective.l2
-    return reciprocal(limits) * (spread > 0)
-
-
-def _stepped(objective: Objective, rows: Rows, x: Vector, scale: Vector, seed: int) -> Vector:
-    source = InMemory(rows)
-    start = objective.at(source, x)
-    gradient = objective.gradient_in(scale, start.gradient)
-    curvature = max(start.curvature, objective.typical_curvature)
-    epoch = ScaledEpoch(objective, scale, x, gradient, seed, curvature, trust=1)
-    end = x + objective.change_from(scale, source.sweep(epoch, np.zeros_like(x)))
-    if not np.isfinite(dot(end, end)):
         return x
-    if objective.at(source, end).value <= start.value:
-        return end
-    return x + salvage.best_share(objective, source, x, end) * (end - x)
+    lost = x[:-1] * np.where(misjudged, 1 - np.sqrt(MOST_GROWTH * old * reciprocal(new)), 0)
+    shrunk = np.append(x[:-1] - lost, x[-1] + dot(lost, before.columns.mean) * objective.intercept)
+    return shrunk if rows.sums(shrunk).loss < rows.sums(x).loss / 2 else x

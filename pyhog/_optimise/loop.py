@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from pyhog._machine import limits
 from pyhog._optimise import salvage
 from pyhog._optimise.algebra import dot
 from pyhog._optimise.certificate.bound import Verdict
@@ -14,7 +16,7 @@ from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.products import Products
 from pyhog._optimise.scaled import Scaled
 from pyhog._optimise.whitened import Whitened, sample_size
-from pyhog._settings import MOST_MATRIX_COLUMNS
+from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS
 from pyhog._sources.source import Source
 
 ALWAYS_WHITEN, NEVER_WHITEN = 1024, MOST_MATRIX_COLUMNS
@@ -25,6 +27,8 @@ LEAST_TRUST = 1e-9
 GUESSES = 3
 """Interpolations, at a costly pass each, before a bad step is cut back by a search."""
 
+MOST_GRAM_BYTES = 512e6
+"""What csrc/fit/gram.c allows its threads."""
 FEW_ROWS = 400
 """With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
 SLOW_EPOCHS, SLOW_GAIN = 10, 10
@@ -71,10 +75,17 @@ class Optimiser:
             self.method = Whitened(self.objective, self.source, self.random)
         return self.method
 
+    @cached_property
+    def _may_whiten(self) -> bool:
+        columns = self.objective.size - 1
+        if not ALWAYS_WHITEN < columns <= NEVER_WHITEN:
+            return columns <= ALWAYS_WHITEN
+        return 8 * MATRICES * columns**2 + MOST_GRAM_BYTES < limits.usable_memory()
+
     def _products_before_whitening(self) -> float:
         """Until they and the epochs have cost as much as a Hessian, in values read from memory."""
         count, size = self.objective.count, self.objective.size
-        if size - 1 > NEVER_WHITEN:
+        if not self._may_whiten:
             return np.inf
         values = self.objective.values_per_row
         hessian = (min(sample_size(self.objective), count) * values**2 + size**3) / 10
@@ -111,7 +122,7 @@ class Optimiser:
             if self.epochs >= self.max_epochs:
                 return "max_epochs"
             if stalled or self.verdict.blind:
-                if isinstance(self.method, Whitened) or self.objective.size - 1 > NEVER_WHITEN:
+                if isinstance(self.method, Whitened) or not self._may_whiten:
                     return "stalled" if stalled else "blind"
                 self.whiten()
             else:

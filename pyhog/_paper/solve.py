@@ -1,15 +1,21 @@
 """The paper's algorithm, with every knob in the caller's hands."""
 
+import warnings
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any, Literal
 
 from pyhog import _losses
 from pyhog._binding import arrays, engine
+from pyhog._binding.library import MOST_THREADS
 from pyhog._losses import labels
-from pyhog._machine import placement
+from pyhog._machine import limits, placement
 from pyhog._paper import run
 from pyhog._paper.run import Run, Simulation
 from pyhog._paper.steps import Backoff, Polynomial
+
+VECTORS, THREAD_VECTORS = 7, 4
+"""Of the model's length, in all and for each worker."""
 
 
 def solve(
@@ -45,7 +51,8 @@ def solve(
         X: Rows, dense or sparse. C-ordered or CSR float32 and float64 are used in place.
         y: A number per row; for the logistic loss, any two labels.
         loss: "squared" is (z - y)^2 / 2, "logistic" is log(1 + exp(-yz)).
-        threads: Workers. By default, as many as the affinity mask and CPU quota allow.
+        threads: Workers. By default, as many as the affinity mask, CPU quota and OMP_NUM_THREADS
+            allow. Fewer if their copies of x would not fit in memory.
         batch_size: Rows in one worker's mini-batch.
         epochs: Passes over the data.
         l2: Weight of the penalty.
@@ -78,6 +85,10 @@ def solve(
     matrix = arrays.as_matrix(X)
     targets, classes = labels.targets(y, chosen, matrix.rows)
 
+    if not (matrix.sparse and mode in ("hogwild", "synchronous")):  # which keep no copies of x
+        workers["threads"] = _with_room(
+            workers, matrix.columns, asked=threads is not None, simulate=simulate
+        )
     options = {
         **run.step_options(step),
         **chosen.options(),
@@ -100,3 +111,18 @@ def solve(
     with run.progress_bar(epochs, shown=progress) as report:
         result = engine.solve(matrix, targets, options, report)
     return run.from_result(result, step, options, classes)
+
+
+def _with_room(workers: dict[str, Any], columns: int, *, asked: bool, simulate: Simulation) -> Any:
+    threads, what = workers["threads"], f"{columns:,} columns"
+    if not isinstance(threads, Integral) or not 1 <= int(threads) <= MOST_THREADS:
+        return threads  # which C refuses by name
+    fewer = limits.threads_with_room(
+        int(threads), 8 * VECTORS * columns, 8 * THREAD_VECTORS * columns, what
+    )
+    why = f"{what} leave memory for only {fewer} of {threads} workers"
+    if fewer < int(threads) and simulate:
+        raise MemoryError(why)
+    if fewer < int(threads) and asked:
+        warnings.warn(why, stacklevel=3)
+    return fewer

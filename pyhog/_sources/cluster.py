@@ -50,7 +50,7 @@ class Cluster:
 
     costly_passes = True
 
-    def __init__(self, blocks: Sequence[tuple[Any, Any, Any]], settings: Settings) -> None:
+    def __init__(self, blocks: Sequence[tuple[Any, ...]], settings: Settings) -> None:
         """`blocks` are each partition's X, y and weights, as Delayed objects or None."""
         client, alone = _client(), replace(settings, threads=1)
         chunks = [_delayed(_chunk, alone, n)(*block) for n, block in enumerate(blocks)]
@@ -69,7 +69,7 @@ class Cluster:
             count = min(len(numbers), max(threads, -(-held // MOST_GROUP_BYTES)))
             for group in (numbers[first::count] for first in range(count)):
                 each = replace(settings, threads=min(settings.threads, max(1, threads // count)))
-                prepare = _delayed(_rows, self.survey, each)
+                prepare = _delayed(_rows, self.survey, each, [sizes[n].rows for n in group])
                 self._groups.append(prepare(*(chunks[number] for number in group)))
                 self.epoch_rows = max(self.epoch_rows, sum(sizes[n].rows for n in group))
         if client or sum(size.nbytes for size in sizes) < limits.usable_memory() / 2:
@@ -144,7 +144,11 @@ def _weighted_end(epoch: Epoch, u: Vector, group: list[Rows]) -> Vector:
     return count * relay.result()
 
 
-def _rows(survey: Survey, settings: Settings, *chunks: list[Chunk]) -> _Held:
+def _rows(survey: Survey, settings: Settings, counts: list[int], *chunks: list[Chunk]) -> _Held:
+    if [chunk.matrix.rows for chunk in chain(*chunks)] != counts:
+        raise ValueError(
+            "a partition has other rows each time that it is computed; persist X and y"
+        )
     return _Held(survey.rows(chunk, settings) for chunk in chain(*chunks))
 
 
@@ -156,6 +160,16 @@ def _naming_partition(number: int) -> Iterator[None]:
         raise ValueError(f"partition {number}: {error}") from None
 
 
+def _require_same_order(X: Any, column: Any, name: str) -> None:
+    """Rows are paired by position. The same index in another order shows that this is wrong."""
+    if hasattr(X, "iloc") and hasattr(column, "iloc") and not X.index.equals(column.index):
+        ours, theirs = X.index.value_counts(), column.index.value_counts()
+        if ours.equals(theirs.reindex(ours.index)) and len(X) == len(column):
+            raise ValueError(
+                f"X and {name} have the same index in different orders; take them from one frame"
+            )
+
+
 def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any) -> _Held:
     """One, or none for an empty partition."""
     if X.shape[0] == np.size(y) == 0:
@@ -163,6 +177,8 @@ def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any) -> _He
     if hasattr(X, "to_scipy_sparse") and not scipy.sparse.issparse(X):  # from pydata's `sparse`
         X = X.to_scipy_sparse()
     with _naming_partition(number):
+        _require_same_order(X, y, "y")
+        _require_same_order(X, weights, "sample_weight")
         return _Held([Chunk.of(X, y, weights, settings)])
 
 

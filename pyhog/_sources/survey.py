@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._binding import arrays
+from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._losses.labels import distinct, require_two, signs
 from pyhog._settings import Settings
@@ -49,14 +49,18 @@ class Chunk:
     @classmethod
     def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
         if getattr(X, "ndim", 0) == 2:
-            settings.require_room_for(X.shape[1])  # before X is converted
+            settings.threads_for(X.shape[1])  # before X is converted
         matrix = arrays.as_matrix(X)
-        settings.require_room_for(matrix.columns)
+        settings.threads_for(matrix.columns)
         weights = None if weights is None else arrays.as_weights(weights, matrix.rows)
         y = settings.loss.column(y, matrix.rows)
         if matrix.sparse:
-            matrix = Rows(matrix, np.zeros(matrix.rows), settings.threads).checked().matrix
-        return cls(matrix, y, weights, arrays.column_names(X))
+            matrix = (
+                Rows(matrix, np.zeros(matrix.rows), settings.threads_for(matrix.columns))
+                .checked()
+                .matrix
+            )
+        return cls(matrix, y, weights, frames.column_names(X))
 
     @property
     def layout(self) -> Layout:
@@ -80,7 +84,9 @@ class Survey:
         unit = 1.0 if chunk.weights is None else float(chunk.weights.max())
         weights = None if chunk.weights is None else chunk.weights / (unit or 1)
         targets = chunk.y if classes is None else np.zeros(chunk.matrix.rows)
-        found = census.take(Rows(chunk.matrix, targets, settings.threads, weights=weights))
+        found = census.take(
+            Rows(chunk.matrix, targets, settings.threads_for(chunk.matrix.columns), weights=weights)
+        )
         return cls(chunk.layout, found, unit, classes, _weights_by_class(classes, chunk.y, weights))
 
     def _in_unit(self, unit: float) -> tuple[Census, Vector]:
@@ -119,7 +125,12 @@ class Survey:
         if weights is not None:
             weights = weights / self.weight_unit * (self.census.rows / self.census.weight)
         return Rows(
-            chunk.matrix, targets, settings.threads, settings.loss, weights, settings.simulate
+            chunk.matrix,
+            targets,
+            settings.threads_for(chunk.matrix.columns),
+            settings.loss,
+            weights,
+            settings.simulate,
         )
 
 
