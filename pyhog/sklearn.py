@@ -146,7 +146,8 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         intercept = np.ravel(getattr(self, "intercept_", 0.0))
         if coef.shape != (shape[0], shape[1] - 1) or len(intercept) not in (1, shape[0]):
             raise ValueError(
-                f"coef_ has shape {coef.shape} and intercept_ {intercept.shape}, but these rows need {(shape[0], shape[1] - 1)}"
+                f"coef_ has shape {coef.shape} and intercept_ {intercept.shape}, but these "
+                f"rows need {(shape[0], shape[1] - 1)}"
             )
         models = np.column_stack([coef, np.resize(intercept, shape[0])])
         if not np.isfinite(models).all():

@@ -8,6 +8,7 @@ pytest.register_assert_rewrite("tests.support", "tests.reference")
 
 # Idle BLAS threads spin, on cores that the tests need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("OMP_NUM_THREADS", None)  # which would lower the default threads
 
 # A shell starts background jobs with SIGINT ignored, which our subprocesses would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

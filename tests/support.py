@@ -91,3 +91,13 @@ def chunked(count, *arrays):
     """The arrays' rows, as a list of that many tuples."""
     cuts = np.linspace(0, arrays[0].shape[0], count + 1).astype(int)
     return [tuple(array[begin:end] for array in arrays) for begin, end in pairwise(cuts)]
+
+
+def one_hot(levels):
+    return scipy.sparse.csr_array((np.ones(len(levels)), (np.arange(len(levels)), levels)))
+
+
+def outcomes(z, loss, seed=99):
+    """Drawn from the model with those margins: numbers, or booleans."""
+    random = np.random.default_rng(seed)
+    return z + random.normal(size=len(z)) if loss == "squared" else random.logistic(z) > 0

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from sklearn.datasets import load_diabetes, load_wine
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OneVsRestClassifier
@@ -10,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import pyhog
 from pyhog.sklearn import HogwildClassifier, HogwildRegressor
 
 
@@ -40,3 +42,10 @@ def test_in_a_pipeline_and_a_grid_search():
     search = GridSearchCV(pipeline, {"hogwildclassifier__l2": [1e3, 1e-2]}, cv=3).fit(X, y)
     assert search.best_params_ == {"hogwildclassifier__l2": 1e-2}
     assert search.best_score_ > 0.95
+
+
+@pytest.mark.parametrize("category", [ConvergenceWarning, pyhog.ConvergenceWarning])
+def test_either_librarys_filter_catches_the_warning(category):
+    with pytest.warns(category) as caught:
+        HogwildClassifier(max_iter=1, tol=1e-12).fit(*load_wine(return_X_y=True))
+    assert caught[0].filename == __file__

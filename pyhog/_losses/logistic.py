@@ -28,6 +28,12 @@ class Logistic(Loss):
         small = np.exp(-np.minimum(np.abs(z), FARTHEST))
         return np.asarray(small / (1 + small) ** 2)
 
+    def conjugates(self, slopes: Vector, y: Vector) -> Vector:
+        from scipy.special import xlog1py, xlogy  # slow to import
+
+        wrong = np.clip(-y * slopes, 0, 1)
+        return np.asarray(xlogy(wrong, wrong) + xlog1py(1 - wrong, -wrong))
+
     def overshoots(self, z: Vector, y: Vector, moves: Vector) -> Vector:
         wrong, towards = np.abs(self.slopes(z, y)), y * moves
         return np.asarray(np.maximum(towards * (1 - wrong), -towards * wrong))

@@ -46,9 +46,13 @@ class Loss(ABC):
     @abstractmethod
     def curvatures(self, z: Vector, y: Vector) -> Vector: ...
 
+    @abstractmethod
+    def conjugates(self, slopes: Vector, y: Vector) -> Vector:
+        """The most that slope x z - loss(z) can be, for slopes that the loss has or tends to."""
+
     def overshoots(self, z: Vector, y: Vector, moves: Vector) -> Vector:
         """How far slope + curvature x move has gone towards the end of the slopes that the loss
-        can have, which is where its conjugate ends: at 1 it is there."""
+        can have, which is where its conjugate ends: at 1 it is there. At most |move|."""
         return np.zeros_like(z)
 
     @abstractmethod

@@ -25,6 +25,9 @@ class Squared(Loss):
     def curvatures(self, z: Vector, y: Vector) -> Vector:
         return np.ones_like(z)
 
+    def conjugates(self, slopes: Vector, y: Vector) -> Vector:
+        return slopes * (slopes / 2 + y)
+
     def link(self, mean: float) -> float:
         return mean
 

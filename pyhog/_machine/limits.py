@@ -85,7 +85,7 @@ def default_threads(root: Path = Path("/")) -> int:
 
 
 def _left_in_group(folder: Path) -> Iterator[int]:
-    """Past memory.high the group is throttled, and past the others killed. Cached files give way."""
+    """Past memory.high the group is throttled, and past the others killed. Caches give way."""
     stats = dict(re.findall(r"^(\w+) (\d+)$", read_text(folder / "memory.stat"), re.MULTILINE))
     names = ("anon", "shmem") if "anon" in stats else ("total_rss", "total_shmem")
     for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):

@@ -20,7 +20,8 @@ MOST_COLUMNS = 256
 FREQUENT, HEAVY_TAIL = 0.05, 40
 """A wide model's columns must be in that share of the rows, with a largest square this many times
 their mean one."""
-STEPS, HALVINGS = 12, 30
+STEPS, HALVINGS = 30, 30
+"""At most, on one chunk. Heavy tails take many steps at first, and then one or two."""
 SETTLED = 0.01
 """Steps end once they gain less than this many rows' worth, which is far under a standard error."""
 
@@ -38,8 +39,15 @@ class Past(NamedTuple):
         half = self.hessian + np.outer(np.append(shift, 0), self.hessian[-1])
         return Past(times(turn, self.gradient), half + np.outer(half[:, -1], np.append(shift, 0)))
 
+    def widened(self, columns: int) -> "Past":
+        """It knows nothing of the new columns, which go before the intercept."""
+        places = [len(self.gradient) - 1] * (columns + 1 - len(self.gradient))
+        hessian = np.insert(np.insert(self.hessian, places, 0, axis=0), places, 0, axis=1)
+        return Past(np.insert(self.gradient, places, 0), hessian)
 
-def choose_columns(objective: Objective, extent: Vector) -> Columns:
+
+def choose_columns(objective: Objective, extent: Vector, earlier: Columns | None) -> Columns:
+    """The earlier ones stay first, and a column may join them once its tail shows."""
     if len(objective.centre) <= MOST_COLUMNS:
         return np.arange(len(objective.centre))
     peaks = np.square(extent - objective.centre).max(axis=0)
@@ -49,8 +57,9 @@ def choose_columns(objective: Objective, extent: Vector) -> Columns:
         * reciprocal(objective.spread)
         * (objective.frequency > FREQUENT)
     )
-    heaviest = np.argsort(-tails, kind="stable")[:MOST_COLUMNS]
-    return np.sort(heaviest[tails[heaviest] > HEAVY_TAIL])
+    earlier = np.arange(0) if earlier is None else earlier
+    heavy = np.setdiff1d(np.flatnonzero(tails > HEAVY_TAIL), earlier)
+    return np.append(earlier, heavy[np.argsort(-tails[heavy], kind="stable")])[:MOST_COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -84,7 +93,7 @@ class Recursion:
     def advanced(self, rows: Rows, x: Vector, past: Past) -> tuple[Vector, Past]:
         loss, y, kept = rows.loss, rows.targets, self.kept
         weights = rows.weights_of(None) * ((1 - kept) / rows.count)
-        whole = len(self.columns) == rows.matrix.columns
+        whole = rows.matrix.columns <= MOST_COLUMNS
         own = (
             rows if whole else replace(rows, matrix=as_matrix(rows.matrix.view()[:, self.columns]))
         )
@@ -104,18 +113,18 @@ class Recursion:
         def value(v: Vector) -> float:
             moved = self._moved(x, v)
             earlier = kept * dot(v, past.gradient + times(past.hessian, v) / 2)
-            ridges = dot(self._penalty, self._own(moved) ** 2) + dot(damping, v**2)
+            ridges = dot(self._penalty, self._own(moved) ** 2) + dot(v, times(damping, v))
             return dot(weights, loss.values(rows.margins_at(moved), y)) + earlier + ridges / 2
 
         v = np.zeros(len(free))
         now = summed(v, steady=loss.has_tail)
-        # One row's worth holds a model back while a class is unseen, or the classes separate.
-        damping = (
-            loss.has_tail * now.hessian.diagonal() / max(now.hessian[-1, -1], 1e-300) / self.count
-        )
         for _ in range(STEPS):
-            gradient = now.gradient + self._penalty * self._own(self._moved(x, v)) + damping * v
-            white = whitener((now.hessian + np.diag(self._penalty + damping)) * free)
+            # One row's worth holds a model back while a class is unseen, or the classes separate.
+            damping = now.hessian * (loss.has_tail / max(now.hessian[-1, -1], 1e-300) / self.count)
+            gradient = (
+                now.gradient + self._penalty * self._own(self._moved(x, v)) + times(damping, v)
+            )
+            white = whitener((now.hessian + np.diag(self._penalty) + damping) * free)
             step = -times(white.T, times(white, gradient))
             if loss.quadratic:
                 return self._moved(x, step), now._replace(

@@ -97,14 +97,14 @@ class Online:
             return self
         survey, extent, means = self._counting(chunk, targets, survey)
         rows = survey.rows(chunk, settings)
-        steps, columns, models = self.steps + rows.count, self.columns, []
+        steps, columns, models = self.steps + rows.count, np.arange(0), []
         for number, (y, mean) in enumerate(zip(targets, means, strict=True)):
             # The shrinking keeps a class that has not been met yet from an infinite intercept.
             mean *= steps / (steps + 2) if settings.loss.classifies else 1
             census = replace(survey.census, target_mean=mean, sparse=chunk.matrix.sparse)
             objective = Objective(census, settings.loss, settings.l2, settings.intercept)
             objective.count = rows.count
-            columns = choose_columns(objective, extent) if columns is None else columns
+            columns = columns if number else choose_columns(objective, extent, self.columns)
             recursion = Recursion(
                 objective, columns, (self.steps / steps) ** (1 + LATE_WEIGHT), steps
             )
@@ -138,7 +138,8 @@ class Online:
         if self.pasts is None or self.centre is None:
             past = recursion.guessed_past(rows, x)
         else:
-            past = Past(*self.pasts[number]).recentred(self.centre - objective.centre[columns])
+            shift = self.centre - objective.centre[columns[: len(self.centre)]]
+            past = Past(*self.pasts[number]).recentred(shift).widened(len(columns))
         if len(columns):
             x, past = recursion.advanced(rows, x, past)
         if len(columns) == len(objective.centre):
@@ -150,9 +151,12 @@ class Online:
         for turn in range(2 if rows.count > 2 * self.steps else 1):
             x = descent.stepped(objective, rows, x, scale, (seed + self.steps + turn) % 2**63)
         # The recursion's coefficients are averages already.
-        behind = np.zeros_like(x)
-        behind[columns] = (x - average)[columns]
-        average = average + objective.change_from(np.ones_like(x), behind)
+        behind, average = (x - average)[columns], average.copy()
+        middle = objective.centre[columns] + past.hessian[-1, :-1] / max(
+            past.hessian[-1, -1], 1e-300
+        )
+        average[columns] += behind
+        average[-1] -= dot(behind, middle) * objective.intercept
         return x, kept * average + (1 - kept) * x, (past.gradient, past.hessian)
 
 

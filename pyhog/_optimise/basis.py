@@ -6,8 +6,8 @@ factorised in their turn.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,6 +100,12 @@ class Basis:
     remains: Measures | None = None
     """What is left of the null directions in the rows."""
 
+    @classmethod
+    def from_whitener(cls, whitener: Vector, hessian: Vector, frame: Frame) -> Self:
+        sizes = np.sqrt(np.maximum(hessian.diagonal(), 0)) * reciprocal(frame.scale)
+        sizes[:-1] += np.abs(frame.centre) * sizes[-1]
+        return cls(frame.changes(whitener), whitener, sizes, whitener[:0], np.arange(0))
+
     @property
     def flat(self) -> Vector:
         return self.directions[len(self.framed) :]
@@ -157,9 +163,9 @@ def _from_matrix(hessian: Vector, frame: Frame, penalty: Vector, empty: NDArray[
     framed *= unit
     free = frame.scale[columns] > 0
     rest = frame.changes(rest[free] * np.where(unit > 0, unit, 1))
-    sizes = np.sqrt(np.maximum(hessian.diagonal(), 0)) * reciprocal(frame.scale)
-    sizes[:-1] += np.abs(frame.centre) * sizes[-1]
-    return Basis(frame.changes(framed), framed, sizes, rest, columns[free])
+    return replace(
+        Basis.from_whitener(framed, hessian, frame), null=rest, null_columns=columns[free]
+    )
 
 
 def _refined(

@@ -17,7 +17,7 @@ from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Largest
 
 MOST_OVERSHOOT = 0.4
-"""An exact Hessian would allow 1. The rest is room for a sampled one, at the cost of more leavers."""
+"""An exact Hessian would allow 1. The rest is room for a sampled one, and costs more leavers."""
 
 
 class Look(NamedTuple):
@@ -32,6 +32,13 @@ class Look(NamedTuple):
     @classmethod
     def nothing(cls) -> Self:
         return cls(0, 0.0, Largest(0))
+
+
+class _Leavers(NamedTuple):
+    places: RowNumbers
+    falling: NDArray[np.bool_]
+    moves: Vector
+    """Cut short where they would lead to a slope that the loss cannot have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,34 +59,46 @@ class Curvature:
         which = slice(None) if chosen is None else chosen
         return rows.margins_at(self.x)[which], rows.targets[which]
 
-    def _overshoots(self, rows: Rows, chosen: RowNumbers | None, moves: Vector) -> Vector:
-        z, y = self._at(rows, chosen)
-        found = rows.loss.overshoots(z, y, moves)
-        return found * (moves * rows.loss.slopes(z, y) < 0) if self.only_falling else found
+    def _leavers(
+        self,
+        rows: Rows,
+        change: Vector,
+        chosen: RowNumbers | None = None,
+        moves: Vector | None = None,
+    ) -> _Leavers:
+        moves = rows.margins(change, chosen) if moves is None else moves
+        places = np.flatnonzero(np.abs(moves) > MOST_OVERSHOOT)
+        z, y = self._at(rows, places if chosen is None else chosen[places])
+        moves = moves[places]
+        overshoots, falling = rows.loss.overshoots(z, y, moves), moves * rows.loss.slopes(z, y) < 0
+        leave = (overshoots > MOST_OVERSHOOT) & (falling | (not self.only_falling))
+        return _Leavers(
+            places[leave], falling[leave], moves[leave] / np.maximum(overshoots[leave], 1)
+        )
 
-    def _leavers(self, rows: Rows, chosen: RowNumbers | None) -> NDArray[np.bool_]:
-        """Two rows: whether each leaves, and whether it does so with a falling loss."""
-        z, y = self._at(rows, chosen)
-        found = np.zeros((2, len(z)), bool)
-        for change in self.changes:
-            moves = rows.margins(change, chosen)
-            leaves = self._overshoots(rows, chosen, moves) > MOST_OVERSHOOT
-            found |= leaves, leaves & (moves * rows.loss.slopes(z, y) < 0)
+    def _all_leavers(self, rows: Rows) -> list[_Leavers]:
+        """For each change."""
+        if rows.memo.get(_Leavers, [None])[0] != self.identity:
+            rows.memo[_Leavers] = (
+                self.identity,
+                [self._leavers(rows, each) for each in self.changes],
+            )
+        found: list[_Leavers] = rows.memo[_Leavers][1]
         return found
 
     def of(self, rows: Rows, chosen: RowNumbers | None = None) -> Vector:
         """With the rows' weights."""
-        weights = rows.weights_of(chosen)
         if rows.loss.quadratic:
-            return weights
+            return rows.weights_of(chosen)
         found = rows.loss.curvatures(*self._at(rows, chosen))
         if self.least:
             found = np.maximum(
                 found, self.least * np.abs(rows.loss.slopes(*self._at(rows, chosen)))
             )
-        if self.changes:
-            found[self._leavers(rows, chosen)[0]] = 0
-        return found * weights
+        some = (self._leavers(rows, change, chosen) for change in self.changes)
+        for leavers in self._all_leavers(rows) if chosen is None else some:
+            found[leavers.places] = 0
+        return found if rows.weights is None else found * rows.weights_of(chosen)
 
     def pulls(self, rows: Rows) -> Vector:
         """The rows' weighted slopes."""
@@ -93,10 +112,25 @@ class Curvature:
 
     def apart(self, rows: Rows) -> tuple[float, Sums]:
         """The summed loss of the leavers whose loss falls, and the sums over all other rows."""
-        gone, weights = np.flatnonzero(self._leavers(rows, None)[1]), rows.weights_of(None).copy()
+        gone = np.unique(
+            np.concatenate([each.places[each.falling] for each in self._all_leavers(rows)])
+        )
+        weights = rows.weights_of(None).copy()
         lost = dot(weights[gone], rows.loss.values(*self._at(rows, gone)))
         weights[gone] = 0
         return lost, replace(rows, weights=weights).sums(self.x)
+
+    def relieved(self, rows: Rows) -> tuple[float, Vector]:
+        """If the first change's leavers had the slopes that it predicts: how far above those
+        tangents their losses are, and what that adds to the gradient."""
+        places, _, moves = self._all_leavers(rows)[0]
+        (z, y), loss = self._at(rows, places), rows.loss
+        turns = loss.curvatures(z, y) * moves
+        slopes = loss.slopes(z, y) + turns
+        above = dot(
+            rows.weights_of(places), loss.values(z, y) + loss.conjugates(slopes, y) - slopes * z
+        )
+        return max(above, 0), rows.combined(places, turns * rows.weights_of(places))
 
     def look(
         self,
@@ -107,10 +141,16 @@ class Curvature:
     ) -> Look:
         """Each chosen row stands for `times` rows."""
         moves, curvatures = rows.margins(change, chosen), self.of(rows, chosen)
-        falls = curvatures * times * moves**2 / 2
+        leavers = (
+            0
+            if rows.loss.quadratic
+            else np.count_nonzero(curvatures[self._leavers(rows, change, chosen, moves).places])
+        )
+        falls = curvatures * moves**2 * times / 2
         heaviest = Largest((falls * (times - 1)).max(initial=0))
-        if rows.loss.quadratic:
-            return Look(0, 0.0, heaviest)
-        overshoots = self._overshoots(rows, chosen, moves)
-        leavers = np.count_nonzero((overshoots > MOST_OVERSHOOT) & (curvatures > 0))
-        return Look(int(leavers), dot(falls, overshoots) / 2, heaviest)
+        # While a row stays, its conjugate is within this of the quadratic.
+        return Look(
+            int(leavers),
+            0 if rows.loss.quadratic else dot(falls, np.minimum(np.abs(moves), MOST_OVERSHOOT)) / 2,
+            heaviest,
+        )

@@ -80,7 +80,8 @@ class Optimiser:
         columns = self.objective.size - 1
         if not ALWAYS_WHITEN < columns <= NEVER_WHITEN:
             return columns <= ALWAYS_WHITEN
-        return 8 * MATRICES * columns**2 + MOST_GRAM_BYTES < limits.usable_memory()
+        fits = 8 * MATRICES * columns**2 + MOST_GRAM_BYTES < limits.usable_memory()
+        return fits and 2 * self.objective.count > columns  # or else the rows' span is cheaper
 
     def _products_before_whitening(self) -> float:
         """Until they and the epochs have cost as much as a Hessian, in values read from memory."""
@@ -154,7 +155,7 @@ class Optimiser:
         change = self.method.step(self.point, int(self.random.integers(2**63)))
         tried = self.method.at(self.point.x + change)
         if self._improves(tried):
-            self.method.succeeded(self.point, tried, min(self.verdict.gap, self.point.value))
+            self.method.succeeded(self.point, tried, min(self._estimates[-1], self.point.value))
             self.point = tried
             return
         shorter = self._salvaged(tried)

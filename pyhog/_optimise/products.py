@@ -9,22 +9,25 @@ import numpy as np
 from pyhog._binding.arrays import Vector
 from pyhog._optimise import block
 from pyhog._optimise.algebra import EPSILON, RIDGE, dot
+from pyhog._optimise.basis import NEGLIGIBLE
 from pyhog._optimise.curvature import Curvature
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.row_space import RowSpace, suits
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source
 
-FLATTEST = 1e-22
-"""With no penalty to vouch for more, a direction is taken to have this share of its columns'
-curvature. The products that a proof takes go with its logarithm."""
-SLOPE_ROUNDING = 8 * EPSILON
-"""A slope under this share of its terms is rounding, which no step could remove."""
+FLATTEST = NEGLIGIBLE**2
+"""With no penalty, a direction has at least this share of its columns' curvature, or none."""
+ROUNDING, SORTED_ROUNDING = 8 * EPSILON, 0.3 * EPSILON
+"""A slope under that share of its terms is rounding, which no step could remove. In rows that are
+sorted by label it grows by this much for each root of their number."""
 FEWEST_RECENT, RECENT_SHARE = 5, 4
 """Progress is judged over that many products, or one in this many of all so far."""
 ROUGH, THOROUGH = 0.03, 1e-9
 """A step is settled once recent products have added this share to its fall. The second is for a
 quadratic, where starting again would only lose what they have learnt."""
+NOTHING = 1e-12
+"""It is also settled once a product adds this share. More would only follow rounding."""
 NAMED_FLATNESS, NAMED_SHARE = 1e-7, 0.1
 """A warning names the columns with that share in a direction this flat."""
 
@@ -65,7 +68,9 @@ class Solver:
         self.centre = first / total * objective.intercept
         self.squares, self.mean_curvature = squares / objective.count, total / objective.count
         self.least = objective.l2 + FLATTEST * self.squares
-        self.noise = SLOPE_ROUNDING * np.sqrt(self.squares * objective.loss.dispersion(point.value))
+        self.dispersion = objective.loss.dispersion(point.value)
+        self.margin_noise = EPSILON**2 / 8 * dot(self.squares * point.x[:-1], point.x[:-1])
+        """What rounding in the margins adds to f."""
 
         slope = float(point.gradient[-1]) * objective.intercept
         self.residual = (self.centre * slope - point.gradient[:-1]) * self.free
@@ -79,14 +84,23 @@ class Solver:
     def fall(self) -> float:
         return self.falls[-1]
 
+    @cached_property
+    def _noise(self) -> Vector:
+        share = (
+            ROUNDING + SORTED_ROUNDING * np.sqrt(self.objective.count) * self.objective.frequency
+        )
+        return np.asarray(share * np.sqrt(self.squares * self.dispersion))
+
     def unseen(self) -> float:
         """A bound on the rest of the fall."""
         excess = np.abs(self.residual)
         if len(self.falls) > 1:
-            excess = np.maximum(excess - self.noise, 0)
+            excess = np.maximum(excess - self._noise, 0)
         return dot(excess, excess / np.maximum(self.least, 1e-300)) / 2
 
     def settled(self, target: float) -> bool:
+        if len(self.falls) > 2 and self.falls[-1] - self.falls[-2] < NOTHING * self.fall:
+            return True
         recent = max(FEWEST_RECENT, len(self.falls) // RECENT_SHARE)
         if len(self.falls) <= recent:
             return False

@@ -45,13 +45,15 @@ def _curvatures(rows: Rows, curvature: Curvature) -> list[Vector]:
 class RowSpace:
     def __init__(self, objective: Objective, source: Source) -> None:
         self.objective, self.source = objective, source
-        squares = (objective.spread + objective.centre**2) * objective.typical_curvature
+        squares = objective.spread * objective.typical_curvature
         enough = np.sort(squares)[-min(objective.count, len(squares))]
         ridge = np.maximum(objective.l2 + LEAST_RIDGE * enough, LEAST_OWN_RIDGE * squares)
         self._roots = np.sqrt(reciprocal(ridge)) * (objective.spread > 0)
         if objective.sparse:
             self._X = scipy.sparse.vstack(source.total(_rows), "csr", np.float64)
-            self._X.data = self._X.data * self._roots[self._X.indices]
+            ones = scipy.sparse.csr_array(np.ones((objective.count, 1)))
+            self._X = self._X - ones @ scipy.sparse.csr_array(objective.centre[None])
+            self._X.data *= self._roots[self._X.indices]
             self._kernel = (self._X @ self._X.T).toarray()
         else:
             self._X = np.concatenate(source.total(_rows), dtype=np.float64)

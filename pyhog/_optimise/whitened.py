@@ -101,14 +101,14 @@ class Whitened:
         self.ahead = self.objective.point(x, sums), task, hessians
         return self.ahead[0]
 
-    def _diagonal(self, point: Point) -> Vector:
-        """The penalty, and a least curvature. With less, rounding in the gradient would send a
+    def _ridge(self, point: Point) -> Vector:
+        """A least curvature. With less, rounding in the gradient would send a
         coefficient anywhere: along a column that separates its rows, or one whose mean dwarfs its
         spread."""
         offsets = np.append(np.abs(self.objective.centre), 0) * self.scale
         separable = self.objective.loss.has_tail and self.scale > 0
         least = RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable)
-        return np.diag(self.objective.penalty_in(self.scale) + point.curvature * least)
+        return np.asarray(point.curvature * least)
 
     def prepare(self, point: Point, target: float) -> NarrowCertificate:
         """Estimates the Hessian at the point, and returns the certificate that rests on it."""
@@ -128,7 +128,8 @@ class Whitened:
             task = self._task()
             found = self.source.total(partial(task, x=point.x, curvature=point.curvature))
         self.prepared_for = self.size, self.time
-        hessian = found.loss + self._diagonal(point)
+        least, hessian = self._ridge(point), found.loss.copy()
+        hessian[np.diag_indices_from(hessian)] += self.objective.penalty_in(self.scale) + least
         damping = 0.0 if self.newton else found.damping
         if self.trust < 0.1:
             # Far out on the logistic loss there is a slope and no curvature; this bounds the step.
@@ -136,7 +137,9 @@ class Whitened:
             ridge = math.sqrt(dot(gradient, gradient)) / (1000 * self.trust)
             damping = damping + np.diag(ridge * (self.scale > 0))
         self.step_whitener = whitener(hessian)
-        self.certificate = NarrowCertificate(self.source, task, found.loss, self.step_whitener)
+        self.certificate = NarrowCertificate(
+            self.source, task, found.loss, self.step_whitener, least
+        )
         if np.any(damping):
             hessian += damping
             self.step_whitener = whitener(hessian)

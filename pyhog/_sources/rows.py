@@ -54,7 +54,7 @@ class Rows:
         return self.weights if rows is None else self.weights[rows]
 
     def quadratic(self, factors: Vector) -> "Rows":
-        """The same rows with the loss factor x margin^2 / 2, whose gradient is a Hessian product."""
+        """These rows with the loss factor x margin^2 / 2, whose gradient is a Hessian product."""
         return replace(self, loss=SQUARED, targets=np.zeros(self.count), weights=factors)
 
     def blocks(self, chosen: RowNumbers | None, more: int = 0) -> Iterator[tuple[slice, Any]]:
@@ -114,6 +114,14 @@ class Rows:
         if rows is None:
             self._keep_margins(x, margins)
         return Sums(sums[:-3], *sums[-3:].tolist())
+
+    def combined(self, chosen: RowNumbers, factors: Vector) -> Vector:
+        """The sum of those rows times their factors, with a 1 for the intercept."""
+        targets = np.zeros(self.count)
+        targets[chosen] = -factors
+        pulled = replace(self, loss=SQUARED, targets=targets, weights=None)
+        zeros = np.zeros(self.matrix.columns + 1)
+        return pulled.sums(zeros, chosen).gradient if len(chosen) else zeros
 
     def lengths(self, centre: Vector, metric: Vector) -> Vector:
         """For each row, sum_j metric_j (a_j - centre_j)^2."""

@@ -20,6 +20,11 @@ def test_the_derivatives_are_those_of_the_values(loss):
         np.testing.assert_allclose(derivative(Z, Y), differences, rtol=1e-6)
 
 
+def test_the_conjugate_touches_the_loss(loss):
+    slopes = loss.slopes(Z, Y)
+    np.testing.assert_allclose(loss.conjugates(slopes, Y), slopes * Z - loss.values(Z, Y))
+
+
 def test_the_link_gives_the_best_constant(loss):
     assert loss.slopes(np.full(30, loss.link(Y.mean())), Y).sum() == pytest.approx(0, abs=1e-12)
 

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from pyhog.sklearn import HogwildClassifier, HogwildRegressor
 from tests import truth
-from tests.support import LOSSES, SAMPLES, chunked, make_data
+from tests.support import LOSSES, SAMPLES, chunked, make_data, one_hot, outcomes
 
 
 def after(chunks, loss, model=None, **settings):
@@ -64,11 +64,12 @@ def test_pickling_changes_no_bit(loss):
     assert resumed.coef_.tolist() != after(chunks[3:], loss).coef_.tolist()
 
 
-def test_the_stored_state_of_version_1_goes_on():
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_state_of_each_version_goes_on(version):
     """The sample is the attributes of a regressor that has seen the first half of these rows."""
     X, y = make_data(4000, 3)
     model = HogwildRegressor()
-    vars(model).update(pickle.loads((SAMPLES / "partial-fit-v1.pickle").read_bytes()))
+    vars(model).update(pickle.loads((SAMPLES / f"partial-fit-v{version}.pickle").read_bytes()))
     assert excess(after(chunked(5, X[2000:], y[2000:]), "squared", model), X, y, loss="squared") < 1
 
 
@@ -103,3 +104,66 @@ def test_a_bad_chunk_is_refused_and_changes_nothing(chunk, cause):
     with pytest.raises(ValueError, match=cause):
         model.partial_fit(*chunk)
     assert pickle.dumps(model) == before
+
+
+def skewed(rows, loss, levels=0):
+    random = np.random.default_rng(7)
+    X = random.lognormal(0, 2.5, (rows, 6))
+    X[:, 1] += X[:, 0]
+    z = X @ [1, -1, 0.5, 2, -0.3, 0]
+    if levels:
+        level = random.integers(levels, size=rows)
+        X, z = sp.hstack([X, one_hot(level)], "csr"), z + np.sin(level)
+    y = outcomes(z, loss)
+    return X, y if loss == "squared" else 2.0 * y - 1, z
+
+
+def mean_loss(z, y, loss):
+    return np.mean((z - y) ** 2 / 2 if loss == "squared" else np.logaddexp(0, -y * z))
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("levels", [0, 400])
+@pytest.mark.parametrize("fitted_first", [False, True])
+def test_heavy_tails(fitted_first, levels, loss):
+    X, y, z = skewed(40_000, loss, levels)
+    first, *chunks = [(X[:10_000], y[:10_000]), *chunked(30, X[10_000:], y[10_000:])]
+    model = after([], loss, l2=1e-5)
+    model = model.fit(*first) if fitted_first else after(chunked(20, *first), loss, model)
+    after(chunks, loss, model)
+    found = X @ model.coef_.ravel() + model.intercept_
+    assert mean_loss(found, y, loss) < 1.1 * mean_loss(z, y, loss)
+
+
+@pytest.mark.parametrize("columns", [4, 300])
+def test_a_rare_class(columns):
+    X = make_data(150_000, 4)[0]
+    y = 2.0 * outcomes(1.5 * X[:, 1] - 8, "logistic") - 1
+    X = sp.hstack([X, one_hot(np.arange(len(y)) % (columns - 4))], "csr") if columns > 4 else X
+    found = after(chunked(100, X, y), "logistic").decision_function(X)
+    share = np.mean(y > 0)
+    assert mean_loss(found, y, "logistic") < 0.95 * mean_loss(np.log(share), y, "logistic")
+
+
+@pytest.mark.parametrize("columns", [3, 300])
+@pytest.mark.parametrize("how", ["assigned", "written into", "before any fit"])
+def test_it_goes_on_from_coefficients_that_were_set(how, columns):
+    X, coef = make_data(3000, columns)[0], np.resize([1.0, 2, 3], columns)
+    y, model = outcomes(X @ coef, "squared"), HogwildRegressor(random_state=0)
+    if how != "before any fit":
+        model.fit(X, -y)
+    if how == "written into":
+        model.coef_[:] = coef
+    else:
+        model.coef_ = coef.copy()
+    np.testing.assert_allclose(model.partial_fit(X[:10], y[:10]).coef_, coef, atol=0.3)
+    model.coef_ = np.zeros(columns + 1)
+    with pytest.raises(ValueError, match="coef_ has shape"):
+        model.partial_fit(X, y)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("density", [None, 0.05])
+def test_one_pass_over_a_wide_model(density, loss):
+    X, y = make_data(20_000, 270, loss, density)
+    assert excess(after(chunked(20, X, y), loss), X, y, loss=loss) < 2

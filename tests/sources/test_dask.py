@@ -76,6 +76,54 @@ def test_a_data_frame_with_text_labels_weights_and_empty_partitions():
     assert (model.names, model.classes.tolist(), model.rows) == (tuple("abc"), ["no", "yes"], 2500)
 
 
+def keyed_table():
+    X, y = make_data(2000, 3)
+    return pd.DataFrame(X, columns=list("abc")).assign(
+        y=y, w=np.exp(y), key=np.arange(2000) * 7 % 50
+    )
+
+
+def reordered(how, folder):
+    lazy = dd.from_pandas(keyed_table(), npartitions=4)
+    if how == "parquet":
+        lazy.to_parquet(folder)
+        return dd.read_parquet(folder)
+    keys = dd.from_pandas(pd.DataFrame({"key": range(50), "more": 1}), npartitions=3)
+    return {
+        "merge": lambda: lazy.merge(keys, on="key", broadcast=False),
+        "shuffle": lambda: lazy.shuffle("key"),
+        "sort": lambda: lazy.sort_values("key"),
+        "set_index": lambda: lazy.set_index("key"),
+        "at random": lambda: lazy.map_partitions(
+            lambda part: part.sample(frac=1, ignore_index=True)
+        ),
+    }[how]()
+
+
+def assert_rows_keep_their_labels(lazy):
+    model = pyhog.dask.fit(lazy[list("abc")], lazy.y, sample_weight=lazy.w)
+    frame = keyed_table()
+    X, y, weights = frame[list("abc")].to_numpy(), frame.y.to_numpy(), frame.w.to_numpy()
+    assert truth.relative_gap(model, X, y, loss="squared", sample_weight=weights) < 1e-4
+
+
+REORDERINGS = ["merge", "shuffle", "sort", "set_index", "at random", "parquet"]
+
+
+@pytest.mark.parametrize("how", REORDERINGS)
+def test_rows_keep_their_labels(how, tmp_path):
+    assert_rows_keep_their_labels(reordered(how, tmp_path))
+
+
+def test_rows_that_cannot_be_paired_are_refused():
+    frame, lazy = keyed_table(), reordered("shuffle", None)
+    with pytest.raises(ValueError, match="separate shuffles"):
+        pyhog.dask.fit(lazy[list("abc")].values, lazy.y.values)
+    X, y = (dd.from_pandas(each, npartitions=1, sort=False) for each in (frame, frame.y[::-1]))
+    with pytest.raises(ValueError, match="same index in different orders"):
+        pyhog.dask.fit(X, y)
+
+
 def test_blocks_of_columns_and_labels_split_otherwise():
     X, y = make_data(999, 5)
     model = pyhog.dask.fit(da.from_array(X, (300, 2)), da.from_array(y, 77))
@@ -168,6 +216,16 @@ def test_ordered_forest_on_two_worker_processes(client):
     assert abs(model.objective / 0.5136906923 - 1) < 2e-4
     full_rank = pyhog.dask.fit(X[:, :13], y, loss="logistic", stderr=True)
     assert_same_model(full_rank, pyhog.fit(data.X[:, :13], data.y, loss="logistic", stderr=True))
+
+
+@pytest.mark.slow
+@ON_A_CLUSTER
+def test_rows_keep_their_labels_on_a_cluster(client, tmp_path):
+    for how in REORDERINGS:
+        assert_rows_keep_their_labels(reordered(how, tmp_path))
+    lazy = reordered("shuffle", None)
+    with pytest.raises(ValueError, match="separate shuffles"):
+        pyhog.dask.fit(lazy[list("abc")].values, lazy.y.values)
 
 
 @pytest.mark.slow

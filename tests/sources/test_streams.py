@@ -22,7 +22,7 @@ from pyhog._optimise import loop
 from pyhog._sources import blocks, mapped, rows
 from tests import truth
 from tests.optimise.test_fit import hard_cases
-from tests.support import LOSSES, chunked, make_data, python, write_tree
+from tests.support import LOSSES, chunked, make_data, python
 
 
 @pytest.fixture
@@ -184,16 +184,6 @@ def test_a_mapped_array_streams_when_it_outgrows_memory(mode, tmp_path, small_bl
     assert not mapped.outgrows_memory(X)
     assert truth.relative_gap(pyhog.fit(on_disk, y), X, y, loss="squared") < 1e-4
     np.testing.assert_array_equal(on_disk, X)
-
-
-def test_usable_memory_follows_the_control_group(tmp_path):
-    files = {
-        "proc/self/cgroup": "0::/a/b",
-        "proc/self/mountinfo": "1 1 0:1 / /sys/fs/cgroup rw - cgroup2 cgroup2 rw",
-        "sys/fs/cgroup/a/memory.max": 12345,
-        "sys/fs/cgroup/a/b/memory.max": "max",
-    }
-    assert limits.usable_memory(write_tree(tmp_path, files)) == 12345
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 Newton's step predicts a new slope for every row. If each is a slope that the loss can have, they
 are a feasible point of the dual problem, and the step's fall is a duality gap. A row for which that
-fails is bounded below by its tangent, or by zero, and the step is solved for again without it.
+fails is bounded below by a tangent, or by zero, and the step is solved for again without it.
 """
 
 from abc import ABC, abstractmethod
@@ -29,6 +29,8 @@ class Step:
     fall: float
     unseen: float | None
     """How much more the quadratic model may fall. None while a better answer is to come."""
+    hidden: float = 0.0
+    """How much rounding could hide, which no step will lessen."""
     dependent: tuple[int, ...] = ()
     """Columns that are nearly dependent."""
 
@@ -63,21 +65,25 @@ class Certificate(ABC):
     @abstractmethod
     def _look(self, curvature: Curvature, change: Vector) -> Look: ...
 
-    def _tangents_suffice(self, curvature: Curvature, point: Point, target: float) -> bool:
-        return False
+    def _without_leavers(
+        self, curvature: Curvature, point: Point, target: float
+    ) -> tuple[float, Point]:
+        """How far the leavers' losses are above the lines that take their place, and the point's
+        gradient with those lines."""
+        return self._dropped(point, *self.source.total(curvature.apart))
 
-    def _apart(self, curvature: Curvature) -> tuple[float, Sums]:
-        return self.source.total(curvature.apart)
+    def _dropped(self, point: Point, lost: float, sums: Sums) -> tuple[float, Point]:
+        return lost / self.objective.count, self.objective.point(point.x, sums)
 
     def examine(self, point: Point, target: float) -> Verdict:
         count, estimate = self.objective.count, self.estimate(point)
         curvature, rest, lost = Curvature(point.x), point, 0.0
         for _ in range(ROUNDS):
             for step in self._steps(curvature, rest, target - lost):
-                gap = lost + (np.sqrt(step.fall) + np.sqrt(step.unseen or 0)) ** 2
+                gap = lost + (np.sqrt(step.fall) + np.sqrt((step.unseen or 0) + step.hidden)) ** 2
                 if not gap <= target:
                     better = step.fall > max(lost, min(2 * estimate, target / 2))
-                    blind = lost + step.fall <= target < (step.unseen or 0)
+                    blind = lost + step.fall <= target < step.hidden
                     return Verdict(gap, step.change if better else None, blind, step.dependent)
                 look = self._look(curvature, step.change)
                 if look.leavers:
@@ -86,7 +92,5 @@ class Certificate(ABC):
                     gap = max(gap + look.beyond_quadratic / count, look.heaviest / count)
                     return Verdict(gap, dependent=step.dependent)
             curvature = curvature.without_leavers_of(step.change)
-            if lost or not self._tangents_suffice(curvature, point, target):
-                lost, sums = self._apart(curvature)
-                lost, rest = lost / count, self.objective.point(point.x, sums)
+            lost, rest = self._without_leavers(curvature, point, target)
         return Verdict(2 * target)

@@ -1,14 +1,14 @@
 """The certificate where there is a Hessian, of all the rows or of a sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import EPSILON, dot, is_nearly_singular, reciprocal, times
-from pyhog._optimise.basis import Basis, Frame, Measures, measured, resolve
+from pyhog._optimise.basis import FLAT, Basis, Frame, Measures, measured, resolve
 from pyhog._optimise.certificate.bound import Certificate, Step
 from pyhog._optimise.curvature import Curvature, Look
 from pyhog._optimise.hessian import HessianTask
@@ -22,6 +22,8 @@ NULL_SLOPE = 1e-10
 """Along a null direction, a slope over this share of its terms is not rounding."""
 CHANCE = 30
 """The chi-squared past which the last digits of a dependence do not predict y by chance."""
+HARMLESS_RIDGE = 0.01
+"""The method's own factorisation serves if its ridge hides less than this share of the gap."""
 DEEP = 1e-9
 """Columns that cancel to this share once, and to nothing another time, as high powers do, may have
 lost a direction to rounding."""
@@ -42,8 +44,8 @@ class _Sampled:
         factors = self.curvature.of(rows, chosen) * times
         return np.asarray(self.task.objective.gram(rows, chosen, factors[None], self.task.scale)[0])
 
-    def hessian_and_sums(self, rows: Rows) -> tuple[Vector, tuple[float, Sums]]:
-        return self.hessian(rows), self.curvature.apart(rows)
+    def all_at_once(self, rows: Rows) -> tuple[Vector, tuple[float, Vector], tuple[float, Sums]]:
+        return self.hessian(rows), self.curvature.relieved(rows), self.curvature.apart(rows)
 
     def measure(self, rows: Rows, directions: Vector, every_row: bool) -> Measures:
         chosen, times = (None, 1) if every_row else self.task.sample(rows, self.curvature.x)
@@ -54,13 +56,13 @@ class _Sampled:
 
 class NarrowCertificate(Certificate):
     def __init__(
-        self, source: Source, task: HessianTask, hessian: Vector, whitener: Vector
+        self, source: Source, task: HessianTask, hessian: Vector, whitener: Vector, ridge: Vector
     ) -> None:
-        """`hessian` is the loss's, as `task` found it, and `whitener` a rough one of f's."""
+        """`hessian` is the loss's, as `task` found it. `whitener` is that of f's plus the ridge."""
         super().__init__(task.objective, source)
-        self.task, self.hessian, self.whitener = task, hessian, whitener
-        self._resolved: tuple[Curvature, Basis] | None = None
-        self._sums: tuple[float, Sums] | None = None
+        self.task, self.hessian, self.whitener, self.ridge = task, hessian, whitener, ridge
+        self._frame = Frame(self.objective.centre, task.scale)
+        self._bases: dict[Curvature, Basis] = {}
 
     def estimate(self, point: Point) -> float:
         white = times(self.whitener, self.objective.gradient_in(self.task.scale, point.gradient))
@@ -70,36 +72,59 @@ class NarrowCertificate(Certificate):
         misleading = slow and is_nearly_singular(self.hessian, self.whitener)
         return misleading or self.estimate(point) <= target
 
+    def _resolve(self, curvature: Curvature, hessian: Vector) -> Basis:
+        def measure(directions: Vector, every_row: bool) -> Measures:
+            task = _Sampled(self.task, curvature).measure
+            return self.source.total(partial(task, directions=directions, every_row=every_row))
+
+        self._bases = {curvature: resolve(hessian, self._frame, self.objective.l2, measure)}
+        return self._bases[curvature]
+
     def _basis(self, curvature: Curvature) -> Basis:
-        if self._resolved is None or self._resolved[0] is not curvature:
-            sampled, hessian, self._sums = _Sampled(self.task, curvature), self.hessian, None
-            if curvature.changes and self.source.costly_passes:
-                hessian, self._sums = self.source.total(sampled.hessian_and_sums)
-            elif curvature.changes:
-                hessian = self.source.total(sampled.hessian)
+        if curvature in self._bases:
+            return self._bases[curvature]
+        diagonal = self.hessian.diagonal() + self.objective.penalty_in(self.task.scale)
+        inverse = np.einsum("ij,ij->j", self.whitener, self.whitener)
+        whole = ((diagonal > 0) == (self.task.scale > 0)).all()
+        if whole and dot(inverse, FLAT * diagonal + self.ridge / HARMLESS_RIDGE) < 1:
+            return Basis.from_whitener(self.whitener, self.hessian, self._frame)
+        return self._resolve(curvature, self.hessian)
 
-            def measure(directions: Vector, every_row: bool) -> Measures:
-                task = partial(sampled.measure, directions=directions, every_row=every_row)
-                return self.source.total(task)
-
-            frame = Frame(self.objective.centre, self.task.scale)
-            self._resolved = curvature, resolve(hessian, frame, self.objective.l2, measure)
-        return self._resolved[1]
-
-    def _apart(self, curvature: Curvature) -> tuple[float, Sums]:
-        self._basis(curvature)
-        return self._sums or super()._apart(curvature)
+    def _without_leavers(
+        self, curvature: Curvature, point: Point, target: float
+    ) -> tuple[float, Point]:
+        """The cheapest lines that will do: their tangents, those that the step predicts, or 0."""
+        sampled, source, count = _Sampled(self.task, curvature), self.source, self.objective.count
+        hessian, relief, apart = (
+            source.total(sampled.all_at_once)
+            if source.costly_passes
+            else (source.total(sampled.hessian), None, None)
+        )
+        basis = self._resolve(curvature, hessian)
+        if self._step(curvature, point).fall < target / 2:
+            return 0, point
+        if self.objective.l2:
+            above, turn = relief or source.total(curvature.relieved)
+            relieved = replace(point, gradient=point.gradient + turn / count)
+            rounding = np.square(
+                times(np.abs(basis.directions), 4 * EPSILON * np.abs(turn / count))
+            ).sum()
+            if (above := above / count + rounding) + self._step(curvature, relieved).fall < target:
+                return above, relieved
+        return self._dropped(point, *(apart or source.total(curvature.apart)))
 
     def _step(self, curvature: Curvature, point: Point) -> Step:
         basis, dispersion = self._basis(curvature), self.objective.loss.dispersion(point.value)
-        change, fall, unseen = basis.newton(point.gradient, dispersion)
-        unseen += float(EPSILON / 2 * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
+        change, fall, hidden = basis.newton(point.gradient, dispersion)
+        hidden += float(EPSILON / 2 * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
         slopes = np.abs(times(basis.null, point.gradient))
         if (slopes > NULL_SLOPE * np.sqrt(dispersion) * basis.terms(basis.null)).any():
             fall = np.inf
         lost = self._lost_directions(basis, dispersion)
         named = basis.involved(np.vstack([basis.flat, lost]), NAMED_SHARE)[:-1]
-        return Step(change, fall, np.inf if len(lost) else unseen, tuple(np.flatnonzero(named)))
+        return Step(
+            change, fall, 0.0, np.inf if len(lost) else hidden, tuple(np.flatnonzero(named))
+        )
 
     def _lost_directions(self, basis: Basis, dispersion: float) -> Vector:
         """Those that look null, and may not be."""
@@ -116,9 +141,6 @@ class NarrowCertificate(Certificate):
 
     def _steps(self, curvature: Curvature, point: Point, target: float) -> Iterator[Step]:
         yield self._step(curvature, point)
-
-    def _tangents_suffice(self, curvature: Curvature, point: Point, target: float) -> bool:
-        return self._step(curvature, point).fall < target
 
     def _look(self, curvature: Curvature, change: Vector) -> Look:
         if self.task.exact and self.objective.loss.quadratic:

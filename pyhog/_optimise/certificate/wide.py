@@ -60,7 +60,7 @@ class WideCertificate(Certificate):
                     yield Step(solver.change, solver.fall, None)
             if not solver.advance():
                 break
-        yield Step(solver.change, solver.fall, unseen, solver.dependent())
+        yield Step(solver.change, solver.fall, unseen, solver.margin_noise, solver.dependent())
 
     def _look(self, curvature: Curvature, change: Vector) -> Look:
         if self.objective.loss.quadratic or (
