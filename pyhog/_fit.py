@@ -4,18 +4,20 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from pyhog import _losses
+from pyhog._binding.arrays import Vector
 from pyhog._errors import ConvergenceWarning
 from pyhog._files.data import Data
 from pyhog._inference import sandwich
 from pyhog._machine import limits
 from pyhog._model.model import Model
 from pyhog._model.summary import listed
-from pyhog._optimise.loop import Optimiser, Stop
+from pyhog._optimise.loop import Optimiser, Stop, dual_first
 from pyhog._optimise.objective import Objective
 from pyhog._paper.run import Simulation
 from pyhog._settings import Settings
@@ -59,7 +61,7 @@ def fit(
         sample_weight: A weight for each row, 0 or more. Only their ratios matter.
         tol: The relative gap (f - f*) / f* to aim at.
         stderr: Also estimate robust standard errors. For at most 5,000 columns.
-        threads: The most to use. By default, what the affinity mask, CPU quota and
+        threads: The most to use, and never more than there are CPUs. By default, what the affinity mask, CPU quota and
             OMP_NUM_THREADS allow.
         seed: On one thread, it fixes every bit of the result.
         max_epochs: When to give up.
@@ -133,39 +135,67 @@ def fit_source(source: Source, survey: Survey, settings: Settings, file: Data | 
         weighted=survey.layout.weighted,
     )
     with _progress_bar(settings.tol, shown=settings.progress) as report:
-        optimiser = Optimiser(objective, source, settings.seed, settings.max_epochs, report)
-        stop, errors = (
-            sandwich.optimise_for_inference(optimiser, settings.tol)
-            if settings.stderr
-            else (optimiser.run(settings.tol), None)
-        )
-    file = file or Data(X=None, y=None)
+        outcome = _optimised(objective, source, settings, report)
+    file, errors = file or Data(X=None, y=None), outcome.errors
     model = Model(
         loss=settings.loss.name,
         l2=settings.l2,
-        coef=optimiser.point.x[:-1],
-        intercept=float(optimiser.point.x[-1]),
+        coef=outcome.x[:-1],
+        intercept=float(outcome.x[-1]),
         has_intercept=settings.intercept,
         classes=survey.classes,
         names=file.names or survey.layout.names,
         target=file.target,
         index_base=file.index_base,
         rows=survey.census.weighted_rows,
-        objective=optimiser.point.value,
-        converged=stop == "converged",
-        epochs=optimiser.epochs,
+        objective=outcome.value,
+        converged=outcome.converged,
+        epochs=outcome.epochs,
+        threads=source.workers,
         _covariance=errors.covariance if errors else None,
         _caveats=errors.caveats if errors else None,
     )
-    complaint = None
+    return Fit(
+        model, survey, outcome.complaint(model._column_names()) if outcome.complaint else None
+    )
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    x: Vector
+    value: float
+    epochs: int
+    converged: bool = True
+    errors: sandwich.Sandwich | None = None
+    complaint: Callable[[Sequence[str]], str] | None = None
+    """Given the columns' names."""
+
+
+def _optimised(
+    objective: Objective, source: Source, settings: Settings, report: Callable[[int, float], None]
+) -> _Outcome:
+    first = dual_first(objective, source, settings, report)
+    if first and first.proven_value is not None and not settings.stderr:
+        return _Outcome(first.x, first.proven_value, first.epochs)
+    optimiser = Optimiser(objective, source, settings.seed, settings.max_epochs, report, first)
+    stop, errors = (
+        sandwich.optimise_for_inference(optimiser, settings.tol)
+        if settings.stderr
+        else (optimiser.run(settings.tol), None)
+    )
+    outcome = _Outcome(optimiser.point.x, optimiser.point.value, optimiser.epochs, errors=errors)
     if stop != "converged":
-        complaint = _why_not(stop, optimiser, settings.tol, model._column_names())
-    elif errors and not errors.precise:
-        complaint = (
-            "the fit is within tol, but not within a tenth of every standard error; centre the "
-            "columns or raise max_epochs"
+        return replace(
+            outcome, converged=False, complaint=partial(_why_not, stop, optimiser, settings.tol)
         )
-    return Fit(model, survey, complaint)
+    return replace(outcome, complaint=_imprecise) if errors and not errors.precise else outcome
+
+
+def _imprecise(_names: Sequence[str]) -> str:
+    return (
+        "the fit is within tol, but not within a tenth of every standard error; centre the "
+        "columns or raise max_epochs"
+    )
 
 
 def _why_not(stop: Stop, optimiser: Optimiser, tol: float, names: Sequence[str]) -> str:

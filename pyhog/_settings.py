@@ -63,7 +63,9 @@ class Settings:
         square = columns**2 * self.stderr
         shared = 8 * (VECTORS * columns + MATRICES * square)
         each = 8 * (THREAD_VECTORS * columns + THREAD_MATRICES * square)
-        return limits.threads_with_room(self.threads, shared, each, f"{columns:,} columns")
+        # Threads that take turns on a CPU would only add buffers and publishing.
+        threads = self.threads if self.simulate else min(self.threads, limits.cpu_count())
+        return limits.threads_with_room(threads, shared, each, f"{columns:,} columns")
 
 
 def _number(name: str, value: Any, least: float, most: float) -> float:

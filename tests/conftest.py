@@ -15,3 +15,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def many_cpus(monkeypatch):
+    """`fit` would otherwise start no more threads than this machine has CPUs."""
+    monkeypatch.setattr("pyhog._machine.limits.cpu_count", lambda: 64)

@@ -2,7 +2,7 @@
 #include "kernels/loss.h"
 #include "pass.h"
 
-enum { SLOPE, LOSS, CURVATURE, MISTAKES, TOTALS };
+enum { SLOPE, LOSS, CURVATURE, MISTAKES, HEIGHT, TOTALS };
 
 typedef struct {
     const problem *problem;
@@ -48,6 +48,11 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
     for (int64_t i = 0; i < piece.count; i++) {
         totals[LOSS] += weights[i] * losses[i];
         totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i], targets[i]);
+        if (task->pass->tangents) {
+            const double tangent = task->pass->tangents[piece.rows[i]];
+            totals[HEIGHT] += weights[i] > 0 ? weights[i] * loss_above_tangent(loss, z[i], tangent, targets[i]) : 0;
+            z[i] = tangent;
+        }
         totals[SLOPE] += z[i] *= weights[i];
     }
     problem->kernel->add_gradient(piece, z, sums);

@@ -37,8 +37,12 @@ typedef struct {
     double *margins; /* result, per row visited */
 
     /* Results, unless NULL: the weighted sums of the rows' gradients (d + 1), and then of their
-     * losses, their curvatures, and those with a margin of the wrong sign or 0. */
+     * losses, their curvatures, those with a margin of the wrong sign or 0, and their heights. */
     double *sums;
+
+    /* Per row, or NULL: the slopes of tangents, which then take the losses' place in the gradient.
+     * A row's height is that of its loss above its tangent. */
+    const double *tangents;
 
     /* Result, unless NULL: for each row, sum_j metric_j (a_j - centre_j)^2. x is then taken to be
      * zero but for its intercept. */

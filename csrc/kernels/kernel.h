@@ -4,6 +4,7 @@
  * `pair`; both are aligned and padded with zeros to a multiple of MODEL_PADDING columns. */
 #pragma once
 
+#include "base/races.h"
 #include "data/order.h"
 #include "loss.h"
 #include "schedule.h"
@@ -13,6 +14,7 @@ enum {
     LOOKAHEAD = 64, /* a list of rows is followed by this many valid row numbers, to prefetch */
     SLAB = 32,      /* most dense rows between a dot product and its use; most lanes, too */
     SLAB_BYTES = 96 << 10,
+    DUAL_BLOCK = 16, /* neighbouring packed rows, which an epoch keeps together */
 };
 
 INLINE int64_t slab_rows(int64_t row_bytes, int64_t batch_size)
@@ -66,6 +68,33 @@ INLINE bool told_to_stop(const descent *work)
     return atomic_load_explicit(work->stop, memory_order_relaxed);
 }
 
+typedef union {
+    float value;
+    uint32_t bits;
+} float_bits;
+
+INLINE uint16_t top_half(float value) { return (uint16_t)(((float_bits){value}.bits + 0x8000) >> 16); }
+INLINE float from_top_half(uint16_t half) { return (float_bits){.bits = (uint32_t)half << 16}.value; }
+
+/* The packed rows of pyhog_dual.h, and one worker's view of the model. */
+typedef struct {
+    const void *ranks;
+    const uint16_t *values; /* NULL: all are 1 */
+    bool wide;              /* the ranks have 32 bits, not 16 */
+    float_pair *own;        /* per rank: the coefficient and its step */
+    float_pair *shared;     /* unless NULL, it stands in for `own` from rank `hot` on */
+    uint32_t hot;
+} packed_model;
+
+/* Rows for the dual method, whose slopes are to be solved for. */
+typedef struct {
+    alignas(CACHE_LINE) double margins[DUAL_BLOCK];
+    double reaches[DUAL_BLOCK]; /* how far a unit of its weighted slope moves a row's margin */
+    double weights[DUAL_BLOCK]; /* 0 past the last row */
+    double factors[DUAL_BLOCK]; /* result: minus the change to the weighted slope */
+    double curvatures[DUAL_BLOCK], staleness[DUAL_BLOCK]; /* sums, which each batch adds to */
+} dual_batch;
+
 typedef struct {
     const char *name;
 
@@ -114,6 +143,13 @@ typedef struct {
      * x += step * sum_i factors_i a_i. */
     void (*drifted_margins)(row_list list, const double *pairs, double time, double *z);
     void (*add_stepped_rows)(row_list list, const double *factors, double *pairs);
+
+    /* The dual method's batch: first its margins and reaches, and last w += s sum_i factors_i a_i. */
+    void (*measure_packed)(const packed_model *model, const int64_t *offsets, int64_t count, dual_batch *batch);
+    void (*add_packed)(const packed_model *model, const int64_t *offsets, int64_t count, const dual_batch *batch);
+
+    /* For each of `count` rows, a Newton step to the slope that it would have after its own step. */
+    void (*solve_slopes)(loss loss, int64_t count, const double *targets, double *slopes, dual_batch *batch);
 } kernel;
 
 /* A column's drift and step need few digits. In one double beside x, a non-zero finds all three on

@@ -55,8 +55,18 @@ INLINE double loss_curvature_at(loss self, double slope, double y)
     FOR_LOSS(self, curvature_at, slope, y);
 }
 
+/* A close upper bound on how far the loss, where it has that slope, is above its tangent with the other slope.
+ * Infinity if it has no such tangent. */
+INLINE double loss_above_tangent(loss self, double slope, double other, double y)
+{
+    FOR_LOSS(self, above_tangent, slope, other, y);
+}
+
 #ifdef LANES
 INLINE vec loss_values(loss self, vec z, vec y) { FOR_LOSS(self, values, z, y); }
+
+/* As loss_curvature_at. */
+INLINE vec loss_curvatures(loss self, vec slope, vec y) { FOR_LOSS(self, curvatures, slope, y); }
 
 /* The derivative in z. Adds a cheap lower bound on the loss to *seen, to notice divergence. A lane
  * with z = y = 0 gives 0 for both. */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dense.h"
+#include "packed.h"
 #include "sparse.h"
 #include "statistics.h"
 
@@ -136,4 +137,7 @@ const kernel KERNEL = {
     .add_products = add_products,
     .drifted_margins = drifted_margins,
     .add_stepped_rows = add_stepped_rows,
+    .measure_packed = measure_packed,
+    .add_packed = add_packed,
+    .solve_slopes = solve_slopes,
 };

@@ -74,6 +74,10 @@ def threads_within(cpus: int, quota: float | None) -> int:
     return max(1, math.floor(min(cpus, quota or math.inf)))
 
 
+def cpu_count() -> int:
+    return len(affinity())
+
+
 def within_environment(threads: int) -> int:
     """joblib and batch systems share a machine out through OMP_NUM_THREADS."""
     asked = re.match(r"\s*\+?0*([1-9][0-9]{0,8})\s*(,|$)", os.environ.get("OMP_NUM_THREADS", ""))
@@ -81,7 +85,7 @@ def within_environment(threads: int) -> int:
 
 
 def default_threads(root: Path = Path("/")) -> int:
-    return within_environment(threads_within(len(affinity()), cpu_quota(root)))
+    return within_environment(threads_within(cpu_count(), cpu_quota(root)))
 
 
 def _left_in_group(folder: Path) -> Iterator[int]:
@@ -102,6 +106,10 @@ def usable_memory(root: Path = Path("/")) -> int:
     for folder in cgroup_folders(root, "memory"):
         left += _left_in_group(folder)
     return max(0, int(min(left)))
+
+
+def has_room_for(nbytes: float) -> bool:
+    return nbytes < NEGLIGIBLE_BYTES or nbytes < usable_memory()
 
 
 def threads_with_room(threads: int, shared: float, each: float, what: str) -> int:

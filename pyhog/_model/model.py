@@ -37,6 +37,8 @@ class Model:
     objective: float
     converged: bool
     epochs: int
+    threads: int | None = None
+    """How many workers the epochs used. None in models from before this was kept."""
     _covariance: Vector | None
     _caveats: dict[str, list[int]] | None = None
     """As in summary.CAVEATS. None in models from before there were any."""

@@ -2,6 +2,7 @@
 
 import io
 import json
+import operator
 import os
 import secrets
 import zipfile
@@ -40,6 +41,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "columns": len(model.coef),
         "has_covariance": model._covariance is not None,
         "caveats": model._caveats,
+        "threads": model.threads,
     }
     fields |= {name: getattr(model, name) for name in FIELDS} | {
         "classes": None,
@@ -144,6 +146,7 @@ def _version_1(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         raise ValueError(f"caveats is {caveats!r:.40}")
     return {name: fields[name] for name in FIELDS} | {
         "_caveats": caveats,
+        "threads": operator.index(fields["threads"]) if fields.get("threads") else None,
         "coef": numbers("coef.f64", columns),
         "names": names and tuple(names),
         "classes": classes and np.array(classes, fields["class_type"]),

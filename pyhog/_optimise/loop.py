@@ -12,11 +12,12 @@ from pyhog._optimise import salvage
 from pyhog._optimise.algebra import dot
 from pyhog._optimise.certificate.bound import Verdict
 from pyhog._optimise.conjugate import Conjugate
+from pyhog._optimise.dual import Dual, Progress
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.products import Products
 from pyhog._optimise.scaled import Scaled
 from pyhog._optimise.whitened import Whitened, sample_size
-from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS
+from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS, Settings
 from pyhog._sources.source import Source
 
 ALWAYS_WHITEN, NEVER_WHITEN = 1024, MOST_MATRIX_COLUMNS
@@ -41,6 +42,16 @@ PASS_OVERHEAD = 3e5
 Stop = Literal["converged", "separable", "stalled", "blind", "max_epochs"]
 
 
+def dual_first(
+    objective: Objective, source: Source, settings: Settings, report: Callable[[int, float], None]
+) -> Progress | None:
+    """The fastest method for wide sparse rows, if it suits. Its proof needs a penalty."""
+    wide = objective.size - 1 > ALWAYS_WHITEN and objective.count > FEW_ROWS
+    if not (wide and objective.sparse and objective.l2 > 0) or source.costly_passes:
+        return None
+    return source.total(Dual(objective, settings.tol, settings.seed, settings.max_epochs, report))
+
+
 @dataclass
 class Optimiser:
     objective: Objective
@@ -48,6 +59,7 @@ class Optimiser:
     seed: int
     max_epochs: int
     report: Callable[[int, float], None]
+    head_start: Progress | None = None
 
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.seed)
@@ -56,13 +68,16 @@ class Optimiser:
         self.point: Point = self.method.start()
         self.floor = self.objective.floor(self.point)
         self.steps, self.verdict = 0, Verdict(np.inf)
+        if self.head_start:
+            self.steps, reached = self.head_start.epochs, self.method.at(self.head_start.x)
+            self.point = reached if self._improves(reached) else self.point
         self._estimates: list[float] = []
         self._misleadings = self._distrusted_until = 0
 
     def _first_method(self) -> Whitened | Scaled | Conjugate:
         if self.objective.size - 1 <= ALWAYS_WHITEN:
             return Whitened(self.objective, self.source, self.random)
-        if self.objective.count <= FEW_ROWS and self.products.row_space:
+        if self.head_start or (self.objective.count <= FEW_ROWS and self.products.row_space):
             return Conjugate(self.products)
         return Scaled(self.products)
 

@@ -38,7 +38,8 @@ class Objective:
         self.weighted = weighted
         self.count, self.sparse, self.target_mean = census.rows, census.sparse, census.target_mean
         self.values_per_row = max(1.0, census.stored / census.rows)
-        self.mean, variance, self.frequency = census.columns
+        self.mean, self.variance, self.frequency = census.columns
+        variance = self.variance
         # Centring a column costs as much as if it were dense. One that is mostly zeros has a mean
         # under its standard deviation, and does well enough without.
         centred = (self.frequency > 0.5) & intercept

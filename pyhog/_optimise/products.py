@@ -69,7 +69,7 @@ class Solver:
         self.squares, self.mean_curvature = squares / objective.count, total / objective.count
         self.least = objective.l2 + FLATTEST * self.squares
         self.dispersion = objective.loss.dispersion(point.value)
-        self.margin_noise = EPSILON**2 / 8 * dot(self.squares * point.x[:-1], point.x[:-1])
+        self.margin_noise = EPSILON**2 / 2 * dot(self.squares * point.x[:-1], point.x[:-1])
         """What rounding in the margins adds to f."""
 
         slope = float(point.gradient[-1]) * objective.intercept

@@ -61,12 +61,13 @@ class Cluster:
         if survey is None:
             raise ValueError("X has no rows")
         self.survey: Survey = survey.finished()
-        self.epoch_rows, self._groups = 0, []
+        self.epoch_rows, self.workers, self._groups = 0, 0, []
 
         for threads, numbers in _by_worker(chunks, client):
             numbers = [number for number in numbers if sizes[number].rows]
             held = sum(sizes[number].nbytes for number in numbers)
             count = min(len(numbers), max(threads, -(-held // MOST_GROUP_BYTES)))
+            self.workers += min(threads, count)
             for group in (numbers[first::count] for first in range(count)):
                 each = replace(settings, threads=min(settings.threads, max(1, threads // count)))
                 prepare = _delayed(_rows, self.survey, each, [sizes[n].rows for n in group])

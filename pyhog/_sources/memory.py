@@ -17,6 +17,10 @@ class InMemory:
     def epoch_rows(self) -> int:
         return self.rows.count
 
+    @property
+    def workers(self) -> int:
+        return self.rows.usage.workers or self.rows.most_workers()
+
     def total(self, task: Callable[[Rows], T]) -> T:
         return task(self.rows)
 

@@ -24,6 +24,14 @@ class Sums(NamedTuple):
     loss: float
     curvature: float
     mistakes: float
+    height: float
+    """Of the losses above the `tangents`, if any were given."""
+
+
+@dataclass
+class Usage:
+    workers: int = 0
+    """The most that have stepped through an epoch at once."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Rows:
     weights: Vector | None = None
     """With mean 1 over all the parts."""
     simulate: str | None = None
+    usage: Usage = field(default_factory=Usage)
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """What would otherwise be computed again. Losing it costs only time."""
 
@@ -66,7 +75,7 @@ class Rows:
             places = slice(first, first + step)
             yield places, whole[places if chosen is None else chosen[places]].astype(np.float64)
 
-    def _options(self, work: float) -> dict[str, Any]:
+    def options(self, work: float) -> dict[str, Any]:
         threads = passes.threads_for(work, self.threads)
         return {**self.loss.options(), "threads": threads, "epochs": 1}
 
@@ -74,20 +83,20 @@ class Rows:
         passes.fit_pass(name, self.matrix, self.targets, options, arguments)
 
     def checked(self) -> "Rows":
-        options = self._options(self.matrix.values.size)
+        options = self.options(self.matrix.values.size)
         repeats = passes.check_data(self.matrix, self.targets, options)
         return replace(self, matrix=self.matrix.without_repeats()) if repeats else self
 
     def moments(self, shift: Vector) -> Vector:
         """Three rows: over stored values, the sums of w (a - shift), w (a - shift)^2 and w."""
         sums = np.zeros((3, self.matrix.columns))
-        options = self._options(self.matrix.values.size)
+        options = self.options(self.matrix.values.size)
         self._pass("moments", options, weights=self.weights, shift=shift, sums=sums)
         return sums
 
     def _evaluate(self, x: Vector, rows: RowNumbers | None, **more: object) -> Vector:
         margins = np.empty(self.count if rows is None else len(rows))
-        options = self._options(len(margins) * self.values_per_row)
+        options = self.options(len(margins) * self.values_per_row)
         self._pass(
             "evaluation", options, x=x, rows=rows, count=len(margins), margins=margins, **more
         )
@@ -109,11 +118,11 @@ class Rows:
         return margins
 
     def sums(self, x: Vector, rows: RowNumbers | None = None, **more: Vector) -> Sums:
-        sums = np.zeros(len(x) + 3)
+        sums = np.zeros(len(x) + 4)
         margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **more)
         if rows is None:
             self._keep_margins(x, margins)
-        return Sums(sums[:-3], *sums[-3:].tolist())
+        return Sums(sums[:-4], *sums[-4:].tolist())
 
     def combined(self, chosen: RowNumbers, factors: Vector) -> Vector:
         """The sum of those rows times their factors, with a 1 for the intercept."""
@@ -145,7 +154,7 @@ class Rows:
         sets, count = factors.shape
         size = self.matrix.columns + 1
         sums = np.zeros((sets, size, size))
-        options = self._options(count * self.values_per_row * (1 + self.values_per_row / 16))
+        options = self.options(count * self.values_per_row * (1 + self.values_per_row / 16))
         arguments = {"factors": np.ascontiguousarray(factors), "centre": centre, "scale": scale}
         if count:
             self._pass("gram", options, rows=rows, count=count, sets=sets, sums=sums, **arguments)
@@ -163,7 +172,7 @@ class Rows:
         **arguments: object,
     ) -> Vector:
         options = {
-            **self._options(0),
+            **self.options(0),
             "threads": workers,
             "simulation": self.simulate or "real-threads",
             "schedule": "backoff",
@@ -174,13 +183,15 @@ class Rows:
             "seed": seed,
         }
         result = u.copy()
+        self.note_workers(workers)
         self._pass("epoch", options, u=result, **{"weights": self.weights} | arguments)
         return result
+
+    def note_workers(self, count: int) -> None:
+        self.usage.workers = max(self.usage.workers, count)
 
     def most_workers(self) -> int:
         """A simulation plays all that were asked for."""
         return (
-            self.threads
-            if self.simulate
-            else int(self._options(self.matrix.values.size)["threads"])
+            self.threads if self.simulate else int(self.options(self.matrix.values.size)["threads"])
         )

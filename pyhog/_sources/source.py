@@ -36,6 +36,10 @@ class Source(Protocol):
     def epoch_rows(self) -> int:
         """The most rows that one u steps through in an epoch."""
 
+    @property
+    def workers(self) -> int:
+        """The most that its epochs have used at once, or else that its passes have."""
+
     def total(self, task: Callable[[Rows], T]) -> T:
         """The task's results on all the parts, joined by `add`."""
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._files.data import Data
 from pyhog._settings import Settings
 from pyhog._sources.blocks import blocks
-from pyhog._sources.rows import Rows
+from pyhog._sources.rows import Rows, Usage
 from pyhog._sources.source import Epoch, Relay, T, add, quietly
 from pyhog._sources.survey import Chunk, Survey
 
@@ -33,6 +34,7 @@ class Stream:
             raise TypeError(_NOT_CHUNKS)
         self._source, self._settings = source, settings
         self._random = np.random.default_rng(settings.seed)
+        self._usage, self._pass_workers = Usage(), 1
         self._first_pass: tuple[int, int] | None = None
         survey: Survey | None = self._total(partial(Survey.of, settings=settings))
         if survey is None:
@@ -42,6 +44,10 @@ class Stream:
     @property
     def epoch_rows(self) -> int:
         return self.survey.census.rows
+
+    @property
+    def workers(self) -> int:
+        return self._usage.workers or self._pass_workers
 
     def total(self, task: Callable[[Rows], T]) -> T:
         total: T = self._total(lambda block: task(self._rows(block)))
@@ -68,7 +74,9 @@ class Stream:
 
     def _rows(self, block: Chunk) -> Rows:
         self.survey.layout.require(block.layout)
-        return self.survey.rows(block, self._settings)
+        rows = replace(self.survey.rows(block, self._settings), usage=self._usage)
+        self._pass_workers = max(self._pass_workers, rows.most_workers())
+        return rows
 
     def _items(self, *, shuffled: bool) -> Any:
         source = self._source

@@ -50,7 +50,7 @@ static void the_gram_matrix_and_moments_are_right(fixture *f)
 
 static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
 {
-    double x[SIZE] = {0}, u[SIZE] = {0}, before[SIZE + 3] = {0}, after[SIZE + 3] = {0};
+    double x[SIZE] = {0}, u[SIZE] = {0}, before[SIZE + 4] = {0}, after[SIZE + 4] = {0};
     double margins[ROWS], lengths[ROWS], gradient[SIZE], identity[SIZE][SIZE] = {{0}};
     pyhog_fit_evaluation evaluation = {0,       x,      NULL,    ROWS,      NULL,
                                        margins, before, lengths, f->centre, f->ones};

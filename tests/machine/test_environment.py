@@ -62,7 +62,7 @@ def test_usable_memory_follows_the_control_group(files, expected, tmp_path):
     assert limits.usable_memory(write_tree(tmp_path, files)) == expected
 
 
-def test_fewer_threads_come_before_a_refusal(monkeypatch):
+def test_fewer_threads_come_before_a_refusal(monkeypatch, many_cpus):
     X, y = sp.eye_array(4000, 200_000, format="csr"), np.arange(4000.0)
     monkeypatch.setattr(passes, "VALUES_PER_THREAD", 1)
     asked, fit_pass = set(), passes.fit_pass

@@ -221,7 +221,7 @@ def main(count, first=0):
         drawn, start = draw(seed, LARGE if seed % 8 == 7 else SMALL), time.perf_counter()
         word, gap, details = outcome(drawn)
         words[word] += 1
-        worst = max(worst, gap / drawn.settings["tol"] * (word != "warned"))
+        worst = max(worst, gap / drawn.settings["tol"] * (word == "converged"))
         if (seconds := time.perf_counter() - start) > 10 or word != "converged":
             print(f"{seed} {word} in {seconds:.1f} s, {details}", flush=True)
     print(f"{dict(words)}; the worst gap that was called converged is {worst:.2g} x tol")

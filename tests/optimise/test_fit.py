@@ -33,7 +33,7 @@ WORKERS = {
 
 
 @pytest.fixture
-def eager_threads(monkeypatch):
+def eager_threads(monkeypatch, many_cpus):
     """Small problems would otherwise start none."""
     monkeypatch.setattr(passes, "VALUES_PER_THREAD", 500)
 

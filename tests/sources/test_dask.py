@@ -131,7 +131,7 @@ def test_blocks_of_columns_and_labels_split_otherwise():
 
 
 @pytest.mark.parametrize(("partitions", "expected"), [(1, 8), (3, 2), (20, 1)])
-def test_spare_threads_go_to_the_engine(partitions, expected, monkeypatch):
+def test_spare_threads_go_to_the_engine(partitions, expected, monkeypatch, many_cpus):
     epoch, threads = rows.Rows.epoch, set()
     monkeypatch.setattr(
         rows.Rows, "epoch", lambda self, *a, **k: threads.add(self.threads) or epoch(self, *a, **k)

@@ -13,8 +13,15 @@ INLINE double squared_curvature_at(UNUSED loss self, UNUSED double slope, UNUSED
     return 1;
 }
 
+INLINE double squared_above_tangent(UNUSED loss self, double slope, double other, UNUSED double y)
+{
+    return (slope - other) * (slope - other) / 2;
+}
+
 #ifdef LANES
 INLINE vec squared_values(UNUSED loss self, vec z, vec y) { return (z - y) * (z - y) * 0.5; }
+
+INLINE vec squared_curvatures(UNUSED loss self, UNUSED vec slope, UNUSED vec y) { return vec_splat(1); }
 
 INLINE vec squared_slope(UNUSED loss self, vec z, vec y, vec *seen)
 {

@@ -116,7 +116,7 @@ class NarrowCertificate(Certificate):
     def _step(self, curvature: Curvature, point: Point) -> Step:
         basis, dispersion = self._basis(curvature), self.objective.loss.dispersion(point.value)
         change, fall, hidden = basis.newton(point.gradient, dispersion)
-        hidden += float(EPSILON / 2 * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
+        hidden += float(EPSILON * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
         slopes = np.abs(times(basis.null, point.gradient))
         if (slopes > NULL_SLOPE * np.sqrt(dispersion) * basis.terms(basis.null)).any():
             fall = np.inf

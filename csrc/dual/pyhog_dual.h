@@ -1,0 +1,98 @@
+/* fit's method for wide sparse rows in memory. Private to the Python package, which owns every array
+ * and reads this file after pyhog.h.
+ *
+ * It is dual coordinate ascent inside a proximal-point loop: SGD whose step is solved for, at the
+ * cost of one number for each row. With row i's weight c_i and last slope g_i, column j's
+ * coefficient is always
+ *
+ *     w_j = s_j (k_j anchor_j - sum_i c_i g_i a_ij),    s_j = 1 / (l2 N + k_j).
+ *
+ * The inertia k_j grows with the column's count, so frequent columns take short steps and rare ones
+ * long. Each epoch moves the anchors to where the last one ended. */
+#ifndef PYHOG_DUAL_H
+#define PYHOG_DUAL_H
+
+#include "pyhog.h"
+
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
+
+/* Columns are ranked from the most frequent, so that the busy part of the model stays in cache.
+ * Rank 0 is the intercept. Each is divided by the root mean square of its stored values. */
+typedef struct {
+    size_t size;
+
+    /* The caller's: per column, and per row or NULL. */
+    const double *frequency, *mean, *variance;
+    const double *weights;
+    double l2;
+    double first_intercept;
+    int32_t has_intercept;
+    uint64_t shuffle; /* the seed of the rows' packed order */
+
+    /* From pyhog_dual_rank. */
+    uint32_t *ranks;           /* per column */
+    float *counts, *penalties; /* per rank: the weight of its rows, and l2 N in its units */
+    float *means; /* per rank: over all rows */
+    int64_t used;              /* ranks that any row has */
+    int64_t uneven;            /* columns whose stored values differ */
+
+    /* From pyhog_dual_pack: CSR in the packed order. */
+    int64_t *offsets;
+    void *indices;    /* ranks: uint16_t if `used` allows, or else uint32_t */
+    uint16_t *values; /* the top half of a float each; NULL if no column is uneven */
+    double *targets;
+    double *packed_weights; /* NULL if there are none */
+
+    /* The state, which starts zeroed. */
+    double *slopes;           /* per packed row */
+    float *pairs;             /* per rank: w, s */
+    float *anchors, *inertia; /* per rank */
+} pyhog_dual;
+
+pyhog_status pyhog_dual_rank(const pyhog_data *data, const pyhog_options *options, pyhog_dual *dual,
+                             pyhog_error *error);
+
+pyhog_status pyhog_dual_pack(const pyhog_data *data, const pyhog_options *options, pyhog_dual *dual,
+                             pyhog_error *error);
+
+/* Takes its workers, simulation, seed and batch size from the options. */
+typedef struct {
+    size_t size;
+    pyhog_dual *dual;
+    double inertia;      /* k_j over the column's count */
+    const double *exact; /* per column: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
+
+    /* Each worker has a copy of the hot ranks, and shares the others with no lock. The hot ones are
+     * in tiers, and after each turn it publishes one slice of each. */
+    int64_t turn_rows, tiers;
+    const int64_t *tier_ends, *tier_slices;
+
+    /* Results, each over the number of rows. The first three are of the rows as they were met. */
+    double objective; /* from a sample */
+    double curvature;
+    double staleness; /* the share of the duality gap that is due to their old slopes */
+    double pull;      /* that due to the anchors */
+} pyhog_dual_epoch;
+
+pyhog_status pyhog_dual_run_epoch(const pyhog_data *data, const pyhog_options *options,
+                                  pyhog_dual_epoch *epoch, pyhog_error *error);
+
+/* The model, and a feasible dual point, in the caller's units and order. If there is an intercept,
+ * the slopes are first moved until their weighted sum is 0. */
+typedef struct {
+    size_t size;
+    pyhog_dual *dual;
+    double *x;      /* d + 1 */
+    double *slopes; /* per row */
+} pyhog_dual_answer;
+
+pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *options,
+                             pyhog_dual_answer *answer, pyhog_error *error);
+
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
+
+#endif

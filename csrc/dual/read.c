@@ -1,0 +1,89 @@
+/* The state, in the caller's units and order. */
+#include "packed.h"
+
+enum { PIECE = 256, LEAD = 24 };
+
+typedef struct {
+    alignas(ISOLATED) double slope;
+    double curvature, centring;
+} member_sums;
+
+typedef struct {
+    const problem *problem;
+    const pyhog_dual_answer *answer;
+    member_sums *sums;
+    double move; /* of every margin, after which the slopes add up to 0 */
+} read_task;
+
+static void sum_share(void *argument, int member)
+{
+    const read_task *task = argument;
+    const problem *problem = task->problem;
+    const pyhog_dual *dual = task->answer->dual;
+    const range columns = share_of(problem->data.columns, 1, member, problem->team->plan.size);
+    const range rows = share_of(problem->data.rows, 1, member, problem->team->plan.size);
+    const loss loss = loss_of(&problem->options);
+    member_sums sums = {0};
+    for (int64_t j = columns.begin; j < columns.end; j++) {
+        const column_units units = units_of(dual, j);
+        task->answer->x[j] = (double)dual->pairs[2 * (int64_t)dual->ranks[j]] * units.factor;
+        sums.centring += task->answer->x[j] * units.centre;
+    }
+    for (int64_t i = rows.begin; i < rows.end; i++) {
+        const double weight = dual->packed_weights ? dual->packed_weights[i] : 1;
+        sums.slope += weight * dual->slopes[i];
+        sums.curvature += weight * loss_curvature_at(loss, dual->slopes[i], dual->targets[i]);
+    }
+    task->sums[member] = sums;
+}
+
+static void write_share(void *argument, int member)
+{
+    const read_task *task = argument;
+    const problem *problem = task->problem;
+    const pyhog_dual *dual = task->answer->dual;
+    const range share = share_of(problem->data.rows, 1, member, problem->team->plan.size);
+    const row_order order = packed_order(dual, problem->data.rows);
+    const loss loss = loss_of(&problem->options);
+    int64_t rows[PIECE + LOOKAHEAD];
+    for (int64_t first = share.begin; first < share.end; first += PIECE) {
+        const int64_t count = min_i64(PIECE, share.end - first);
+        problem->kernel->order(&order, first, count, rows);
+        pad_rows(rows, count);
+        for (int64_t i = 0; i < count; i++) {
+            __builtin_prefetch(task->answer->slopes + rows[i + LEAD], 1);
+            double *slope = &dual->slopes[first + i];
+            *slope += task->move * loss_curvature_at(loss, *slope, dual->targets[first + i]);
+            task->answer->slopes[rows[i]] = *slope;
+        }
+    }
+}
+
+static pyhog_status read_answer(run *run, void *context)
+{
+    const pyhog_dual_answer *answer = context;
+    const pyhog_dual *dual = answer->dual;
+    arena arena = {0};
+    read_task task = {&run->problem, answer, arena_take(&arena, run->team.plan.size, sizeof(member_sums)), 0};
+    if (!task.sums)
+        return out_of_memory(run);
+    team_run(&run->team, sum_share, &task);
+    member_sums all = {0};
+    for (int member = 0; member < run->team.plan.size; member++) {
+        all.slope += task.sums[member].slope;
+        all.curvature += task.sums[member].curvature;
+        all.centring += task.sums[member].centring;
+    }
+    answer->x[run->problem.data.columns] = dual->first_intercept + (double)dual->pairs[0] - all.centring;
+    /* A longer move could take a slope where the loss has none. */
+    task.move = dual->has_intercept ? fmax(-1, fmin(-all.slope / all.curvature, 1)) : 0;
+    team_run(&run->team, write_share, &task);
+    arena_free(&arena);
+    return PYHOG_OK;
+}
+
+pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *options,
+                             pyhog_dual_answer *answer, pyhog_error *error)
+{
+    return run_pass(data, options, read_answer, answer, error);
+}

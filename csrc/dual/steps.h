@@ -1,0 +1,17 @@
+/* The steps on one block of packed rows. */
+#pragma once
+
+#include "packed.h"
+
+/* One worker's view of the model, and its sums. */
+typedef struct {
+    packed_model model;
+    int64_t batches;
+    double sampled_loss, sampled_weight;
+    dual_batch batch;
+} dual_view;
+
+void prefetch_block_rows(const pyhog_dual *dual, range rows);
+void prefetch_block_entries(const pyhog_dual *dual, range rows);
+
+void step_block(const problem *problem, const pyhog_dual *dual, range rows, dual_view *view);

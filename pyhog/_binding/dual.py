@@ -1,0 +1,100 @@
+"""The packed rows and the state of pyhog_dual.h."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding.arrays import Matrix, Vector
+from pyhog._binding.calls import Struct, call_with_options, data_struct
+from pyhog._binding.library import lib
+
+
+class EpochSums(NamedTuple):
+    objective: float
+    curvature: float
+    staleness: float
+    pull: float
+
+
+class DualState:
+    """It ranks the columns when it is made, and copies the rows only in `pack`."""
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        targets: Vector,
+        options: Mapping[str, object],
+        fields: Mapping[str, object],
+    ) -> None:
+        self._matrix, self._data, self._options = matrix, data_struct(matrix, targets), options
+        self._dual, self._weighted = Struct("pyhog_dual"), fields["weights"] is not None
+        self._ranked = np.empty((3, matrix.columns + 1), np.float32)
+        ranks = np.empty(matrix.columns, np.uint32)
+        self._dual.update(
+            {
+                **fields,
+                "ranks": ranks,
+                "counts": self._ranked[0],
+                "penalties": self._ranked[1],
+                "means": self._ranked[2],
+            }
+        )
+        self._call(lib.pyhog_dual_rank, self._dual)
+        self._index_type = np.uint16 if self._dual.pointer.used <= 2**16 else np.uint32
+
+    def _call(self, function: Any, struct: Struct, **options: object) -> None:
+        call_with_options(
+            function, self._data, {**self._options, **options}, lambda _: None, struct.pointer
+        )
+
+    def _with_dual(self, c_type: str, fields: Mapping[str, object]) -> Struct:
+        struct = Struct(c_type)
+        struct.update(fields)
+        struct.pointer.dual = self._dual.pointer
+        return struct
+
+    @property
+    def ranked(self) -> NDArray[np.float32]:
+        """The counts, penalties and means of the ranks that are in use."""
+        return self._ranked[:, : self._dual.pointer.used]
+
+    @property
+    def rounds_values(self) -> bool:
+        return bool(self._dual.pointer.uneven)
+
+    @property
+    def packed_bytes(self) -> int:
+        each = np.dtype(self._index_type).itemsize + 2 * self.rounds_values
+        return self._matrix.values.size * each + 8 * self._matrix.rows
+
+    def pack(self) -> None:
+        rows, stored, ranks = self._matrix.rows, self._matrix.values.size, self._matrix.columns + 1
+        self._dual.update(
+            {
+                "offsets": np.empty(rows + 1, np.int64),
+                "indices": np.empty(stored, self._index_type),
+                "values": np.empty(stored, np.uint16) if self.rounds_values else None,
+                "targets": np.empty(rows),
+                "packed_weights": np.empty(rows) if self._weighted else None,
+                "slopes": np.empty(rows),
+                "pairs": np.zeros(2 * ranks, np.float32),
+                "anchors": np.zeros(ranks, np.float32),
+                "inertia": np.zeros(ranks, np.float32),
+            }
+        )
+        self._call(lib.pyhog_dual_pack, self._dual)
+
+    def epoch(self, options: Mapping[str, object], **fields: object) -> EpochSums:
+        epoch = self._with_dual("pyhog_dual_epoch", fields)
+        self._call(lib.pyhog_dual_run_epoch, epoch, **options)
+        return EpochSums(*(getattr(epoch.pointer, name) for name in EpochSums._fields))
+
+    def answer(self) -> tuple[Vector, Vector]:
+        """The model, and each row's slope."""
+        x, slopes = np.empty(self._matrix.columns + 1), np.empty(self._matrix.rows)
+        self._call(
+            lib.pyhog_dual_read, self._with_dual("pyhog_dual_answer", {"x": x, "slopes": slopes})
+        )
+        return x, slopes

@@ -1,0 +1,39 @@
+"""The certificate for a method that has a slope for each row: their duality gap, in one pass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import EPSILON, dot
+from pyhog._optimise.objective import Objective
+from pyhog._sources.rows import Rows
+
+BALANCE = 1e-12
+"""With an intercept the slopes must add up to 0, to within this share of their size."""
+
+
+class Duality(NamedTuple):
+    value: float
+    height: float
+    """The share of the gap that is due to the rows' slopes."""
+    residual: float
+    """That due to the penalty's gradient not matching theirs."""
+    sums: Vector
+    """Of the rows times their weighted slopes."""
+
+    @property
+    def gap(self) -> float:
+        return self.height + self.residual
+
+
+def duality(objective: Objective, rows: Rows, x: Vector, slopes: Vector) -> Duality:
+    """Each loss is above its tangent with that slope. The gap is how far f is above the least that
+    those tangents and the penalty can be."""
+    sums = rows.sums(x, tangents=slopes)
+    point = objective.point(x, sums)
+    gradient, size = point.gradient[:-1], np.sqrt(objective.loss.dispersion(point.value))
+    balanced = not objective.intercept or abs(point.gradient[-1]) <= BALANCE * size
+    residual = dot(gradient, gradient) / (2 * objective.l2) if balanced else np.inf
+    rounding = (EPSILON * dot(np.abs(objective.mean), np.abs(x[:-1]))) ** 2
+    return Duality(point.value, sums.height / objective.count + rounding, residual, sums.gradient)

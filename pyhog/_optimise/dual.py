@@ -1,0 +1,141 @@
+"""Drives the method of csrc/dual/pyhog_dual.h, which wide sparse rows in memory try first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._binding.dual import DualState, EpochSums
+from pyhog._machine import limits
+from pyhog._optimise import sharing
+from pyhog._optimise.certificate.duality import duality
+from pyhog._optimise.objective import Objective
+from pyhog._sources.rows import Rows
+
+PACKED_SHARE = 2 / 3
+"""Of X's bytes, at most, for the packed copy."""
+BYTES_PER_ROW = 48
+USUAL_TIME, SHORTEST_TIME, LONGEST_TIME = 100.0, 2.0, 200.0
+"""What an epoch's steps add up to on a frequent column, in units of its curvature. With more, the
+anchors keep up better and the slopes are noisier."""
+BALANCE = 0.1
+"""The time is steered towards this ratio of the anchors' share of the gap to the slopes'."""
+QUICK = 0.25
+"""While each epoch leaves less than this share of the slopes' part, the time is not shortened."""
+RECENT, PATIENCE = 5, 60
+"""It gives up if, at the pace of that many epochs, it would need this many more."""
+FAILED_PROOFS = 3
+
+
+@dataclass(frozen=True)
+class Progress:
+    x: Vector
+    epochs: int
+    proven_value: float | None
+    """The objective, if it is within the tolerance."""
+
+
+@dataclass(frozen=True)
+class Dual:
+    objective: Objective
+    tol: float
+    seed: int
+    max_epochs: int
+    report: Callable[[int, float], None]
+
+    def _state(self, rows: Rows) -> DualState | None:
+        objective = self.objective
+        fields = {
+            "frequency": objective.frequency,
+            "mean": objective.mean,
+            "variance": objective.variance,
+            "weights": rows.weights,
+            "l2": objective.l2,
+            "first_intercept": objective.loss.link(objective.target_mean) * objective.intercept,
+            "has_intercept": objective.intercept,
+            "shuffle": self.seed,
+        }
+        state = DualState(rows.matrix, rows.targets, rows.options(rows.matrix.values.size), fields)
+        needed = state.packed_bytes + BYTES_PER_ROW * rows.count
+        if state.packed_bytes > PACKED_SHARE * rows.matrix.nbytes or not limits.has_room_for(
+            needed
+        ):
+            return None
+        state.pack()
+        return state
+
+    def _epoch(
+        self,
+        rows: Rows,
+        state: DualState,
+        number: int,
+        curvature: float,
+        time: float,
+        exact: Vector | None,
+    ) -> EpochSums:
+        loads = sharing.Loads(state.ranked, rows.count, curvature, time)
+        shared = sharing.plan(
+            loads, rows.values_per_row, rows.most_workers(), simulated=bool(rows.simulate)
+        )
+        options = {
+            "threads": shared.workers,
+            "simulation": rows.simulate or "real-threads",
+            "batch_size": shared.batch_size,
+            "seed": (self.seed + number) % 2**64,
+        }
+        rows.note_workers(shared.workers)
+        return state.epoch(
+            options,
+            inertia=curvature / time,
+            exact=exact,
+            turn_rows=shared.turn_rows,
+            tiers=len(shared.tier_ends),
+            tier_ends=np.array(shared.tier_ends, np.int64),
+            tier_slices=np.array(shared.tier_slices, np.int64),
+        )
+
+    @np.errstate(all="ignore")
+    def __call__(self, rows: Rows) -> Progress | None:
+        """None if the rows cannot be packed."""
+        if (state := self._state(rows)) is None:
+            return None
+        curvature, exact = self.objective.typical_curvature, None
+        # Rows that undo much of their own steps converge slowly, and inertia lessens that.
+        reach = sharing.Loads(state.ranked, rows.count, curvature, USUAL_TIME).reach
+        time = float(np.clip(USUAL_TIME / max(reach, 1e-9), SHORTEST_TIME, LONGEST_TIME))
+        staleness, caution, failures = np.inf, 1.0, 0
+        gaps: list[float] = []
+        while len(gaps) < self.max_epochs and failures < FAILED_PROOFS:
+            sums = self._epoch(rows, state, len(gaps) + 1, curvature, time, exact)
+            pace = min(1, np.float64(sums.staleness) / staleness) if gaps else 1
+            # The rows were met half an epoch ago, on average.
+            guess = sums.staleness * np.sqrt(pace) + sums.pull
+            gaps.append(guess / np.float64(sums.objective))
+            self.report(len(gaps), gaps[-1])
+            staleness, exact = sums.staleness, None
+            if caution * gaps[-1] < self.tol:
+                x, slopes = state.answer()
+                found = duality(self.objective, rows, x, slopes)
+                if found.gap <= self.tol * (found.value - found.gap):
+                    return Progress(x, len(gaps), found.value)
+                failures, caution = failures + 1, np.clip(found.height / guess, 1, 10)
+                exact = found.sums if found.residual > 2 * sums.pull else None
+            elif _hopeless(gaps, self.tol):
+                break
+            curvature, time = sums.curvature, _steered(time, sums, pace) if len(gaps) > 1 else time
+        return Progress(state.answer()[0], len(gaps), None)
+
+
+def _steered(time: float, sums: EpochSums, pace: float) -> float:
+    factor = np.clip((sums.pull / (BALANCE * sums.staleness + 1e-300)) ** (1 / 3), 0.5, 2)
+    return float(np.clip(time * max(factor, pace < QUICK), SHORTEST_TIME, LONGEST_TIME))
+
+
+def _hopeless(gaps: list[float], tol: float) -> bool:
+    if not np.isfinite(gaps[-1]):
+        return True
+    if len(gaps) <= RECENT:
+        return False
+    pace = np.log(min(gaps[:-RECENT]) / min(gaps[-RECENT:])) / RECENT
+    return bool(not pace * PATIENCE > np.log(min(gaps) / tol))

@@ -1,0 +1,80 @@
+"""How the dual method's workers share the model.
+
+A worker does not see the others' steps on hot columns until they are published. Their sum must not
+overshoot, which limits the rows between two turns; and publishing must not cost more than it gains.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK = 16
+"""DUAL_BLOCK of kernel.h."""
+UNSEEN_LOAD = 1.0
+"""How far unseen steps may go, in units of the step that would be exact. Two is unstable."""
+MOST_HOT = 1 << 16
+"""A private copy of this many columns still fits in a core's cache."""
+HOT_COUNT = 2
+"""A column is hot if each worker meets it this often in an epoch. Others cost more to publish than
+to share."""
+ALL_HOT_SHARE = 0.1
+"""All columns are hot, which is the faster loop, if they are fewer than this share of a worker's
+values."""
+FIRST_TIER, TIER_GROWTH = 128, 4
+"""Rarer columns are published less often, in tiers of growing size."""
+FEWEST_PUBLISHES = 2
+"""Of any hot column by each worker, in an epoch."""
+PUBLISHING_COST, ROW_COST, TURN_COST = 0.7, 8, 200
+"""Of a hot column, of a row apart from its values, and of a turn; in values stepped on."""
+LONGEST_TURN = 4096
+
+
+class Sharing(NamedTuple):
+    workers: int
+    batch_size: int
+    turn_rows: int = LONGEST_TURN
+    tier_ends: tuple[int, ...] = ()
+    tier_slices: tuple[int, ...] = ()
+
+
+class Loads:
+    """What an epoch's steps add up to, in units of the step that would be exact."""
+
+    def __init__(
+        self, ranked: NDArray[np.float32], rows: int, curvature: float, time: float
+    ) -> None:
+        self.counts, penalties, means = ranked[:, :MOST_HOT]
+        steps = (self.counts > 0) / (penalties / curvature + self.counts / time + 1e-30)
+        self._alone, self._together = steps * self.counts, steps * means**2 * rows
+        self.rows, self.columns = rows, ranked.shape[1]
+        self.reach = float(self._alone.sum()) / rows
+        """How much of its own step a typical row undoes, over how much it keeps."""
+
+    def from_rank(self, first: int) -> float:
+        """Rows pull together along the columns' means, which is where steps add up fastest."""
+        load = float(self._together[first:].sum() + self._alone[first:].max())
+        return max(load / (1 + self.reach), FEWEST_PUBLISHES)
+
+
+def plan(loads: Loads, values_per_row: float, most_workers: int, *, simulated: bool) -> Sharing:
+    """A simulation plays as many workers as are stable, whatever they cost."""
+    rows, starts = loads.rows, [0]
+    while (start := starts[-1] * TIER_GROWTH or FIRST_TIER) < len(loads.counts):
+        starts.append(start)
+    unseen_rows = [UNSEEN_LOAD * rows / loads.from_rank(start) for start in starts]
+    best, best_speed = Sharing(1, int(np.clip(2 * unseen_rows[0], 1, BLOCK))), 1.0
+    for workers in sorted({most_workers, *(2**k for k in range(most_workers.bit_length()))} - {1}):
+        turn = int(min(unseen_rows[0] / (workers - 0.75), LONGEST_TURN, rows / workers / 8))
+        if not (turn := turn // BLOCK * BLOCK):
+            break
+        hot = max(1, int(np.count_nonzero(loads.counts >= HOT_COUNT * workers)))
+        if loads.columns <= min(MOST_HOT, ALL_HOT_SHARE * rows * values_per_row / workers):
+            hot = loads.columns
+        ends = [*(start for start in starts[1:] if start < hot), hot]
+        slices = [1, *(max(1, int(each / workers / turn)) for each in unseen_rows[1 : len(ends)])]
+        published = (np.diff([0, *ends]) / slices).sum()
+        overhead = (TURN_COST + PUBLISHING_COST * published) / (turn * (ROW_COST + values_per_row))
+        if (speed := workers / (1 + overhead * (not simulated))) > best_speed:
+            best, best_speed = Sharing(workers, BLOCK, turn, tuple(ends), tuple(slices)), speed
+    return best
