@@ -61,8 +61,8 @@ def fit(
         sample_weight: A weight for each row, 0 or more. Only their ratios matter.
         tol: The relative gap (f - f*) / f* to aim at.
         stderr: Also estimate robust standard errors. For at most 5,000 columns.
-        threads: The most to use, and never more than there are CPUs. By default, what the affinity mask, CPU quota and
-            OMP_NUM_THREADS allow.
+        threads: The most to use, and never more than there are CPUs. By default, what the
+            affinity mask, CPU quota and OMP_NUM_THREADS allow.
         seed: On one thread, it fixes every bit of the result.
         max_epochs: When to give up.
         stream: Read an array a block at a time, and keep nothing for each row. By default, only

@@ -21,10 +21,14 @@ RACY double racy_read(const double *shared) { return *(const volatile double *)s
 RACY void racy_write(double *shared, double value) { *(volatile double *)shared = value; }
 RACY void racy_add_pair(pair *shared, pair change) { *(volatile pair *)shared += change; }
 
-/* A rare column of the dual method: its coefficient, and its step, which nobody writes meanwhile. */
+/* A rare column of the dual method: its coefficient, and its step, which nobody writes meanwhile.
+ */
 typedef float float_pair __attribute__((vector_size(8), may_alias));
 
-RACY float_pair racy_read_floats(const float_pair *shared) { return *(const volatile float_pair *)shared; }
+RACY float_pair racy_read_floats(const float_pair *shared)
+{
+    return *(const volatile float_pair *)shared;
+}
 RACY void racy_add_float(float *shared, float change) { *(volatile float *)shared += change; }
 
 #ifdef LANES

@@ -50,8 +50,10 @@ static void restore_share(void *argument, int member)
     for (int64_t j = share.begin; j < share.end; j++) {
         const int64_t rank = dual->ranks[j];
         const double w = (double)dual->pairs[2 * rank], inertia = (double)dual->inertia[rank];
-        const double pull = task->epoch->exact[j] * units_of(dual, j).factor + (double)dual->penalties[rank] * w;
-        dual->anchors[rank] = inertia > 0 ? (float)(w + pull / inertia) : 0;
+        const double pull =
+            task->epoch->exact[j] * units_of(dual, j).factor + (double)dual->penalties[rank] * w;
+        if (inertia > 0)
+            dual->anchors[rank] = (float)(w + pull / inertia);
     }
     if (member == 0)
         dual->anchors[0] = dual->pairs[0];
@@ -63,7 +65,8 @@ static void anchor_share(void *argument, int member)
     const pyhog_dual *dual = task->dual;
     const range share = share_for(task, dual->used, member);
     const float per_count = (float)task->epoch->inertia;
-    float *restrict pairs = dual->pairs, *restrict anchors = dual->anchors, *restrict inertia = dual->inertia;
+    float *restrict pairs = dual->pairs, *restrict anchors = dual->anchors,
+                    *restrict inertia = dual->inertia;
     for (int64_t rank = share.begin; rank < share.end; rank++) {
         const float w = pairs[2 * rank], pull = inertia[rank] * (w - anchors[rank]);
         inertia[rank] = per_count * dual->counts[rank];
@@ -83,13 +86,18 @@ static void equip_share(void *argument, int member)
     float_pair *shared = (float_pair *)task->dual->pairs;
     for (int index = member; index < task->worker_count; index += task->problem->team->plan.size) {
         dual_worker *worker = &task->workers[index];
-        worker->view = (dual_view){.model = {task->dual->indices, task->dual->values, has_wide_ranks(task->dual), shared, NULL, (uint32_t)task->hot}};
+        worker->view = (dual_view){.model = {.ranks = task->dual->indices,
+                                             .values = task->dual->values,
+                                             .wide = has_wide_ranks(task->dual),
+                                             .own = shared,
+                                             .hot = (uint32_t)task->hot}};
         worker->turns = (int64_t)(random_at(0, (uint64_t)index) >> 40); /* to start apart */
         if (!task->hot)
             continue;
         worker->view.model.shared = task->hot < task->dual->used ? shared : NULL;
         const int64_t room = round_up(task->hot, CHUNK);
-        worker->view.model.own = arena_take(&worker->arena, room, sizeof(float_pair) + sizeof(float));
+        worker->view.model.own =
+            arena_take(&worker->arena, room, sizeof(float_pair) + sizeof(float));
         if (worker->arena.exhausted)
             return;
         worker->base = (float *)(worker->view.model.own + room);
@@ -104,7 +112,9 @@ static bool try_exchange(const epoch_task *task, const dual_worker *worker, int6
     chunk *chunk = &task->chunks[number];
     if (atomic_exchange_explicit(&chunk->busy, true, memory_order_acquire))
         return false;
-    float *restrict own = (float *)(worker->view.model.own + number * CHUNK), *restrict base = worker->base + number * CHUNK;
+    float *restrict own = (float *)(worker->view.model.own + number * CHUNK), *restrict base =
+                                                                                  worker->base +
+                                                                                  number * CHUNK;
     for (int64_t j = 0; j < CHUNK; j++) {
         const float step = own[2 * j + 1]; /* storing it again lets the loop vectorise */
         own[2 * j] = base[j] = chunk->w[j] += own[2 * j] - base[j];
@@ -114,11 +124,13 @@ static bool try_exchange(const epoch_task *task, const dual_worker *worker, int6
     return true;
 }
 
-static bool exchange_chunks(const epoch_task *task, const dual_worker *worker, range chunks, bool waiting)
+static bool exchange_chunks(const epoch_task *task, const dual_worker *worker, range chunks,
+                            bool waiting)
 {
     bool all = true;
     for (int64_t number = chunks.begin; number < chunks.end; number++) {
-        for (size_t offset = 0; number + 2 < chunks.end && offset < sizeof(chunk); offset += CACHE_LINE)
+        for (size_t offset = 0; number + 2 < chunks.end && offset < sizeof(chunk);
+             offset += CACHE_LINE)
             __builtin_prefetch((const char *)&task->chunks[number + 2] + offset, 1);
         bool done = try_exchange(task, worker, number);
         for (; !done && waiting; done = try_exchange(task, worker, number))
@@ -146,8 +158,10 @@ static void publish(const epoch_task *task, dual_worker *worker)
 
 static bool claim_blocks(epoch_task *task, dual_worker *worker)
 {
-    const int64_t wanted = count_within((double)task->order.rows / task->worker_count / 16, MOST_CLAIMED);
-    const int64_t first = atomic_fetch_add_explicit(&task->next_block, wanted, memory_order_relaxed);
+    const int64_t wanted =
+        count_within((double)task->order.rows / task->worker_count / 16, MOST_CLAIMED);
+    const int64_t first =
+        atomic_fetch_add_explicit(&task->next_block, wanted, memory_order_relaxed);
     if (first >= task->order.rows || team_stopped(task->problem->team))
         return false;
     worker->next = 0;
@@ -158,7 +172,8 @@ static bool claim_blocks(epoch_task *task, dual_worker *worker)
 
 static range rows_ahead(const epoch_task *task, const dual_worker *worker, int64_t blocks)
 {
-    const int64_t first = DUAL_BLOCK * worker->blocks[min_i64(worker->next + blocks, worker->claimed - 1)];
+    const int64_t first =
+        DUAL_BLOCK * worker->blocks[min_i64(worker->next + blocks, worker->claimed - 1)];
     return (range){first, min_i64(first + DUAL_BLOCK, task->problem->data.rows)};
 }
 
@@ -168,8 +183,11 @@ static bool take_turn(epoch_task *task, dual_worker *worker)
     for (int64_t done = 0; done < task->epoch->turn_rows; done += DUAL_BLOCK, worker->next++) {
         if (worker->next == worker->claimed && !claim_blocks(task, worker))
             return false;
-        prefetch_block_rows(task->dual, rows_ahead(task, worker, 2));
-        prefetch_block_entries(task->dual, rows_ahead(task, worker, 1));
+        prefetch_block_rows(task->dual, rows_ahead(task, worker, 3));
+        prefetch_block_entries(task->dual, rows_ahead(task, worker, 2));
+        const range next = rows_ahead(task, worker, 1);
+        worker->view.model.upcoming =
+            (range){task->dual->offsets[next.begin], task->dual->offsets[next.end]};
         step_block(task->problem, task->dual, rows_ahead(task, worker, 0), &worker->view);
     }
     return true;
@@ -205,7 +223,8 @@ static void collect_share(void *argument, int member)
     double pulls = 0, penalty = 0;
     for (int64_t rank = share.begin; rank < share.end; rank++) {
         const float w = dual->pairs[2 * rank], weight = dual->penalties[rank];
-        const double pull = (double)(dual->inertia[rank] * (w - dual->anchors[rank]) - intercept_pull * dual->means[rank]);
+        const double pull = (double)(dual->inertia[rank] * (w - dual->anchors[rank]) -
+                                     intercept_pull * dual->means[rank]);
         pulls += weight > 0 ? pull * pull / (double)weight : 0;
         penalty += (double)(weight * w) * (double)w;
     }
@@ -252,14 +271,14 @@ static pyhog_status run_dual_epoch(run *run, void *context)
     pyhog_dual_epoch *epoch = context;
     const pyhog_options *options = &run->problem.options;
     arena arena = {0};
-    epoch_task task = {
-        .problem = &run->problem,
-        .epoch = epoch,
-        .dual = epoch->dual,
-        .workers = arena_take(&arena, options->threads, sizeof(dual_worker)),
-        .worker_count = options->threads,
-        .hot = options->threads > 1 ? epoch->tier_ends[epoch->tiers - 1] : 0,
-        .order = order_for_epoch(ceil_div(run->problem.data.rows, DUAL_BLOCK), false, options->seed, 0)};
+    epoch_task task = {.problem = &run->problem,
+                       .epoch = epoch,
+                       .dual = epoch->dual,
+                       .workers = arena_take(&arena, options->threads, sizeof(dual_worker)),
+                       .worker_count = options->threads,
+                       .hot = options->threads > 1 ? epoch->tier_ends[epoch->tiers - 1] : 0,
+                       .order = order_for_epoch(ceil_div(run->problem.data.rows, DUAL_BLOCK), false,
+                                                options->seed, 0)};
     task.chunks = arena_take(&arena, task.hot / CHUNK + 1, sizeof(chunk));
     const bool ready = !arena.exhausted && run_workers(&task);
     if (ready)

@@ -36,7 +36,8 @@ static int64_t list_piece(const pack_task *task, int64_t first, int64_t end, int
 
 static void describe_columns(const pack_task *task, int member)
 {
-    const range share = share_of(task->problem->data.columns, 1, member, task->problem->team->plan.size);
+    const range share =
+        share_of(task->problem->data.columns, 1, member, task->problem->team->plan.size);
     for (int64_t j = share.begin; j < share.end; j++) {
         const column_units units = units_of(task->dual, j);
         const bool plain = units.centre == 0 && fabs(units.factor) < 1e30;
@@ -58,7 +59,8 @@ static void measure_share(void *argument, int member)
     for (int64_t first = share.begin; first < share.end; first += PIECE) {
         const int64_t count = list_piece(task, first, share.end, rows);
         for (int64_t i = 0; i < count; i++) {
-            __builtin_prefetch((const char *)data->offsets + rows[i + 2 * LEAD] * index_bytes(is_wide(data)));
+            __builtin_prefetch((const char *)data->offsets +
+                               rows[i + 2 * LEAD] * index_bytes(is_wide(data)));
             __builtin_prefetch(data->targets + rows[i + 2 * LEAD]);
             const range entries = row_extent(data, rows[i]);
             const double weight = dual->weights ? dual->weights[rows[i]] : 1;
@@ -80,7 +82,8 @@ INLINE void prefetch_entries(const void *array, int64_t item_bytes, int64_t begi
         __builtin_prefetch(start + min_i64(offset, bytes), 0, 2);
 }
 
-INLINE void copy_row(const pack_task *task, int64_t from, int64_t to, int64_t count, bool wide, bool valued)
+INLINE void copy_row(const pack_task *task, int64_t from, int64_t to, int64_t count, bool wide,
+                     bool valued)
 {
     const pyhog_data data = task->problem->data;
     const pyhog_dual *dual = task->dual;
@@ -115,7 +118,8 @@ INLINE void copy_rows(const pack_task *task, int member, bool wide, bool valued)
     int64_t to = task->starts[member];
     for (int64_t row = share.begin; row < share.end && !team_stopped(task->problem->team); row++) {
         if (row + LEAD < share.end) {
-            const int64_t from = (int64_t)dual->slopes[row + LEAD], count = dual->offsets[row + LEAD + 1];
+            const int64_t from = (int64_t)dual->slopes[row + LEAD],
+                          count = dual->offsets[row + LEAD + 1];
             prefetch_entries(data->indices, index_bytes(is_wide(data)), from, count);
             if (valued)
                 prefetch_entries(data->values, value_bytes(is_single(data)), from, count);

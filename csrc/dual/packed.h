@@ -28,7 +28,8 @@ INLINE column_units units_of(const pyhog_dual *dual, int64_t column)
         return (column_units){.even = true};
     /* Weighted shares of a rare column have few digits. */
     const bool even = !centred && mean * mean > square * share * (1 - 1e-6);
-    return (column_units){centred ? mean : 0, copysign(sqrt(share / square), even ? mean : 1), even};
+    return (column_units){centred ? mean : 0, copysign(sqrt(share / square), even ? mean : 1),
+                          even};
 }
 
 /* Keeps slow subnormal numbers and infinities out of the model. */

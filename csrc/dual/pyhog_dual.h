@@ -1,5 +1,5 @@
-/* fit's method for wide sparse rows in memory. Private to the Python package, which owns every array
- * and reads this file after pyhog.h.
+/* fit's method for wide sparse rows in memory. Private to the Python package, which owns every
+ * array and reads this file after pyhog.h.
  *
  * It is dual coordinate ascent inside a proximal-point loop: SGD whose step is solved for, at the
  * cost of one number for each row. With row i's weight c_i and last slope g_i, column j's
@@ -34,8 +34,8 @@ typedef struct {
     /* From pyhog_dual_rank. */
     uint32_t *ranks;           /* per column */
     float *counts, *penalties; /* per rank: the weight of its rows, and l2 N in its units */
-    float *means; /* per rank: over all rows */
-    int64_t used;              /* ranks that any row has */
+    float *means;              /* per rank: over all rows */
+    int64_t used;              /* how many ranks there are */
     int64_t uneven;            /* columns whose stored values differ */
 
     /* From pyhog_dual_pack: CSR in the packed order. */

@@ -17,7 +17,8 @@ typedef struct {
 static int64_t bin_of(double frequency)
 {
     /* A double's exponent and first two bits count quarter octaves. */
-    int64_t below_one = (int64_t)((double_bits){1}.bits >> 50) - (int64_t)((double_bits){frequency}.bits >> 50);
+    int64_t below_one =
+        (int64_t)((double_bits){1}.bits >> 50) - (int64_t)((double_bits){frequency}.bits >> 50);
     return frequency > 0 ? max_i64(0, min_i64(below_one, UNUSED_BIN - 1)) : UNUSED_BIN;
 }
 
@@ -44,7 +45,7 @@ static void rank_share(void *argument, int member)
         const int64_t rank = task->tallies[member].bins[bin_of(dual->frequency[j])]++;
         const column_units units = units_of(dual, j);
         task->tallies[member].uneven += !units.even;
-        dual->ranks[j] = (uint32_t)rank;
+        dual->ranks[j] = (uint32_t)min_i64(rank, dual->used - 1);
         dual->counts[rank] = units.factor != 0 ? tamed(rows * dual->frequency[j]) : 0;
         dual->means[rank] = tamed((dual->mean[j] - units.centre) * units.factor);
         dual->penalties[rank] = tamed(dual->l2 * rows * units.factor * units.factor);
@@ -69,6 +70,8 @@ static pyhog_status rank_columns(run *run, void *context)
             next += count;
         }
     }
+    /* A row of next to no weight may still have an unused column, so these share one rank. */
+    dual->used += dual->used < next;
     dual->counts[0] = dual->has_intercept ? (float)run->problem.data.rows : 0;
     dual->penalties[0] = 0;
     dual->means[0] = 1;

@@ -64,7 +64,8 @@ static pyhog_status read_answer(run *run, void *context)
     const pyhog_dual_answer *answer = context;
     const pyhog_dual *dual = answer->dual;
     arena arena = {0};
-    read_task task = {&run->problem, answer, arena_take(&arena, run->team.plan.size, sizeof(member_sums)), 0};
+    read_task task = {&run->problem, answer,
+                      arena_take(&arena, run->team.plan.size, sizeof(member_sums)), 0};
     if (!task.sums)
         return out_of_memory(run);
     team_run(&run->team, sum_share, &task);
@@ -74,7 +75,8 @@ static pyhog_status read_answer(run *run, void *context)
         all.curvature += task.sums[member].curvature;
         all.centring += task.sums[member].centring;
     }
-    answer->x[run->problem.data.columns] = dual->first_intercept + (double)dual->pairs[0] - all.centring;
+    answer->x[run->problem.data.columns] =
+        dual->first_intercept + (double)dual->pairs[0] - all.centring;
     /* A longer move could take a slope where the loss has none. */
     task.move = dual->has_intercept ? fmax(-1, fmin(-all.slope / all.curvature, 1)) : 0;
     team_run(&run->team, write_share, &task);

@@ -2,11 +2,13 @@
 
 enum { LOSS_SAMPLE = 8 }; /* one batch in this many has its losses worked out */
 
-static void sample_losses(const problem *problem, const pyhog_dual *dual, range rows, dual_view *view)
+static void sample_losses(const problem *problem, const pyhog_dual *dual, range rows,
+                          dual_view *view)
 {
     alignas(CACHE_LINE) double losses[DUAL_BLOCK];
     memcpy(losses, view->batch.margins, sizeof losses);
-    problem->kernel->losses(loss_of(&problem->options), rows.end - rows.begin, losses, dual->targets + rows.begin);
+    problem->kernel->losses(loss_of(&problem->options), rows.end - rows.begin, losses,
+                            dual->targets + rows.begin);
     for (int64_t i = 0; i < rows.end - rows.begin; i++) {
         view->sampled_loss += view->batch.weights[i] * losses[i];
         view->sampled_weight += view->batch.weights[i];
@@ -27,7 +29,8 @@ static void step_batch(const problem *problem, const pyhog_dual *dual, range row
         memcpy(batch->weights, dual->packed_weights + rows.begin, (size_t)count * sizeof(double));
     if (view->batches++ % LOSS_SAMPLE == 0)
         sample_losses(problem, dual, rows, view);
-    kernel->solve_slopes(loss_of(&problem->options), count, dual->targets + rows.begin, dual->slopes + rows.begin, batch);
+    kernel->solve_slopes(loss_of(&problem->options), count, dual->targets + rows.begin,
+                         dual->slopes + rows.begin, batch);
     kernel->add_packed(&view->model, dual->offsets + rows.begin, count, batch);
 }
 

@@ -50,7 +50,9 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
         totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i], targets[i]);
         if (task->pass->tangents) {
             const double tangent = task->pass->tangents[piece.rows[i]];
-            totals[HEIGHT] += weights[i] > 0 ? weights[i] * loss_above_tangent(loss, z[i], tangent, targets[i]) : 0;
+            totals[HEIGHT] += weights[i] > 0
+                                  ? weights[i] * loss_above_tangent(loss, z[i], tangent, targets[i])
+                                  : 0;
             z[i] = tangent;
         }
         totals[SLOPE] += z[i] *= weights[i];

@@ -73,8 +73,14 @@ typedef union {
     uint32_t bits;
 } float_bits;
 
-INLINE uint16_t top_half(float value) { return (uint16_t)(((float_bits){value}.bits + 0x8000) >> 16); }
-INLINE float from_top_half(uint16_t half) { return (float_bits){.bits = (uint32_t)half << 16}.value; }
+INLINE uint16_t top_half(float value)
+{
+    return (uint16_t)(((float_bits){value}.bits + 0x8000) >> 16);
+}
+INLINE float from_top_half(uint16_t half)
+{
+    return (float_bits){.bits = (uint32_t)half << 16}.value;
+}
 
 /* The packed rows of pyhog_dual.h, and one worker's view of the model. */
 typedef struct {
@@ -84,6 +90,7 @@ typedef struct {
     float_pair *own;        /* per rank: the coefficient and its step */
     float_pair *shared;     /* unless NULL, it stands in for `own` from rank `hot` on */
     uint32_t hot;
+    range upcoming; /* entries whose rare columns are worth prefetching meanwhile */
 } packed_model;
 
 /* Rows for the dual method, whose slopes are to be solved for. */
@@ -144,12 +151,17 @@ typedef struct {
     void (*drifted_margins)(row_list list, const double *pairs, double time, double *z);
     void (*add_stepped_rows)(row_list list, const double *factors, double *pairs);
 
-    /* The dual method's batch: first its margins and reaches, and last w += s sum_i factors_i a_i. */
-    void (*measure_packed)(const packed_model *model, const int64_t *offsets, int64_t count, dual_batch *batch);
-    void (*add_packed)(const packed_model *model, const int64_t *offsets, int64_t count, const dual_batch *batch);
+    /* The dual method's batch: first its margins and reaches, and last w += s sum_i factors_i a_i.
+     */
+    void (*measure_packed)(const packed_model *model, const int64_t *offsets, int64_t count,
+                           dual_batch *batch);
+    void (*add_packed)(const packed_model *model, const int64_t *offsets, int64_t count,
+                       const dual_batch *batch);
 
-    /* For each of `count` rows, a Newton step to the slope that it would have after its own step. */
-    void (*solve_slopes)(loss loss, int64_t count, const double *targets, double *slopes, dual_batch *batch);
+    /* For each of `count` rows, a Newton step to the slope that it would have after its own step.
+     */
+    void (*solve_slopes)(loss loss, int64_t count, const double *targets, double *slopes,
+                         dual_batch *batch);
 } kernel;
 
 /* A column's drift and step need few digits. In one double beside x, a non-zero finds all three on

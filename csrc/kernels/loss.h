@@ -55,8 +55,8 @@ INLINE double loss_curvature_at(loss self, double slope, double y)
     FOR_LOSS(self, curvature_at, slope, y);
 }
 
-/* A close upper bound on how far the loss, where it has that slope, is above its tangent with the other slope.
- * Infinity if it has no such tangent. */
+/* A close upper bound on how far the loss, where it has that slope, is above its tangent with the
+ * other slope. Infinity if it has no such tangent. */
 INLINE double loss_above_tangent(loss self, double slope, double other, double y)
 {
     FOR_LOSS(self, above_tangent, slope, other, y);

@@ -21,7 +21,8 @@ typedef struct {
 
 INLINE float_pair *column_at(const packed_model *model, int64_t at, packing form)
 {
-    const uint32_t rank = form.wide ? ((const uint32_t *)model->ranks)[at] : ((const uint16_t *)model->ranks)[at];
+    const uint32_t rank =
+        form.wide ? ((const uint32_t *)model->ranks)[at] : ((const uint16_t *)model->ranks)[at];
     return (form.split && rank >= model->hot ? model->shared : model->own) + rank;
 }
 
@@ -52,7 +53,8 @@ INLINE void add_row(const packed_model *model, range row, float factor, packing 
 #pragma GCC unroll 2
     for (int64_t at = row.begin; at < row.end; at++) {
         float *column = (float *)column_at(model, at, form);
-        const float change = column[1] * (form.valued ? factor * from_top_half(model->values[at]) : factor);
+        const float change =
+            column[1] * (form.valued ? factor * from_top_half(model->values[at]) : factor);
         if (form.split)
             racy_add_float(column, change);
         else
@@ -60,19 +62,34 @@ INLINE void add_row(const packed_model *model, range row, float factor, packing 
     }
 }
 
-INLINE void measure_rows(const packed_model model, const int64_t *offsets, int64_t count, dual_batch *batch, packing form)
+INLINE void measure_rows(const packed_model model, const int64_t *offsets, int64_t count,
+                         dual_batch *batch, packing form)
 {
     for (int64_t i = 0; i < count; i++) {
-        const float_pair sums = model.own[0] + measure_row(&model, (range){offsets[i], offsets[i + 1]}, form);
+        const float_pair sums =
+            model.own[0] + measure_row(&model, (range){offsets[i], offsets[i + 1]}, form);
         batch->margins[i] = (double)sums[0];
         batch->reaches[i] = (double)sums[1];
     }
 }
 
-INLINE void add_packed_rows(const packed_model model, const int64_t *offsets, int64_t count, const dual_batch *batch, packing form)
+/* A model with wide ranks is past the cache. Spread over a batch, the misses overlap its work. */
+INLINE void prefetch_columns(const packed_model *model, int64_t begin, int64_t end, packing form)
 {
+#pragma GCC unroll 4
+    for (int64_t at = begin; at < end; at++)
+        __builtin_prefetch(column_at(model, at, form), 0, 2);
+}
+
+INLINE void add_packed_rows(const packed_model model, const int64_t *offsets, int64_t count,
+                            const dual_batch *batch, packing form)
+{
+    const int64_t upcoming = model.upcoming.end - model.upcoming.begin;
     double sum = 0;
     for (int64_t i = 0; i < count; i++) {
+        if (form.wide && !form.split) /* or it would take lines from their writers too soon */
+            prefetch_columns(&model, model.upcoming.begin + upcoming * i / DUAL_BLOCK,
+                             model.upcoming.begin + upcoming * (i + 1) / DUAL_BLOCK, form);
         if (fabs(batch->factors[i]) < NEGLIGIBLE_FACTOR)
             continue;
         add_row(&model, (range){offsets[i], offsets[i + 1]}, (float)batch->factors[i], form);
@@ -81,26 +98,30 @@ INLINE void add_packed_rows(const packed_model model, const int64_t *offsets, in
     model.own[0][0] += (float)sum * model.own[0][1];
 }
 
-#define FOR_SPLIT(model, wide, valued, function, ...)                                  \
+#define FOR_SPLIT(model, wide, valued, function, ...)                                 \
     ((model)->shared ? function(*(model), __VA_ARGS__, (packing){wide, valued, true}) \
                      : function(*(model), __VA_ARGS__, (packing){wide, valued, false}))
-#define FOR_VALUED(model, wide, ...) \
-    ((model)->values ? FOR_SPLIT(model, wide, true, __VA_ARGS__) : FOR_SPLIT(model, wide, false, __VA_ARGS__))
+#define FOR_VALUED(model, wide, ...)                             \
+    ((model)->values ? FOR_SPLIT(model, wide, true, __VA_ARGS__) \
+                     : FOR_SPLIT(model, wide, false, __VA_ARGS__))
 #define FOR_PACKING(model, ...) \
     ((model)->wide ? FOR_VALUED(model, true, __VA_ARGS__) : FOR_VALUED(model, false, __VA_ARGS__))
 
-static void measure_packed(const packed_model *model, const int64_t *offsets, int64_t count, dual_batch *batch)
+static void measure_packed(const packed_model *model, const int64_t *offsets, int64_t count,
+                           dual_batch *batch)
 {
     FOR_PACKING(model, measure_rows, offsets, count, batch);
 }
 
-static void add_packed(const packed_model *model, const int64_t *offsets, int64_t count, const dual_batch *batch)
+static void add_packed(const packed_model *model, const int64_t *offsets, int64_t count,
+                       const dual_batch *batch)
 {
     FOR_PACKING(model, add_packed_rows, offsets, count, batch);
 }
 
 /* The new slope is between the old one and the model's, so it is one that the loss can have. */
-static void solve_slopes(loss loss, int64_t count, const double *targets, double *slopes, dual_batch *batch)
+static void solve_slopes(loss loss, int64_t count, const double *targets, double *slopes,
+                         dual_batch *batch)
 {
     alignas(CACHE_LINE) double solved[DUAL_BLOCK];
     vec unused = vec_splat(0);
@@ -110,12 +131,14 @@ static void solve_slopes(loss loss, int64_t count, const double *targets, double
         const vec weight = vec_load(batch->weights + i);
         const vec apart = loss_slope(loss, vec_load(batch->margins + i), y, &unused) - old;
         const vec bend = vec_max(loss_curvatures(loss, old + apart * 0.5, y), vec_splat(1e-30));
-        const vec damping = vec_fma(weight * bend * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
+        const vec damping =
+            vec_fma(weight * bend * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
         const vec ratio = apart / (damping * bend), change = ratio * bend;
         vec_store(solved + i, old + change);
         vec_store(batch->factors + i, -weight * change);
         vec_store(batch->curvatures + i, vec_fma(weight, bend, vec_load(batch->curvatures + i)));
-        vec_store(batch->staleness + i, vec_fma(weight * apart * 0.5, ratio * damping, vec_load(batch->staleness + i)));
+        vec_store(batch->staleness + i,
+                  vec_fma(weight * apart * 0.5, ratio * damping, vec_load(batch->staleness + i)));
     }
     if (count == DUAL_BLOCK)
         memcpy(slopes, solved, sizeof solved);

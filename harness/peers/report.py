@@ -133,7 +133,7 @@ def _draw(fits: list[Record], path: Path) -> None:
                     markersize=11 if ours else 3,
                     linestyle="none" if ours else ("-", "--")[number > 7],
                     linewidth=1,
-                    color=plotting.COLOURS[number if number < 8 else number - 7],
+                    color=plotting.COLOURS[number if number < 8 else 1 + (number - 8) % 7],
                     label=solver["name"].replace("scikit-learn", "sklearn"),
                 )
         axes.axhline(TARGET, color=plotting.COLOURS[-1], linewidth=1, linestyle=":")

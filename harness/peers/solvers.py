@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 import pyhog
@@ -90,6 +91,31 @@ def _sklearn_ridge(problem: Problem, _threads: int, _scratch: Path) -> Fit:
     from sklearn.linear_model import Ridge
 
     return _estimator(problem, lambda _effort: Ridge(1 / _cost(problem)))
+
+
+def _normal_equations(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    if problem.sparse:
+        raise UnsuitedError("needs dense rows")
+
+    def fit(_effort: int) -> Vector:
+        X, y, rows = problem.X, problem.y.astype(problem.X.dtype), len(problem.y)
+        mean, y_mean = np.ones(rows, X.dtype) @ X / rows, y.mean()
+        hessian = X.T @ X / rows - np.outer(mean, mean) + problem.l2 * np.eye(len(mean))
+        coef = scipy.linalg.solve(hessian, y @ X / rows - y_mean * mean, assume_a="pos")
+        return np.append(coef, y_mean - mean @ coef)
+
+    return fit
+
+
+def _intelex(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from sklearnex.linear_model import LogisticRegression, Ridge
+
+    if problem.sparse:
+        raise UnsuitedError("leaves sparse rows to scikit-learn")
+    if problem.loss == "squared":
+        return _estimator(problem, lambda _effort: Ridge(1 / _cost(problem)))
+    settings = {"C": _cost(problem), "tol": 1e-14}
+    return _estimator(problem, lambda effort: LogisticRegression(max_iter=effort, **settings))
 
 
 def _liblinear(options: str, problem: Problem, threads: int, _scratch: Path) -> Fit:
@@ -206,6 +232,8 @@ SOLVERS = {
         partial(_sklearn_logistic, "newton-cholesky"), "scikit-learn"
     ),
     "scikit-learn Ridge": Solver(_sklearn_ridge, "scikit-learn", ("squared",)),
+    "scikit-learn-intelex": Solver(_intelex, "scikit-learn-intelex", BOTH),
+    "NumPy normal equations": Solver(_normal_equations, "numpy", ("squared",)),
     "liblinear primal": Solver(partial(_liblinear, "-s 0 -R -m {}"), "liblinear-multicore"),
     "liblinear dual": Solver(partial(_liblinear, "-s 7"), "liblinear-multicore", differs=PENALISED),
     "snapml primal": Solver(partial(_snapml, False), "snapml", differs=f"{PENALISED}; float32"),
@@ -219,6 +247,7 @@ MODULES = {
     "scikit-learn": "sklearn.linear_model",
     "liblinear-multicore": "liblinear.liblinearutil",
     "cyanure": "cyanure.estimators",
+    "scikit-learn-intelex": "sklearnex.linear_model",
 }
 
 

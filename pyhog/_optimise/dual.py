@@ -16,7 +16,7 @@ from pyhog._sources.rows import Rows
 PACKED_SHARE = 2 / 3
 """Of X's bytes, at most, for the packed copy."""
 BYTES_PER_ROW = 48
-USUAL_TIME, SHORTEST_TIME, LONGEST_TIME = 100.0, 2.0, 200.0
+USUAL_TIME, SHORTEST_TIME, LONGEST_TIME = 80.0, 2.0, 200.0
 """What an epoch's steps add up to on a frequent column, in units of its curvature. With more, the
 anchors keep up better and the slopes are noisier."""
 BALANCE = 0.1

@@ -4,6 +4,7 @@ A worker does not see the others' steps on hot columns until they are published.
 overshoot, which limits the rows between two turns; and publishing must not cost more than it gains.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,12 @@ HOT_COUNT = 2
 """A column is hot if each worker meets it this often in an epoch. Others cost more to publish than
 to share."""
 ALL_HOT_SHARE = 0.1
-"""All columns are hot, which is the faster loop, if they are fewer than this share of a worker's
+"""All columns are hot, so that no line is shared, if they are fewer than this share of a worker's
 values."""
 FIRST_TIER, TIER_GROWTH = 128, 4
 """Rarer columns are published less often, in tiers of growing size."""
+TIER_SAMPLE = 2048
+"""Columns from which a tier is judged."""
 FEWEST_PUBLISHES = 2
 """Of any hot column by each worker, in an epoch."""
 PUBLISHING_COST, ROW_COST, TURN_COST = 0.7, 8, 200
@@ -44,32 +47,38 @@ class Loads:
     def __init__(
         self, ranked: NDArray[np.float32], rows: int, curvature: float, time: float
     ) -> None:
-        self.counts, penalties, means = ranked[:, :MOST_HOT]
-        steps = (self.counts > 0) / (penalties / curvature + self.counts / time + 1e-30)
-        self._alone, self._together = steps * self.counts, steps * means**2 * rows
-        self.rows, self.columns = rows, ranked.shape[1]
-        self.reach = float(self._alone.sum()) / rows
+        self.rows, self.columns, self.counts = rows, ranked.shape[1], ranked[0, :MOST_HOT]
+        self.starts = [0]
+        while (start := self.starts[-1] * TIER_GROWTH or FIRST_TIER) < self.columns:
+            self.starts.append(start)
+        reaches, alone, together = np.empty((3, len(self.starts)))
+        for tier, (start, end) in enumerate(pairwise([*self.starts, self.columns])):
+            stride = 1 + (end - start) // TIER_SAMPLE
+            counts, penalties, means = ranked[:, start:end:stride]
+            steps = (counts > 0) / (penalties / curvature + counts / time + 1e-30)
+            reaches[tier], alone[tier] = (
+                stride * (steps * counts).sum() / rows,
+                (steps * counts).max(),
+            )
+            # Rows pull together along the columns' means, which is where steps add up fastest.
+            together[tier] = stride * (steps * means**2).sum() * rows
+        self.reach = float(reaches.sum())
         """How much of its own step a typical row undoes, over how much it keeps."""
-
-    def from_rank(self, first: int) -> float:
-        """Rows pull together along the columns' means, which is where steps add up fastest."""
-        load = float(self._together[first:].sum() + self._alone[first:].max())
-        return max(load / (1 + self.reach), FEWEST_PUBLISHES)
+        loads = (together[::-1].cumsum() + np.maximum.accumulate(alone[::-1]))[::-1]
+        self.from_tier = np.maximum(loads / (1 + self.reach), FEWEST_PUBLISHES)
 
 
 def plan(loads: Loads, values_per_row: float, most_workers: int, *, simulated: bool) -> Sharing:
     """A simulation plays as many workers as are stable, whatever they cost."""
-    rows, starts = loads.rows, [0]
-    while (start := starts[-1] * TIER_GROWTH or FIRST_TIER) < len(loads.counts):
-        starts.append(start)
-    unseen_rows = [UNSEEN_LOAD * rows / loads.from_rank(start) for start in starts]
+    rows, starts = loads.rows, loads.starts
+    unseen_rows = UNSEEN_LOAD * rows / loads.from_tier
     best, best_speed = Sharing(1, int(np.clip(2 * unseen_rows[0], 1, BLOCK))), 1.0
     for workers in sorted({most_workers, *(2**k for k in range(most_workers.bit_length()))} - {1}):
         turn = int(min(unseen_rows[0] / (workers - 0.75), LONGEST_TURN, rows / workers / 8))
         if not (turn := turn // BLOCK * BLOCK):
             break
         hot = max(1, int(np.count_nonzero(loads.counts >= HOT_COUNT * workers)))
-        if loads.columns <= min(MOST_HOT, ALL_HOT_SHARE * rows * values_per_row / workers):
+        if loads.columns <= ALL_HOT_SHARE * rows * values_per_row / workers:
             hot = loads.columns
         ends = [*(start for start in starts[1:] if start < hot), hot]
         slices = [1, *(max(1, int(each / workers / turn)) for each in unseen_rows[1 : len(ends)])]

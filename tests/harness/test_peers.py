@@ -55,6 +55,20 @@ def test_the_workloads_are_as_described():
     X = workloads.rcv1_shape(4000).X
     assert X.nnz / 4000 == pytest.approx(76, abs=1.5)
     np.testing.assert_allclose((X * X).sum(axis=1), 1)
+    assert ((X != 0) != workloads.binarised(workloads.rcv1_shape(4000)).X).nnz == 0
+    X = workloads.clicks(4000).X
+    assert (X.sum(axis=1) == 20).all()
+    np.testing.assert_allclose(np.sort(X[:, :4].mean(axis=0)), [0.12, 0.16, 0.24, 0.48], atol=0.03)
+
+
+def test_flights_with_no_arrival_are_left_out_and_gaps_are_a_level(tmp_path):
+    head = "month,day,hour,carrier,flight,tailnum,origin,dest,arr_delay"
+    rows = ["1,1,5,AA,7,N1,JFK,LAX,16", "1,2,5,AA,7,NA,JFK,LAX,15", "2,1,6,UA,8,N2,EWR,SFO,NA"]
+    (tmp_path / "flights.csv").write_text("\n".join([head, *rows]))
+    found = workloads.flights(tmp_path / "flights.csv", crossed=False)
+    assert found.y.tolist() == [1, -1]
+    assert found.X.sum(axis=0).tolist() == [2, 1, 1, 2, 2, 2, 1, 1, 2, 2]
+    assert workloads.flights(tmp_path / "flights.csv", crossed=True).X.shape == (2, 21)
 
 
 @pytest.mark.slow

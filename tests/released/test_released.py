@@ -44,8 +44,8 @@ def test_every_flag_still_means_the_same():
 def test_a_pickle_loads_whole(name):
     pickled, expected, predictions = STORED[name]
     thing = pickle.loads(pickled)
-    np.testing.assert_equal(objects.contents(thing), expected)
-    np.testing.assert_equal(objects.contents(pickle.loads(pickle.dumps(thing))), expected)
+    for each in (thing, pickle.loads(pickle.dumps(thing))):
+        np.testing.assert_equal(objects.contents(each), expected)
     assert repr(thing)
     if predictions is not None:
         assert thing.predict(objects.X).tolist() == pytest.approx(predictions.tolist())

@@ -21,7 +21,10 @@ INLINE double squared_above_tangent(UNUSED loss self, double slope, double other
 #ifdef LANES
 INLINE vec squared_values(UNUSED loss self, vec z, vec y) { return (z - y) * (z - y) * 0.5; }
 
-INLINE vec squared_curvatures(UNUSED loss self, UNUSED vec slope, UNUSED vec y) { return vec_splat(1); }
+INLINE vec squared_curvatures(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
+{
+    return vec_splat(1);
+}
 
 INLINE vec squared_slope(UNUSED loss self, vec z, vec y, vec *seen)
 {
