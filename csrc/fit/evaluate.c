@@ -31,35 +31,46 @@ static void find_margins(const evaluation_task *task, const row_walk *walk, doub
         pass->margins[walk->position + i] = z[i] += intercept;
 }
 
+/* Puts the tangents' weighted slopes in place of the rows' own. */
+static double height_above_tangents(const evaluation_task *task, row_list piece,
+                                    const loss_terms *terms, double *pulls)
+{
+    const loss loss = loss_of(&task->problem->options);
+    double height = 0;
+    for (int64_t i = 0; i < piece.count; i++) {
+        const double tangent = task->pass->tangents[piece.rows[i]], weight = terms->weights[i];
+        if (weight > 0)
+            height +=
+                weight * loss_above_tangent(loss, terms->slopes[i], tangent, terms->targets[i]);
+        pulls[i] = weight * tangent;
+    }
+    return height;
+}
+
 static void add_sums(const evaluation_task *task, row_list piece, double *z, double *sums)
 {
     const problem *problem = task->problem;
-    const loss loss = loss_of(&problem->options);
-    alignas(CACHE_LINE) double targets[SLAB], losses[SLAB];
-    double weights[SLAB], totals[TOTALS] = {0};
+    const double *weights = task->pass->weights;
+    double *totals = sums + padded_columns(problem);
+    loss_terms terms;
+    int64_t mistakes = 0;
     for (int64_t i = 0; i < piece.count; i++) {
-        weights[i] = task->pass->weights ? task->pass->weights[piece.rows[i]] : 1;
-        targets[i] = problem->data.targets[piece.rows[i]];
-        losses[i] = z[i];
-        totals[MISTAKES] += weights[i] * (z[i] * targets[i] <= 0);
+        terms.weights[i] = weights ? weights[piece.rows[i]] : 1;
+        terms.targets[i] = problem->data.targets[piece.rows[i]];
+        mistakes += (z[i] * terms.targets[i] <= 0) & (terms.weights[i] > 0);
     }
-    problem->kernel->losses(loss, piece.count, losses, targets);
-    problem->kernel->slopes(loss, piece.count, z, targets);
-    for (int64_t i = 0; i < piece.count; i++) {
-        totals[LOSS] += weights[i] * losses[i];
-        totals[CURVATURE] += weights[i] * loss_curvature_at(loss, z[i], targets[i]);
-        if (task->pass->tangents) {
-            const double tangent = task->pass->tangents[piece.rows[i]];
-            totals[HEIGHT] += weights[i] > 0
-                                  ? weights[i] * loss_above_tangent(loss, z[i], tangent, targets[i])
-                                  : 0;
-            z[i] = tangent;
-        }
-        totals[SLOPE] += z[i] *= weights[i];
+    problem->kernel->sum_losses(loss_of(&problem->options), piece.count, z, &terms);
+    if (task->pass->tangents) {
+        totals[HEIGHT] += height_above_tangents(task, piece, &terms, z);
+        terms.pull = 0;
+        for (int64_t i = 0; i < piece.count; i++)
+            terms.pull += z[i];
     }
     problem->kernel->add_gradient(piece, z, sums);
-    for (int kind = 0; kind < TOTALS; kind++)
-        sums[padded_columns(problem) + kind] += totals[kind];
+    totals[SLOPE] += terms.pull;
+    totals[LOSS] += terms.loss;
+    totals[CURVATURE] += terms.curvature;
+    totals[MISTAKES] += (double)mistakes;
 }
 
 static void evaluate_share(void *argument, int member)

@@ -37,7 +37,8 @@ typedef struct {
     double *margins; /* result, per row visited */
 
     /* Results, unless NULL: the weighted sums of the rows' gradients (d + 1), and then of their
-     * losses, their curvatures, those with a margin of the wrong sign or 0, and their heights. */
+     * losses, their curvatures, a count of those with a margin of the wrong sign or 0, and their
+     * heights. */
     double *sums;
 
     /* Per row, or NULL: the slopes of tangents, which then take the losses' place in the gradient.

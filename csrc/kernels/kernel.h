@@ -82,6 +82,13 @@ INLINE float from_top_half(uint16_t half)
     return (float_bits){.bits = (uint32_t)half << 16}.value;
 }
 
+/* Up to a SLAB of rows, for one look at the objective. */
+typedef struct {
+    alignas(CACHE_LINE) double slopes[SLAB]; /* result */
+    double targets[SLAB], weights[SLAB];
+    double loss, curvature, pull; /* results: weighted sums, the last of the slopes */
+} loss_terms;
+
 /* The packed rows of pyhog_dual.h, and one worker's view of the model. */
 typedef struct {
     const void *ranks;
@@ -129,6 +136,9 @@ typedef struct {
     void (*losses)(loss loss, int64_t count, double *z, const double *targets);
 
     /* The rest serve fit, whose vectors are plain for sparse rows too. */
+
+    /* Turns margins into weighted slopes, in place, and fills in the terms' results. */
+    void (*sum_losses)(loss loss, int64_t count, double *z, loss_terms *terms);
 
     /* x += sum_i factors_i a_i */
     void (*add_gradient)(row_list list, const double *factors, double *x);

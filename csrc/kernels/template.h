@@ -87,6 +87,25 @@ static void losses(loss loss, int64_t count, double *z, const double *targets)
     }
 }
 
+static void sum_losses(loss loss, int64_t count, double *z, loss_terms *terms)
+{
+    vec values = vec_splat(0), curvatures = values, pulls = values, unused = values;
+    for (int64_t i = 0; i < count; i += LANES) {
+        const int lanes = (int)min_i64(count - i, LANES);
+        const vec margin = vec_head_f64(z + i, lanes), y = vec_head_f64(terms->targets + i, lanes);
+        const vec weight = vec_head_f64(terms->weights + i, lanes);
+        const vec slope = loss_slope(loss, margin, y, &unused);
+        values = vec_fma(weight, loss_values(loss, margin, y), values);
+        curvatures = vec_fma(weight, loss_curvatures(loss, slope, y), curvatures);
+        pulls += weight * slope;
+        vec_store(terms->slopes + i, slope);
+        vec_store(z + i, weight * slope);
+    }
+    terms->loss = vec_sum(values);
+    terms->curvature = vec_sum(curvatures);
+    terms->pull = vec_sum(pulls);
+}
+
 static void add_gradient(row_list list, const double *factors, double *x)
 {
     if (is_sparse(list.data))
@@ -131,6 +150,7 @@ const kernel KERNEL = {
     .sum_squares = sum_squares,
     .merge = merge,
     .losses = losses,
+    .sum_losses = sum_losses,
     .add_gradient = add_gradient,
     .add_moments = add_moments,
     .lengths = lengths,

@@ -18,6 +18,8 @@ from pyhog._sources.source import Largest
 
 MOST_OVERSHOOT = 0.4
 """An exact Hessian would allow 1. The rest is room for a sampled one, and costs more leavers."""
+SMALL_SAMPLE = 16
+"""Moves are kept if they are of no more than one row in this many."""
 
 
 class Look(NamedTuple):
@@ -59,6 +61,18 @@ class Curvature:
         which = slice(None) if chosen is None else chosen
         return rows.margins_at(self.x)[which], rows.targets[which]
 
+    @staticmethod
+    def _moves(rows: Rows, change: Vector, chosen: RowNumbers | None) -> Vector:
+        """Those of a sample are asked for again and again, and its rows are far apart in memory."""
+        if chosen is None or len(chosen) > rows.count / SMALL_SAMPLE:
+            return rows.margins(change, chosen)
+        for known, known_rows, moves in rows.memo.setdefault("moves", []):
+            if known is change and np.array_equal(known_rows, chosen):
+                return np.asarray(moves)
+        moves = rows.margins(change, chosen)
+        rows.memo["moves"] = [(change, chosen, moves), *rows.memo["moves"][:2]]
+        return moves
+
     def _leavers(
         self,
         rows: Rows,
@@ -66,8 +80,8 @@ class Curvature:
         chosen: RowNumbers | None = None,
         moves: Vector | None = None,
     ) -> _Leavers:
-        moves = rows.margins(change, chosen) if moves is None else moves
-        places = np.flatnonzero(np.abs(moves) > MOST_OVERSHOOT)
+        moves = self._moves(rows, change, chosen) if moves is None else moves
+        places = np.flatnonzero((moves > MOST_OVERSHOOT) | (moves < -MOST_OVERSHOOT))
         z, y = self._at(rows, places if chosen is None else chosen[places])
         moves = moves[places]
         overshoots, falling = rows.loss.overshoots(z, y, moves), moves * rows.loss.slopes(z, y) < 0
@@ -76,12 +90,17 @@ class Curvature:
             places[leave], falling[leave], moves[leave] / np.maximum(overshoots[leave], 1)
         )
 
+    def _leavers_among_all(self, rows: Rows, change: Vector) -> _Leavers:
+        chosen = rows.within_reach(change, MOST_OVERSHOOT)
+        found = self._leavers(rows, change, chosen)
+        return found if chosen is None else found._replace(places=chosen[found.places])
+
     def _all_leavers(self, rows: Rows) -> list[_Leavers]:
         """For each change."""
         if rows.memo.get(_Leavers, [None])[0] != self.identity:
             rows.memo[_Leavers] = (
                 self.identity,
-                [self._leavers(rows, each) for each in self.changes],
+                [self._leavers_among_all(rows, each) for each in self.changes],
             )
         found: list[_Leavers] = rows.memo[_Leavers][1]
         return found
@@ -140,7 +159,7 @@ class Curvature:
         times: Vector | float = 1,
     ) -> Look:
         """Each chosen row stands for `times` rows."""
-        moves, curvatures = rows.margins(change, chosen), self.of(rows, chosen)
+        moves, curvatures = self._moves(rows, change, chosen), self.of(rows, chosen)
         leavers = (
             0
             if rows.loss.quadratic

@@ -53,7 +53,7 @@ def take(rows: Rows) -> Census:
     """Sparse rows must have been checked. Dense values are checked here, by their moments."""
     weights = rows.weights
     weight = rows.count if weights is None else float(weights.sum())
-    if not np.abs(rows.targets).max() < 1e150:
+    if not -1e150 < rows.targets.min() <= rows.targets.max() < 1e150:
         rows.checked()
         raise ValueError("y has values whose squares overflow; rescale it")
     return Census(

@@ -137,14 +137,27 @@ class Rows:
         if not np.array_equal(self.memo.get("metric", ()), metric):
             lengths, zeros = np.empty(self.count), np.zeros(len(metric) + 1)
             self._evaluate(zeros, None, lengths=lengths, centre=centre, metric=metric)
-            self.memo.update(lengths=lengths, metric=metric)
+            self.memo.update(lengths=lengths, metric=metric, centre=centre)
         return np.asarray(self.memo["lengths"])
+
+    def within_reach(self, change: Vector, move: float) -> RowNumbers | None:
+        """The rows that are long enough for the change to move them that far, by Cauchy and
+        Schwarz. None if their lengths are not at hand, or it may be most of them."""
+        moved = change[:-1] != 0
+        if "lengths" not in self.memo or not self.memo["metric"][moved].all():
+            return None
+        size = np.sum(change[:-1][moved] ** 2 / self.memo["metric"][moved])
+        room = move - abs(change[-1] + np.sum(self.memo["centre"] * change[:-1]))
+        if not room > 0:
+            return None
+        chosen = np.flatnonzero(self.memo["lengths"] >= room**2 / max(size, 1e-300))
+        return chosen if 2 * len(chosen) < self.count else None
 
     def sums_and_lengths(self, x: Vector, centre: Vector, metric: Vector) -> Sums:
         """For an x that is an intercept alone, the same pass readies the lengths."""
         lengths = np.empty(self.count)
         sums = self.sums(x, lengths=lengths, centre=centre, metric=metric)
-        self.memo.update(lengths=lengths, metric=metric)
+        self.memo.update(lengths=lengths, metric=metric, centre=centre)
         return sums
 
     def gram(

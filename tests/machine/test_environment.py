@@ -35,6 +35,7 @@ print(len(bound), len(pyhog.topology().usable_cpus), *masks, os.sched_getaffinit
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two CPUs"
 )

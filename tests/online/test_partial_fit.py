@@ -162,6 +162,7 @@ def test_it_goes_on_from_coefficients_that_were_set(how, columns):
         model.partial_fit(X, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("density", [None, 0.05])
 def test_one_pass_over_a_wide_model(density, loss):

@@ -29,6 +29,7 @@ from tests.support import chunked, dense
 SMALL = [(rows, columns, None) for rows in (40, 600, 8000) for columns in (1, 3, 10, 30)]
 SMALL += [(3000, 60, 0), (500, 25, 0), (30, 200, 0), (40, 100, None), (3000, 60, 60)]
 LARGE = [(60_000, 12, None), (6000, 1020, None), (6000, 1030, None), (150, 1030, None)]
+LARGE += [(8000, 1030, 0), (8000, 300, 0)]
 LARGE += [(100, 4990, None), (100, 5010, None), (800, 9000, None), (20_000, 400, 0)]
 
 

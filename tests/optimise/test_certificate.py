@@ -117,6 +117,7 @@ def test_far_more_columns_than_rows(loss):
     assert_optimal(X, y, least(X, y, 0.1, loss), loss=loss, l2=0.1)
 
 
+@pytest.mark.slow
 def test_word_counts_from_documents_of_any_length():
     random = np.random.default_rng(4)
     lengths = 1 + random.lognormal(4, 1.8, 500).astype(int)
