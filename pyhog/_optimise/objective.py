@@ -39,12 +39,11 @@ class Objective:
         self.count, self.sparse, self.target_mean = census.rows, census.sparse, census.target_mean
         self.values_per_row = max(1.0, census.stored / census.rows)
         self.mean, self.variance, self.frequency = census.columns
-        variance = self.variance
         # Centring a column costs as much as if it were dense. One that is mostly zeros has a mean
         # under its standard deviation, and does well enough without.
         centred = (self.frequency > 0.5) & intercept
         self.centre = np.where(centred, self.mean, 0.0)
-        self.spread = np.where(centred, variance, variance + self.mean**2)
+        self.spread = np.where(centred, self.variance, self.variance + self.mean**2)
         """Each column's mean square about its centre; 0 if its coefficient should stay 0."""
         self.spread[self.spread < 1e-290] = 0
 

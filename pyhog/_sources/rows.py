@@ -67,13 +67,16 @@ class Rows:
         return replace(self, loss=SQUARED, targets=np.zeros(self.count), weights=factors)
 
     def blocks(self, chosen: RowNumbers | None, more: int = 0) -> Iterator[tuple[slice, Any]]:
-        """Copies of a few rows at a time, with their places among the chosen. They leave room for
-        that many `more` values a row."""
+        """A few rows at a time, only to be read, with their places among the chosen. They leave
+        room for that many `more` values a row."""
         whole, count = self.matrix.view(), self.count if chosen is None else len(chosen)
         step = max(FEWEST_COPIED, int(COPIED_VALUES / (self.values_per_row + more)))
         for first in range(0, count, step):
             places = slice(first, first + step)
-            yield places, whole[places if chosen is None else chosen[places]].astype(np.float64)
+            yield (
+                places,
+                whole[places if chosen is None else chosen[places]].astype(np.float64, copy=False),
+            )
 
     def options(self, work: float) -> dict[str, Any]:
         threads = passes.threads_for(work, self.threads)
