@@ -52,8 +52,13 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
 {
     double x[SIZE] = {0}, u[SIZE] = {0}, before[SIZE + 4] = {0}, after[SIZE + 4] = {0};
     double margins[ROWS], lengths[ROWS], gradient[SIZE], identity[SIZE][SIZE] = {{0}};
-    pyhog_fit_evaluation evaluation = {0,       x,      NULL,    ROWS,      NULL,
-                                       margins, before, lengths, f->centre, f->ones};
+    pyhog_fit_evaluation evaluation = {.x = x,
+                                       .count = ROWS,
+                                       .margins = margins,
+                                       .sums = before,
+                                       .lengths = lengths,
+                                       .centre = f->centre,
+                                       .metric = f->ones};
     CHECK(pyhog_fit_evaluate(&f->made.data, &f->options, &evaluation, NULL) == PYHOG_OK);
     double length = -1;
     for (int j = 0; j < SIZE; j++) {
