@@ -6,6 +6,7 @@ The model file and the harness's JSON have samples here too, which their own pac
 import json
 import os
 import pickle
+from ast import literal_eval
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.support import ROOT, SAMPLES, require, run
 
 RELEASED = json.loads((SAMPLES / "surface-v1.json").read_text())
 STORED = pickle.loads((SAMPLES / "objects-v1.pickle").read_bytes())
+EVERYTHING_BY_DEFAULT = {"harness.peers --datasets", "harness.peers --peers"}
 
 # scikit-learn warns of any estimator that another version of it pickled.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
@@ -35,7 +37,11 @@ def test_every_flag_still_means_the_same():
     current = surface.flags()
     for name, old in RELEASED.items():
         if " " in name:
-            assert current[name][:3] == old[:3], name
+            assert current[name][:2] == old[:2], name
+            if name in EVERYTHING_BY_DEFAULT:
+                assert set(literal_eval(old[2])) <= set(literal_eval(current[name][2])), name
+            else:
+                assert current[name][2] == old[2], name
             assert not current[name][3] or set() < set(old[3]) <= set(current[name][3]), name
     assert [name for name in current.keys() - RELEASED if current[name][1] and "--" in name] == []
 
