@@ -43,14 +43,15 @@ class Drawn:
     limit: int | None
     traits: list
     least: float
-    null: float
+    floor: float
+    """Of the gap's divisor, as docs/fit.md defines it."""
 
     def gap(self, model):
         coef = model.coef.astype(np.longdouble)
         z = self.X.astype(np.longdouble) @ coef + model.intercept
         value = np.average(losses(z, self.y, self.settings["loss"]), weights=self.weights)
         value += self.settings["l2"] / 2 * coef @ coef
-        return float((value - self.least) / max(self.least, 1e-14 * self.null))
+        return float((value - self.least) / max(self.least, self.floor))
 
 
 def losses(z, y, loss):
@@ -174,7 +175,7 @@ def draw(seed, shapes):
         limit,
         traits,
         least,
-        null,
+        max(1e-14 * null, 1e-22 * np.average(y, weights=weights) ** 2 * intercept),
     )
 
 
