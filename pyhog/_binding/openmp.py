@@ -15,6 +15,10 @@ from pathlib import Path
 VARIABLES = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY")
 
 
+def _may_be_bound() -> bool:
+    return hasattr(os, "sched_getaffinity") and any(name in os.environ for name in VARIABLES)
+
+
 def _places() -> Iterator[frozenset[int]]:
     """Of every runtime that is already loaded; wheels bring their own."""
     with contextlib.suppress(OSError):
@@ -39,17 +43,14 @@ def affinity() -> frozenset[int]:
     if not hasattr(os, "sched_getaffinity"):
         return frozenset(range(os.cpu_count() or 1))
     mask = frozenset(os.sched_getaffinity(0))
-    return _before_binding(mask) if any(name in os.environ for name in VARIABLES) else mask
+    return _before_binding(mask) if _may_be_bound() else mask
 
 
 @contextlib.contextmanager
 def unbound() -> Iterator[None]:
     """Meanwhile this thread, and those that it starts, may run on all of `affinity()`."""
-    may_be_bound = hasattr(os, "sched_getaffinity") and any(
-        name in os.environ for name in VARIABLES
-    )
     with contextlib.ExitStack() as stack:
-        if may_be_bound and (bound := os.sched_getaffinity(0)) != (whole := affinity()):
+        if _may_be_bound() and (bound := os.sched_getaffinity(0)) != (whole := affinity()):
             with contextlib.suppress(OSError):
                 os.sched_setaffinity(0, whole)
                 stack.callback(os.sched_setaffinity, 0, bound)

@@ -4,6 +4,7 @@ A long row on its way to the loss's flat tail has much curvature now and none so
 model can miss a large gap behind it. Such a row is a leaver.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 from uuid import UUID, uuid4
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import dot
 from pyhog._sources.rows import RowNumbers, Rows, Sums
-from pyhog._sources.source import Largest
+from pyhog._sources.source import Largest, T
 
 MOST_OVERSHOOT = 0.4
 """An exact Hessian would allow 1. The rest is room for a sampled one, and costs more leavers."""
@@ -97,23 +98,25 @@ class Curvature:
 
     def _all_leavers(self, rows: Rows) -> list[_Leavers]:
         """For each change."""
-        if rows.memo.get(_Leavers, [None])[0] != self.identity:
-            rows.memo[_Leavers] = (
-                self.identity,
-                [self._leavers_among_all(rows, each) for each in self.changes],
-            )
-        found: list[_Leavers] = rows.memo[_Leavers][1]
+        return self._kept(
+            rows, _Leavers, lambda: [self._leavers_among_all(rows, each) for each in self.changes]
+        )
+
+    def _kept(self, rows: Rows, key: type, make: Callable[[], T]) -> T:
+        """In the rows' memo, until another curvature asks."""
+        if rows.memo.get(key, [None])[0] != self.identity:
+            rows.memo[key] = self.identity, make()
+        found: T = rows.memo[key][1]
         return found
 
     def of(self, rows: Rows, chosen: RowNumbers | None = None) -> Vector:
         """With the rows' weights."""
         if rows.loss.quadratic:
             return rows.weights_of(chosen)
-        found = rows.loss.curvatures(*self._at(rows, chosen))
+        z, y = self._at(rows, chosen)
+        found = rows.loss.curvatures(z, y)
         if self.least:
-            found = np.maximum(
-                found, self.least * np.abs(rows.loss.slopes(*self._at(rows, chosen)))
-            )
+            found = np.maximum(found, self.least * np.abs(rows.loss.slopes(z, y)))
         some = (self._leavers(rows, change, chosen) for change in self.changes)
         for leavers in self._all_leavers(rows) if chosen is None else some:
             found[leavers.places] = 0
@@ -124,10 +127,7 @@ class Curvature:
         return rows.weights_of(None) * rows.loss.slopes(*self._at(rows, None))
 
     def quadratic(self, rows: Rows) -> Rows:
-        if rows.memo.get(Curvature, [None])[0] != self.identity:
-            rows.memo[Curvature] = self.identity, rows.quadratic(self.of(rows))
-        found: Rows = rows.memo[Curvature][1]
-        return found
+        return self._kept(rows, Curvature, lambda: rows.quadratic(self.of(rows)))
 
     def apart(self, rows: Rows) -> tuple[float, Sums]:
         """The summed loss of the leavers whose loss falls, and the sums over all other rows."""

@@ -1,11 +1,10 @@
 """The engine's settings for an epoch, which each part works out for its own rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._losses import SQUARED
 from pyhog._optimise.algebra import dot
 from pyhog._optimise.objective import Objective
 from pyhog._sources.rows import Rows
@@ -139,7 +138,7 @@ class ScaledEpoch(_Anchored):
         chosen = np.sort(
             random.choice(count, min(count, max(POWER_SAMPLE, count // POWER_SHARE)), replace=False)
         )
-        quadratic = replace(rows, loss=SQUARED, targets=np.zeros(count))
+        quadratic = rows.quadratic(rows.weights)
         u = random.random(len(self.scale)) - 0.25
         if objective.sparse:  # the top direction is near that of the uncentred columns' means
             means = self.scale * np.append(objective.mean - objective.centre, 1)

@@ -62,7 +62,7 @@ class Rows:
             return np.ones(self.count if rows is None else len(rows))
         return self.weights if rows is None else self.weights[rows]
 
-    def quadratic(self, factors: Vector) -> "Rows":
+    def quadratic(self, factors: Vector | None) -> "Rows":
         """These rows with the loss factor x margin^2 / 2, whose gradient is a Hessian product."""
         return replace(self, loss=SQUARED, targets=np.zeros(self.count), weights=factors)
 
