@@ -118,8 +118,10 @@ def fit_data(
         source = Stream(X if y is None else mapped.ArrayChunks(X, y, sample_weight), settings)
         survey = source.survey
     else:
-        chunk = Chunk.of(X, y, sample_weight, settings)
-        survey = Survey.of(chunk, settings).finished()
+        survey, chunk = Survey.while_checking(
+            Chunk.unchecked(X, y, sample_weight, settings), settings
+        )
+        survey = survey.finished()
         source = InMemory(survey.rows(chunk, settings))
     index_base = getattr(X, "index_base", None) if survey.layout.sparse else None
     return fit_source(source, survey, settings, replace(data, index_base=index_base))
@@ -177,7 +179,7 @@ def _optimised(
     first = dual_first(objective, source, settings, report)
     if first and first.proven_value is not None and not settings.stderr:
         return _Outcome(first.x, first.proven_value, first.epochs)
-    optimiser = Optimiser(objective, source, settings.seed, settings.max_epochs, report, first)
+    optimiser = Optimiser(objective, source, settings, report, first)
     stop, errors = (
         sandwich.optimise_for_inference(optimiser, settings.tol)
         if settings.stderr

@@ -15,8 +15,8 @@ MOST_MATRIX_COLUMNS = 5000
 """Up to here, d x d matrices are used. Each takes 200 MB, and seconds to factorise."""
 VECTORS, THREAD_VECTORS = 48, 7
 """About how many of the model's length a wide fit has at once, and each of its threads."""
-MATRICES, THREAD_MATRICES = 8, 3
-"""The same of d x d matrices, for standard errors."""
+MATRICES = 10
+"""The same of d x d matrices, for standard errors. The threads share them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +44,11 @@ class Settings:
         }
         vars(self).update(plain)
 
+    @property
+    def most_threads(self) -> int:
+        """Threads that take turns on a CPU would only add buffers and publishing."""
+        return self.threads if self.simulate else min(self.threads, limits.cpu_count())
+
     def threads_for(self, columns: int) -> int:
         """Fewer if memory is short. Refuses a width that no number of threads could fit. The answer
         is kept, since the fit's own buffers will soon be among what is used."""
@@ -62,10 +67,8 @@ class Settings:
         self.require_errors_for(columns)
         square = columns**2 * self.stderr
         shared = 8 * (VECTORS * columns + MATRICES * square)
-        each = 8 * (THREAD_VECTORS * columns + THREAD_MATRICES * square)
-        # Threads that take turns on a CPU would only add buffers and publishing.
-        threads = self.threads if self.simulate else min(self.threads, limits.cpu_count())
-        return limits.threads_with_room(threads, shared, each, f"{columns:,} columns")
+        each = 8 * THREAD_VECTORS * columns
+        return limits.threads_with_room(self.most_threads, shared, each, f"{columns:,} columns")
 
 
 def _number(name: str, value: Any, least: float, most: float) -> float:
@@ -79,5 +82,6 @@ def _number(name: str, value: Any, least: float, most: float) -> float:
 def _integer(name: str, value: Any, least: int, most: int) -> int:
     if not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    _number(name, operator.index(value), least, most)
+    if not least <= operator.index(value) <= most:
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value}")
     return operator.index(value)

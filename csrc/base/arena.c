@@ -2,7 +2,7 @@
 
 #include "platform.h"
 
-void *arena_take(arena *arena, int64_t count, size_t item_bytes)
+void *arena_reserve(arena *arena, int64_t count, size_t item_bytes)
 {
     size_t bytes = 0;
     bool possible = arena->count < ARENA_CAPACITY &&
@@ -15,6 +15,14 @@ void *arena_take(arena *arena, int64_t count, size_t item_bytes)
     arena->buffers[arena->count].memory = memory;
     arena->buffers[arena->count].bytes = bytes;
     arena->count++;
+    return memory;
+}
+
+void *arena_take(arena *arena, int64_t count, size_t item_bytes)
+{
+    void *memory = arena_reserve(arena, count, item_bytes);
+    if (memory)
+        platform_fault_in(memory, arena->buffers[arena->count - 1].bytes);
     return memory;
 }
 

@@ -19,4 +19,7 @@ typedef struct {
  * failure. */
 void *arena_take(arena *arena, int64_t count, size_t item_bytes);
 
+/* The same, for other threads to write first. */
+void *arena_reserve(arena *arena, int64_t count, size_t item_bytes);
+
 void arena_free(arena *arena);

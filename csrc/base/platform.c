@@ -217,9 +217,13 @@ void *platform_map(size_t bytes)
         return NULL;
     if (bytes >= HUGE_PAGE)
         prefer_huge_pages(memory, bytes);
-    if (bytes >= FEWEST_FAULTED_IN && bytes <= MOST_FAULTED_IN)
-        fault_in(memory, bytes);
     return memory;
+}
+
+void platform_fault_in(void *memory, size_t bytes)
+{
+    if (!FROM_HEAP && bytes >= FEWEST_FAULTED_IN && bytes <= MOST_FAULTED_IN)
+        fault_in(memory, bytes);
 }
 
 void platform_unmap(void *memory, size_t bytes)

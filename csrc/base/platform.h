@@ -35,9 +35,12 @@ void platform_start_counters(const counter_group *group);
 void platform_stop_counters(const counter_group *group, pyhog_counts *counts);
 void platform_close_counters(counter_group *group);
 
-/* Zeroed memory on pages of its own, which land on the node of the thread that asks for them or,
- * if they are very few or very many, that writes them first. NULL on failure. */
+/* Zeroed memory on pages of its own, which land on the node of the thread that writes them first.
+ * NULL on failure. */
 void *platform_map(size_t bytes);
+
+/* Gets whole pages of it for this thread at once, unless they are very few or very many. */
+void platform_fault_in(void *memory, size_t bytes);
 void platform_unmap(void *memory, size_t bytes);
 
 /* One turn of a spin loop. */

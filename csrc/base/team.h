@@ -48,6 +48,12 @@ bool team_run(team *team, team_task *task, void *argument);
  * answer: false if the team has been stopped. */
 bool team_barrier(team *team);
 
+/* A member's piece of [0, total), cut at multiples of `unit`. */
+INLINE range team_share(const team *team, int64_t total, int64_t unit, int member)
+{
+    return share_of(total, unit, member, team->plan.size);
+}
+
 INLINE bool team_stopped(const team *team)
 {
     return atomic_load_explicit(&team->stop, memory_order_relaxed);

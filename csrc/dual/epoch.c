@@ -38,7 +38,7 @@ typedef struct {
 
 static range share_for(const epoch_task *task, int64_t total, int member)
 {
-    return share_of(total, CHUNK, member, task->problem->team->plan.size);
+    return team_share(task->problem->team, total, CHUNK, member);
 }
 
 /* Sets the anchors so that the formula for w holds with the exact sums. */
@@ -90,7 +90,8 @@ static void equip_share(void *argument, int member)
                                              .values = task->dual->values,
                                              .wide = has_wide_ranks(task->dual),
                                              .own = shared,
-                                             .hot = (uint32_t)task->hot}};
+                                             .hot = (uint32_t)task->hot,
+                                             .first_intercept = task->dual->first_intercept}};
         worker->turns = (int64_t)(random_at(0, (uint64_t)index) >> 40); /* to start apart */
         if (!task->hot)
             continue;
@@ -188,7 +189,7 @@ static bool take_turn(epoch_task *task, dual_worker *worker)
         const range next = rows_ahead(task, worker, 1);
         worker->view.model.upcoming =
             (range){task->dual->offsets[next.begin], task->dual->offsets[next.end]};
-        step_block(task->problem, task->dual, rows_ahead(task, worker, 0), &worker->view);
+        step_block(task->problem, task->epoch, rows_ahead(task, worker, 0), &worker->view);
     }
     return true;
 }
@@ -221,12 +222,20 @@ static void collect_share(void *argument, int member)
     const float intercept = task->hot ? task->chunks[0].w[0] : dual->pairs[0];
     const float intercept_pull = dual->inertia[0] * (intercept - dual->anchors[0]);
     double pulls = 0, penalty = 0;
-    for (int64_t rank = share.begin; rank < share.end; rank++) {
-        const float w = dual->pairs[2 * rank], weight = dual->penalties[rank];
-        const double pull = (double)(dual->inertia[rank] * (w - dual->anchors[rank]) -
-                                     intercept_pull * dual->means[rank]);
-        pulls += weight > 0 ? pull * pull / (double)weight : 0;
-        penalty += (double)(weight * w) * (double)w;
+    for (int64_t first = share.begin; first < share.end; first += CHUNK) {
+        float squares[CHUNK], penalties[CHUNK]; /* summing them apart lets this loop vectorise */
+        const int64_t count = min_i64(CHUNK, share.end - first);
+        for (int64_t k = 0, rank = first; k < count; k++, rank++) {
+            const float w = dual->pairs[2 * rank], weight = dual->penalties[rank];
+            const float pull = dual->inertia[rank] * (w - dual->anchors[rank]) -
+                               intercept_pull * dual->means[rank];
+            squares[k] = pull / (weight + (float)(weight == 0)) * (float)(weight > 0) * pull;
+            penalties[k] = weight * w * w;
+        }
+        for (int64_t k = 0; k < count; k++) {
+            pulls += (double)squares[k];
+            penalty += (double)penalties[k];
+        }
     }
     task->workers[member].pull = pulls / 2;
     task->workers[member].penalty = penalty / 2;

@@ -4,7 +4,6 @@
 enum {
     PIECE = 256, /* rows whose numbers are worked out at once */
     LEAD = 12,   /* rows between a prefetch and its use */
-    PREFETCHED_BYTES = 2048,
 };
 
 typedef struct {
@@ -21,7 +20,7 @@ typedef struct {
 
 static range rows_of(const pack_task *task, int member)
 {
-    return share_of(task->problem->data.rows, 1, member, task->problem->team->plan.size);
+    return team_share(task->problem->team, task->problem->data.rows, 1, member);
 }
 
 /* Lists the caller's rows for a piece of the packed ones, and some more to prefetch. */
@@ -36,8 +35,7 @@ static int64_t list_piece(const pack_task *task, int64_t first, int64_t end, int
 
 static void describe_columns(const pack_task *task, int member)
 {
-    const range share =
-        share_of(task->problem->data.columns, 1, member, task->problem->team->plan.size);
+    const range share = team_share(task->problem->team, task->problem->data.columns, 1, member);
     for (int64_t j = share.begin; j < share.end; j++) {
         const column_units units = units_of(task->dual, j);
         const bool plain = units.centre == 0 && fabs(units.factor) < 1e30;
@@ -72,14 +70,6 @@ static void measure_share(void *argument, int member)
         }
     }
     task->starts[member] = total;
-}
-
-INLINE void prefetch_entries(const void *array, int64_t item_bytes, int64_t begin, int64_t count)
-{
-    const char *start = (const char *)array + begin * item_bytes;
-    const int64_t bytes = min_i64(count * item_bytes, PREFETCHED_BYTES);
-    for (int64_t offset = 0; offset < bytes + CACHE_LINE - 1; offset += CACHE_LINE)
-        __builtin_prefetch(start + min_i64(offset, bytes), 0, 2);
 }
 
 INLINE void copy_row(const pack_task *task, int64_t from, int64_t to, int64_t count, bool wide,
@@ -118,11 +108,11 @@ INLINE void copy_rows(const pack_task *task, int member, bool wide, bool valued)
     int64_t to = task->starts[member];
     for (int64_t row = share.begin; row < share.end && !team_stopped(task->problem->team); row++) {
         if (row + LEAD < share.end) {
-            const int64_t from = (int64_t)dual->slopes[row + LEAD],
-                          count = dual->offsets[row + LEAD + 1];
-            prefetch_entries(data->indices, index_bytes(is_wide(data)), from, count);
+            const int64_t from = (int64_t)dual->slopes[row + LEAD];
+            const range later = {from, from + dual->offsets[row + LEAD + 1]};
+            prefetch_items(data->indices, index_bytes(is_wide(data)), later);
             if (valued)
-                prefetch_entries(data->values, value_bytes(is_single(data)), from, count);
+                prefetch_items(data->values, value_bytes(is_single(data)), later);
         }
         copy_row(task, (int64_t)dual->slopes[row], to, dual->offsets[row + 1], wide, valued);
         dual->offsets[row + 1] = to += dual->offsets[row + 1];

@@ -5,7 +5,9 @@
 #include "fit/pass.h"
 #include "pyhog_dual.h"
 
-INLINE bool has_wide_ranks(const pyhog_dual *dual) { return dual->used > UINT16_MAX + 1; }
+_Static_assert(PYHOG_DUAL_BLOCK == DUAL_BLOCK, "the kernels work on whole blocks");
+
+INLINE bool has_wide_ranks(const pyhog_dual *dual) { return dual->used > PYHOG_DUAL_NARROW_RANKS; }
 
 INLINE row_order packed_order(const pyhog_dual *dual, int64_t rows)
 {

@@ -18,6 +18,10 @@
 #pragma GCC visibility push(default)
 #endif
 
+#define PYHOG_DUAL_BLOCK 16           /* neighbouring packed rows, which an epoch keeps together */
+#define PYHOG_DUAL_NARROW_RANKS 65536 /* up to this many, a rank has 16 bits */
+#define PYHOG_DUAL_RESTS 3
+
 /* Columns are ranked from the most frequent, so that the busy part of the model stays in cache.
  * Rank 0 is the intercept. Each is divided by the root mean square of its stored values. */
 typedef struct {
@@ -40,7 +44,7 @@ typedef struct {
 
     /* From pyhog_dual_pack: CSR in the packed order. */
     int64_t *offsets;
-    void *indices;    /* ranks: uint16_t if `used` allows, or else uint32_t */
+    void *indices;    /* ranks: uint16_t or uint32_t */
     uint16_t *values; /* the top half of a float each; NULL if no column is uneven */
     double *targets;
     double *packed_weights; /* NULL if there are none */
@@ -63,6 +67,11 @@ typedef struct {
     pyhog_dual *dual;
     double inertia;      /* k_j over the column's count */
     const double *exact; /* per column: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
+
+    /* PYHOG_DUAL_RESTS falling limits, or NULL. Each that a row's weighted slope is under halves
+     * how often it is visited. */
+    const double *rests;
+    int64_t number; /* of the epoch */
 
     /* Each worker has a copy of the hot ranks, and shares the others with no lock. The hot ones are
      * in tiers, and after each turn it publishes one slice of each. */

@@ -24,7 +24,7 @@ static int64_t bin_of(double frequency)
 
 static range columns_of(const rank_task *task, int member)
 {
-    return share_of(task->problem->data.columns, 1, member, task->problem->team->plan.size);
+    return team_share(task->problem->team, task->problem->data.columns, 1, member);
 }
 
 static void count_share(void *argument, int member)

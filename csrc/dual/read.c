@@ -20,8 +20,8 @@ static void sum_share(void *argument, int member)
     const read_task *task = argument;
     const problem *problem = task->problem;
     const pyhog_dual *dual = task->answer->dual;
-    const range columns = share_of(problem->data.columns, 1, member, problem->team->plan.size);
-    const range rows = share_of(problem->data.rows, 1, member, problem->team->plan.size);
+    const range columns = team_share(problem->team, problem->data.columns, 1, member);
+    const range rows = team_share(problem->team, problem->data.rows, 1, member);
     const loss loss = loss_of(&problem->options);
     member_sums sums = {0};
     for (int64_t j = columns.begin; j < columns.end; j++) {
@@ -42,7 +42,7 @@ static void write_share(void *argument, int member)
     const read_task *task = argument;
     const problem *problem = task->problem;
     const pyhog_dual *dual = task->answer->dual;
-    const range share = share_of(problem->data.rows, 1, member, problem->team->plan.size);
+    const range share = team_share(problem->team, problem->data.rows, 1, member);
     const row_order order = packed_order(dual, problem->data.rows);
     const loss loss = loss_of(&problem->options);
     int64_t rows[PIECE + LOOKAHEAD];

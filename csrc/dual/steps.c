@@ -15,41 +15,56 @@ static void sample_losses(const problem *problem, const pyhog_dual *dual, range 
     }
 }
 
-static void step_batch(const problem *problem, const pyhog_dual *dual, range rows, dual_view *view)
+/* A row with a small slope has little to correct, and is visited in one epoch of 2, 4 or 8. */
+static void choose_rows(const pyhog_dual_epoch *epoch, range rows, bool all, dual_batch *batch)
+{
+    const int64_t count = rows.end - rows.begin;
+    uint32_t due = 0;
+    if (all) {
+        due = (1U << count) - 1;
+        for (int64_t i = 0; i < DUAL_BLOCK; i++)
+            batch->visited[i] = 1;
+    }
+    for (int64_t i = 0; !all && i < count; i++) {
+        const double pull = fabs(batch->weights[i] * epoch->dual->slopes[rows.begin + i]);
+        int64_t cycle = 0;
+        for (int level = 0; level < PYHOG_DUAL_RESTS; level++)
+            cycle |= (int64_t)(pull < epoch->rests[level]) << level;
+        const uint32_t visited = ((rows.begin + i + epoch->number) & cycle) == 0;
+        batch->visited[i] = visited;
+        due |= visited << i;
+    }
+    batch->due = due;
+}
+
+static void step_batch(const problem *problem, const pyhog_dual_epoch *epoch, range rows,
+                       dual_view *view)
 {
     const kernel *kernel = problem->kernel;
+    const pyhog_dual *dual = epoch->dual;
     const int64_t count = rows.end - rows.begin;
+    const bool sampled = view->batches++ % LOSS_SAMPLE == 0;
     dual_batch *batch = &view->batch;
-    kernel->measure_packed(&view->model, dual->offsets + rows.begin, count, batch);
     for (int64_t i = 0; i < DUAL_BLOCK; i++) {
-        batch->margins[i] = i < count ? batch->margins[i] + dual->first_intercept : 0;
+        batch->margins[i] = 0;
         batch->weights[i] = i < count;
     }
     if (dual->packed_weights)
         memcpy(batch->weights, dual->packed_weights + rows.begin, (size_t)count * sizeof(double));
-    if (view->batches++ % LOSS_SAMPLE == 0)
+    choose_rows(epoch, rows, sampled || !epoch->rests, batch);
+    kernel->measure_packed(&view->model, dual->offsets + rows.begin, batch);
+    if (sampled)
         sample_losses(problem, dual, rows, view);
     kernel->solve_slopes(loss_of(&problem->options), count, dual->targets + rows.begin,
                          dual->slopes + rows.begin, batch);
     kernel->add_packed(&view->model, dual->offsets + rows.begin, count, batch);
 }
 
-void step_block(const problem *problem, const pyhog_dual *dual, range rows, dual_view *view)
+void step_block(const problem *problem, const pyhog_dual_epoch *epoch, range rows, dual_view *view)
 {
     const int64_t batch_size = problem->options.batch_size;
     for (int64_t first = rows.begin; first < rows.end; first += batch_size)
-        step_batch(problem, dual, (range){first, min_i64(first + batch_size, rows.end)}, view);
-}
-
-enum { PREFETCHED_BYTES = 1536 }; /* past these, the hardware follows by itself */
-
-INLINE void prefetch_items(const void *array, int64_t item_bytes, range items)
-{
-    const char *start = (const char *)array + items.begin * item_bytes;
-    const int64_t bytes = min_i64((items.end - items.begin) * item_bytes, PREFETCHED_BYTES);
-    for (int64_t offset = 0; offset < bytes; offset += CACHE_LINE)
-        __builtin_prefetch(start + offset, 0, 2);
-    __builtin_prefetch(start + bytes, 0, 2);
+        step_batch(problem, epoch, (range){first, min_i64(first + batch_size, rows.end)}, view);
 }
 
 void prefetch_block_rows(const pyhog_dual *dual, range rows)

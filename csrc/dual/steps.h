@@ -14,4 +14,4 @@ typedef struct {
 void prefetch_block_rows(const pyhog_dual *dual, range rows);
 void prefetch_block_entries(const pyhog_dual *dual, range rows);
 
-void step_block(const problem *problem, const pyhog_dual *dual, range rows, dual_view *view);
+void step_block(const problem *problem, const pyhog_dual_epoch *epoch, range rows, dual_view *view);

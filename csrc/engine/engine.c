@@ -113,13 +113,20 @@ static bool allocate(engine *engine)
     engine->workers = arena_take(arena, engine->worker_count, sizeof(worker));
     engine->shards =
         shards_create(arena, problem->data.rows, &problem->options, problem->kernel->order);
-    engine->x_stride = engine->mode.private_copies ? 1 : model_stride(problem);
+    const double hot = buffered_hot_count(engine);
+    engine->x_stride = engine->mode.private_copies && hot == 0 ? 1 : model_stride(problem);
     engine->x = arena_take(arena, columns * engine->x_stride, sizeof(double));
     if (is_lazy(problem))
         engine->past_total = arena_take(arena, columns, sizeof(double));
+    double *published = engine->x;
+    if (hot > 0) {
+        engine->hot = hot_columns_choose(arena, &problem->data, hot);
+        columns = round_up(engine->hot.length, MODEL_PADDING);
+        published = arena_take(arena, columns, sizeof(double));
+    }
     if (engine->mode.private_copies)
         engine->exchange =
-            exchange_create(arena, problem->kernel, engine->x, columns, engine->worker_count);
+            exchange_create(arena, problem->kernel, published, columns, engine->worker_count);
     if (arena->exhausted)
         return false;
 

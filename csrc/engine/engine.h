@@ -6,6 +6,7 @@
 #include "data/shards.h"
 #include "delays.h"
 #include "exchange.h"
+#include "hot.h"
 
 /* The most rows that a worker claims at once, unless a batch has more. */
 enum { BLOCK_ROWS = 1024 };
@@ -57,7 +58,8 @@ struct engine {
     double *x; /* the shared model: x or v of schedule.h */
     int64_t x_stride;
     double *past_total; /* sparse rows: the sum of iterates before the last rescaling */
-    exchange exchange;
+    hot_columns hot;
+    exchange exchange; /* of x itself, unless there are hot columns */
 
     /* Set between tasks. A stretch is the part of an epoch that runs without a rescaling. */
     step_cursor cursor;

@@ -8,26 +8,46 @@ typedef struct {
 static range own_columns(const engine *engine, int member)
 {
     const problem *problem = engine->problem;
-    return share_of(problem->dimension, MODEL_PADDING, member, problem->team->plan.size);
+    return team_share(problem->team, problem->dimension, MODEL_PADDING, member);
+}
+
+/* Where a column is kept: in the workers' copies and the exchange, or else only in x. */
+typedef struct {
+    bool copied;
+    int64_t at;
+} place;
+
+static place place_of(const engine *engine, int64_t column)
+{
+    if (!engine->hot.slots)
+        return (place){engine->mode.private_copies, column};
+    const int64_t slot = engine->hot.slots[column];
+    return (place){slot != 0, slot ? slot : column};
+}
+
+static double *shared_v(const engine *engine, place place)
+{
+    return place.copied ? engine->exchange.x + place.at : engine->x + place.at * engine->x_stride;
 }
 
 static double v_at(const engine *engine, int64_t column)
 {
-    double v = engine->x[column * engine->x_stride];
-    if (engine->mode.private_copies)
-        v += atomic_load_explicit(&engine->exchange.spill[column], memory_order_relaxed);
+    const place place = place_of(engine, column);
+    double v = *shared_v(engine, place);
+    if (place.copied)
+        v += atomic_load_explicit(&engine->exchange.spill[place.at], memory_order_relaxed);
     return v;
 }
 
 /* Sparse rows: u is split over the arrays of pairs that workers step on. */
-static int pair_array_count(const engine *engine)
+static int u_parts(const engine *engine, place place)
 {
-    return engine->mode.private_copies ? engine->worker_count : 1;
+    return place.copied ? engine->worker_count : 1;
 }
 
-static double *pair_array(const engine *engine, int index)
+static double *u_part(const engine *engine, place place, int index)
 {
-    return engine->mode.private_copies ? engine->workers[index].replica.own : engine->x;
+    return (place.copied ? engine->workers[index].replica.own : engine->x) + 2 * place.at + 1;
 }
 
 static double total_at(const engine *engine, int64_t column)
@@ -37,8 +57,9 @@ static double total_at(const engine *engine, int64_t column)
         total += engine->workers[index].total[column];
     if (!is_lazy(engine->problem))
         return total;
-    for (int index = 0; index < pair_array_count(engine); index++)
-        total -= pair_array(engine, index)[2 * column + 1];
+    const place place = place_of(engine, column);
+    for (int index = 0; index < u_parts(engine, place); index++)
+        total -= *u_part(engine, place, index);
     return total + engine->cursor.scale_sum * v_at(engine, column) + engine->past_total[column];
 }
 
@@ -66,9 +87,10 @@ static void rescale_share(void *argument, int member)
     range columns = own_columns(engine, member);
     for (int64_t j = columns.begin; j < columns.end && !team_stopped(engine->problem->team); j++) {
         engine->past_total[j] = total_at(engine, j);
-        engine->x[j * engine->x_stride] *= engine->cursor.scale;
-        for (int index = 0; index < pair_array_count(engine); index++)
-            pair_array(engine, index)[2 * j + 1] = 0;
+        const place place = place_of(engine, j);
+        *shared_v(engine, place) *= engine->cursor.scale;
+        for (int index = 0; index < u_parts(engine, place); index++)
+            *u_part(engine, place, index) = 0;
     }
 }
 

@@ -13,7 +13,7 @@ static void sum_share(void *argument, int member)
 {
     objective_task *task = argument;
     const problem *problem = task->problem;
-    range share = share_of(task->count, 1, member, problem->team->plan.size);
+    range share = team_share(problem->team, task->count, 1, member);
     int64_t block = rows_per_glance(problem, BLOCK_ROWS), rows[BLOCK_ROWS + LOOKAHEAD];
     alignas(CACHE_LINE) double z[BLOCK_ROWS], targets[BLOCK_ROWS];
     double sum = 0;

@@ -79,7 +79,7 @@ static team_plan plan_team(run *run)
     return (team_plan){.size = size,
                        .threaded = size > 1 || options->cpus || !brief,
                        .cpus = options->cpus,
-                       .cpus_found = run->result->cpus,
+                       .cpus_found = options->cpus ? run->result->cpus : NULL,
                        .poll = report_progress,
                        .context = run};
 }
@@ -100,6 +100,18 @@ pyhog_status read_problem(problem *problem, const pyhog_data *data, const pyhog_
     return status;
 }
 
+pyhog_status run_on_team(run *run, run_body *body, void *context)
+{
+    run->problem.team = &run->team;
+    pyhog_status status = team_start(&run->team, plan_team(run), run->error);
+    if (status == PYHOG_OK)
+        status = body(run, context);
+    if (team_stopped(&run->team))
+        status = fail(run->error, PYHOG_INTERRUPTED, "interrupted by on_progress");
+    team_finish(&run->team);
+    return status;
+}
+
 pyhog_status run_with_team(const problem *problem, run_body *body, void *context,
                            pyhog_result **result, pyhog_error *error)
 {
@@ -110,16 +122,10 @@ pyhog_status run_with_team(const problem *problem, run_body *body, void *context
                     problem->dimension, problem->options.threads, engine_memory(problem) / 1e9,
                     platform_memory() / 1e9);
     run run = {.problem = *problem, .result = new_result(problem), .error = error};
-    run.problem.team = &run.team;
     if (!run.result)
         return fail(error, PYHOG_NO_MEMORY, "out of memory for the result");
 
-    pyhog_status status = team_start(&run.team, plan_team(&run), error);
-    if (status == PYHOG_OK)
-        status = body(&run, context);
-    if (team_stopped(&run.team))
-        status = fail(error, PYHOG_INTERRUPTED, "interrupted by on_progress");
-    team_finish(&run.team);
+    pyhog_status status = run_on_team(&run, body, context);
     engine_finish(&run.engine);
 
     if (status == PYHOG_OK && result)

@@ -17,6 +17,9 @@ pyhog_status read_problem(problem *problem, const pyhog_data *data, const pyhog_
 
 typedef pyhog_status run_body(run *run, void *context);
 
+/* Calls `body` with a started team. Pinned workers need the run to have a result. */
+pyhog_status run_on_team(run *run, run_body *body, void *context);
+
 /* Calls `body` with a started team and an empty result, which goes to *result, unless that is NULL,
  * on success. */
 pyhog_status run_with_team(const problem *problem, run_body *body, void *context,

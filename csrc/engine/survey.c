@@ -126,7 +126,7 @@ static void survey_share(void *argument, int member)
     const problem *problem = task->problem;
     const loss loss = loss_of(&problem->options);
     part *part = &task->parts[member];
-    range rows = share_of(problem->data.rows, 1, member, problem->team->plan.size);
+    range rows = team_share(problem->team, problem->data.rows, 1, member);
     double per_row = 1 / (double)problem->data.rows;
 
     for (int64_t row = rows.begin; row < rows.end && !team_stopped(problem->team); row++) {

@@ -38,7 +38,7 @@ static void step_batch(const fit_method *self, row_list batch, pace pace, double
         __builtin_prefetch(pass->lengths + batch.rows[i + SLAB]);
         factors[i] = moves[i] += intercept;
     }
-    slope_changes(self, batch, factors);
+    slope_changes(self->problem, anchor_of(self), batch, factors);
 
     double sum = 0;
     for (int64_t i = 0; i < batch.count; i++) {

@@ -1,16 +1,14 @@
 #include "epoch.h"
 
-void slope_changes(const fit_method *method, row_list piece, double *changes)
+void slope_changes(const problem *problem, anchor anchor, row_list piece, double *changes)
 {
-    const problem *problem = method->problem;
-    const pyhog_fit_epoch *pass = method->pass;
     const loss loss = loss_of(&problem->options);
     if (!traits_of(loss).quadratic) {
         alignas(CACHE_LINE) double z[2 * SLAB], targets[2 * SLAB];
         for (int64_t i = 0; i < piece.count; i++) {
-            __builtin_prefetch(pass->anchor + piece.rows[i + SLAB]);
+            __builtin_prefetch(anchor.margins + piece.rows[i + SLAB]);
             __builtin_prefetch(problem->data.targets + piece.rows[i + SLAB]);
-            z[2 * i] = pass->anchor[piece.rows[i]];
+            z[2 * i] = anchor.margins[piece.rows[i]];
             z[2 * i + 1] = z[2 * i] + changes[i];
             targets[2 * i] = targets[2 * i + 1] = problem->data.targets[piece.rows[i]];
         }
@@ -18,24 +16,23 @@ void slope_changes(const fit_method *method, row_list piece, double *changes)
         for (int64_t i = 0; i < piece.count; i++)
             changes[i] = z[2 * i + 1] - z[2 * i];
     }
-    for (int64_t i = 0; pass->weights && i < piece.count; i++) {
-        __builtin_prefetch(pass->weights + piece.rows[i + SLAB]);
-        changes[i] *= pass->weights[piece.rows[i]];
+    for (int64_t i = 0; anchor.weights && i < piece.count; i++) {
+        __builtin_prefetch(anchor.weights + piece.rows[i + SLAB]);
+        changes[i] *= anchor.weights[piece.rows[i]];
     }
 }
 
-/* The few rows after the last whole run stay at the end. */
-static void order_in_runs(const row_order *order, int64_t first, int64_t count, int64_t *rows)
+double add_slope_changes(const problem *problem, anchor anchor, row_list piece, double intercept,
+                         double *changes, double *gradient)
 {
-    enum { RUN = 8 };
-    const row_order runs = order_for_epoch(order->rows / RUN, false, order->keys[0], 0);
-    for (int64_t at = first; at < first + count;) {
-        int64_t run = at / RUN, end = min_i64((run + 1) * RUN, first + count);
-        if (run < runs.rows)
-            order_fill(&runs, at / RUN, 1, &run);
-        for (; at < end; at++)
-            rows[at - first] = run * RUN + at % RUN;
-    }
+    double sum = 0;
+    for (int64_t i = 0; i < piece.count; i++)
+        changes[i] += intercept;
+    slope_changes(problem, anchor, piece, changes);
+    for (int64_t i = 0; i < piece.count; i++)
+        sum += changes[i];
+    problem->kernel->add_gradient(piece, changes, gradient);
+    return sum;
 }
 
 static pyhog_status run_one_epoch(run *run, void *context)
@@ -68,16 +65,16 @@ pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *op
     pyhog_status status = read_problem(&problem, data, options, error);
     if (status != PYHOG_OK)
         return status;
-    kernel kernel = *problem.kernel;
-    kernel.order = pass->in_runs ? order_in_runs : kernel.order;
-    problem.kernel = &kernel;
     fit_method method = {.problem = &problem, .pass = pass};
     problem.method = &method.base.method;
     problem.dimension = method.base.dimension = problem.data.columns + 1;
     method.padded = padded_columns(&problem);
 
     arena arena = {0};
-    (pass->lengths ? prepare_drifting : prepare_batched)(&method, &arena);
+    if (pass->lengths)
+        prepare_drifting(&method, &arena);
+    else
+        prepare_batched(&method);
     status = arena.exhausted ? fail(error, PYHOG_NO_MEMORY, "out of memory for an epoch")
                              : run_with_team(&problem, run_one_epoch, &method, NULL, error);
     arena_free(&arena);

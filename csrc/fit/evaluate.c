@@ -24,6 +24,7 @@ static void find_margins(const evaluation_task *task, const row_walk *walk, doub
             z[i] = 0;
         }
     } else {
+        prefetch_columns(walk->piece, task->x, sizeof(double));
         kernel->margins(walk->piece, task->x, 1, z);
     }
     double intercept = pass->x[task->problem->data.columns];
@@ -59,6 +60,7 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
         terms.targets[i] = problem->data.targets[piece.rows[i]];
         mistakes += (z[i] * terms.targets[i] <= 0) & (terms.weights[i] > 0);
     }
+    prefetch_columns(piece, sums, sizeof(double));
     problem->kernel->sum_losses(loss_of(&problem->options), piece.count, z, &terms);
     if (task->pass->tangents) {
         totals[HEIGHT] += height_above_tangents(task, piece, &terms, z);
@@ -76,38 +78,54 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
 static void evaluate_share(void *argument, int member)
 {
     const evaluation_task *task = argument;
+    const pyhog_fit_evaluation *pass = task->pass;
+    const int64_t columns = task->problem->data.columns;
+    team *team = task->problem->team;
+    double *sums = pass->sums ? partial_sum_claim(&task->sums, member) : NULL;
     alignas(CACHE_LINE) double z[SLAB];
     row_walk walk;
-    walk_start(&walk, task->problem, task->pass->rows,
-               share_of(task->pass->count, 1, member, task->problem->team->plan.size));
+    walk_start(&walk, task->problem, pass->rows, team_share(team, pass->count, 1, member));
     while (walk_next(&walk)) {
+        walk_prefetch(&walk, task->problem->data.targets);
+        walk_prefetch(&walk, pass->weights);
+        walk_prefetch(&walk, pass->margins);
+        walk_prefetch(&walk, pass->lengths);
         find_margins(task, &walk, z);
-        if (task->pass->sums)
-            add_sums(task, walk.piece, z, partial_sum(&task->sums, member));
+        if (sums)
+            add_sums(task, walk.piece, z, sums);
     }
+    if (sums && team_barrier(team)) {
+        const range own = team_share(team, columns, MODEL_PADDING, member);
+        partial_sums_total(&task->sums, own, pass->sums + own.begin);
+    }
+}
+
+/* The dense kernels read whole vectors. */
+static const double *readable(const problem *problem, arena *arena, const double *vector)
+{
+    return is_sparse(&problem->data) ? vector : padded_copy(arena, vector, problem->data.columns);
 }
 
 static pyhog_status evaluate(run *run, void *context)
 {
     const pyhog_fit_evaluation *pass = context;
-    const int64_t columns = run->problem.data.columns, padded = padded_columns(&run->problem);
-    evaluation_task task = {.problem = &run->problem, .pass = pass};
+    const problem *problem = &run->problem;
+    const int64_t columns = problem->data.columns, padded = padded_columns(problem);
+    evaluation_task task = {.problem = problem, .pass = pass};
     bool ready =
         !pass->sums || partial_sums_create(&task.sums, run->team.plan.size, padded + TOTALS);
     arena *arena = &task.sums.arena;
     if (pass->lengths) {
-        task.centre = padded_copy(arena, pass->centre, columns);
-        task.metric = padded_copy(arena, pass->metric, columns);
-        for (int64_t j = 0; is_sparse(&run->problem.data) && j < columns; j++)
+        task.centre = readable(problem, arena, pass->centre);
+        task.metric = readable(problem, arena, pass->metric);
+        for (int64_t j = 0; is_sparse(&problem->data) && j < columns; j++)
             task.centre_square += pass->metric[j] * pass->centre[j] * pass->centre[j];
     } else {
-        task.x = padded_copy(arena, pass->x, columns);
+        task.x = readable(problem, arena, pass->x);
     }
     ready = ready && !arena->exhausted;
-    if (ready && team_run(&run->team, evaluate_share, &task) && pass->sums) {
-        partial_sums_add(&task.sums, 0, columns, pass->sums);
-        partial_sums_add(&task.sums, padded, TOTALS, pass->sums + columns);
-    }
+    if (ready && team_run(&run->team, evaluate_share, &task) && pass->sums)
+        partial_sums_total(&task.sums, (range){padded, padded + TOTALS}, pass->sums + columns);
     arena_free(arena);
     return ready ? PYHOG_OK : out_of_memory(run);
 }

@@ -1,75 +1,126 @@
-/* Weighted sums of the rows' outer products: Hessians, and the gradients' covariance. */
+/* Weighted sums of the rows' outer products: Hessians, and the gradients' covariance.
+ *
+ * The upper triangle is cut into square blocks, and the rows into shares. Each block of each share
+ * is a job with sums of its own, so any number of threads can work on one copy of a large matrix,
+ * and the result does not depend on who takes which job. */
 #include "pass.h"
 
 enum {
-    BLOCK = 2 * SLAB,        /* rows multiplied at once */
+    DEPTH = 2 * SLAB,        /* rows multiplied at once */
+    CACHED_SIDE = 256,       /* such a block stays in L2 beside its rows */
+    SHARE_ROWS = 512,        /* with fewer, adding up a share's sums costs as much as making them */
     SPARSE_PRODUCT_COST = 6, /* a row is multiplied as sparse if it is under 1 / this full */
     MOST_SPARSE_ENTRIES = 1024,
+    LEAD = 4, /* rows between a prefetch and its use */
+    PANELS = 3,
 };
 
-/* All members' sums together stay under this, unless there is only one. */
+/* The shares' sums together stay under this, unless there is only one. */
 static const double MOST_BYTES = 512e6;
 
 typedef struct {
     const problem *problem;
     const pyhog_fit_gram *pass;
-    int64_t width; /* of the padded matrices and blocks; not a multiple of 4 KiB, to spare L1 */
+    const double *centre, *scale; /* padded */
+    int64_t size, side, blocks;   /* of the matrix; of a block; how many span the matrix */
+    int64_t width;                /* of a block's padded rows; no multiple of 4 KiB, to spare L1 */
+    int64_t shares;
     int64_t *centred, centred_count;
-    partial_sums sums; /* the matrices' upper triangles, then two blocks of scratch */
+    partial_sums sums;    /* per job */
+    partial_sums scratch; /* per member: the PANELS */
+    alignas(ISOLATED) atomic_int next_job;
 } gram_task;
 
-static void write_dense_row(const gram_task *task, int64_t row, double *restrict b)
+typedef struct {
+    const gram_task *task;
+    range down, across; /* the block's rows and columns */
+    double *sums, *scratch;
+} job;
+
+static int64_t pairs_of(int64_t blocks) { return blocks * (blocks + 1) / 2; }
+
+static range block_span(const gram_task *task, int64_t block)
+{
+    return (range){block * task->side, min_i64((block + 1) * task->side, task->size)};
+}
+
+static bool within(range span, int64_t at) { return at >= span.begin && at < span.end; }
+
+static int64_t row_at(const gram_task *task, int64_t position)
+{
+    return task->pass->rows ? task->pass->rows[position] : position;
+}
+
+static void stage_row(const gram_task *task, int64_t row, range span, double *out)
 {
     const pyhog_data *data = &task->problem->data;
-    const double *centre = task->pass->centre, *scale = task->pass->scale;
-    range entries = row_extent(data, row);
+    const range entries = row_extent(data, row);
+    const staging to = {task->centre + span.begin, task->scale + span.begin, out,
+                        min_i64(span.end, data->columns) - span.begin};
     if (is_sparse(data)) {
-        memset(b, 0, (size_t)data->columns * sizeof *b);
-        for (int64_t at = entries.begin; at < entries.end; at++)
-            b[index_at(data->indices, at, is_wide(data))] +=
-                value_at(data->values, at, is_single(data));
+        memset(out, 0, (size_t)task->side * sizeof *out);
+        for (int64_t at = entries.begin; at < entries.end; at++) {
+            const int64_t column = index_at(data->indices, at, is_wide(data));
+            if (within(span, column))
+                out[column - span.begin] += value_at(data->values, at, is_single(data));
+        }
+        task->problem->kernel->stage_row(out, false, &to);
     } else {
-        for (int64_t j = 0; j < data->columns; j++)
-            b[j] = value_at(data->values, entries.begin + j, is_single(data));
+        const int64_t offset = (entries.begin + span.begin) * value_bytes(is_single(data));
+        task->problem->kernel->stage_row((const char *)data->values + offset, is_single(data), &to);
     }
-    for (int64_t j = 0; j < data->columns; j++)
-        b[j] = (b[j] - centre[j]) * scale[j];
-    b[data->columns] = 1;
+    if (within(span, data->columns))
+        out[data->columns - span.begin] = 1;
 }
 
-static void add_block(const gram_task *task, const int64_t *positions, int64_t count, double *sums)
+static void stage_panel(const gram_task *task, const int64_t *positions, int64_t count, range span,
+                        double *panel)
 {
-    const pyhog_fit_gram *pass = task->pass;
-    const int64_t width = task->width, size = task->problem->data.columns + 1;
-    double *restrict rows = sums + pass->sets * width * width, *restrict weighted =
-                                                                   rows + BLOCK * width;
-    for (int64_t i = 0; i < count; i++)
-        write_dense_row(task, pass->rows ? pass->rows[positions[i]] : positions[i],
-                        rows + i * width);
-    for (int64_t set = 0; set < pass->sets; set++) {
-        for (int64_t i = 0; i < count; i++)
-            for (int64_t j = 0; j < size; j++)
-                weighted[i * width + j] =
-                    pass->factors[set * pass->count + positions[i]] * rows[i * width + j];
-        task->problem->kernel->add_products(weighted, rows, count, size, width,
-                                            sums + set * width * width);
-    }
-}
-
-/* Its entries are the centred columns, which are never zero, then the other stored ones, then 1. */
-static void add_sparse_row(const gram_task *task, int64_t position, range entries, double *sums)
-{
-    const pyhog_fit_gram *pass = task->pass;
     const pyhog_data *data = &task->problem->data;
-    double *values = sums + (pass->sets * task->width + BLOCK) * task->width;
-    int64_t columns[MOST_SPARSE_ENTRIES], count = 0;
+    for (int64_t i = -LEAD; i < count; i++) {
+        if (i + LEAD < count && !is_sparse(data)) {
+            const int64_t first = row_at(task, positions[i + LEAD]) * data->columns;
+            prefetch_items(data->values, value_bytes(is_single(data)),
+                           (range){first + span.begin, first + span.end});
+        }
+        if (i >= 0)
+            stage_row(task, row_at(task, positions[i]), span, panel + i * task->width);
+    }
+}
+
+static void add_dense_rows(const job *job, const int64_t *positions, int64_t count)
+{
+    const gram_task *task = job->task;
+    const kernel *kernel = task->problem->kernel;
+    const int64_t width = task->width, rows = job->down.end - job->down.begin;
+    const bool diagonal = job->down.begin == job->across.begin;
+    double *right = job->scratch, *weighted = right + DEPTH * width;
+    double *left = diagonal ? right : weighted + DEPTH * width;
+    stage_panel(task, positions, count, job->across, right);
+    if (!diagonal)
+        stage_panel(task, positions, count, job->down, left);
+    for (int64_t set = 0; set < task->pass->sets; set++) {
+        const double *factors = task->pass->factors + set * task->pass->count;
+        for (int64_t i = 0; i < count; i++)
+            kernel->scale_row(left + i * width, factors[positions[i]], rows, weighted + i * width);
+        kernel->add_products(&(product){weighted, right, job->sums + set * task->side * width,
+                                        width, width, width, count, rows,
+                                        job->across.end - job->across.begin, diagonal});
+    }
+}
+
+/* The centred columns, which are never zero, then the other stored ones, then 1. */
+static int64_t list_entries(const gram_task *task, range entries, int64_t *columns, double *values)
+{
+    const pyhog_data *data = &task->problem->data;
+    int64_t count = 0;
     for (; count < task->centred_count; count++) {
         columns[count] = task->centred[count];
-        values[count] = -pass->centre[columns[count]];
+        values[count] = -task->centre[columns[count]];
     }
     for (int64_t at = entries.begin; at < entries.end; at++) {
         int64_t column = index_at(data->indices, at, is_wide(data));
-        int64_t slot = pass->centre[column] == 0 ? count : 0;
+        int64_t slot = task->centre[column] == 0 ? count : 0;
         while (slot < count && columns[slot] != column)
             slot++;
         if (slot == count) {
@@ -79,71 +130,141 @@ static void add_sparse_row(const gram_task *task, int64_t position, range entrie
         values[slot] += value_at(data->values, at, is_single(data));
     }
     for (int64_t i = 0; i < count; i++)
-        values[i] *= pass->scale[columns[i]];
+        values[i] *= task->scale[columns[i]];
     columns[count] = data->columns;
-    values[count++] = 1;
-
-    for (int64_t set = 0; set < pass->sets; set++, sums += task->width * task->width)
-        for (int64_t i = 0; i < count; i++) {
-            double weighted = pass->factors[set * pass->count + position] * values[i];
-            for (int64_t k = i; k < count; k++)
-                sums[min_i64(columns[i], columns[k]) * task->width +
-                     max_i64(columns[i], columns[k])] += weighted * values[k];
-        }
+    values[count] = 1;
+    return count + 1;
 }
 
-static void sum_share(void *argument, int member)
+static void add_sparse_row(const job *job, int64_t position, range entries)
 {
-    const gram_task *task = argument;
-    const pyhog_data *data = &task->problem->data;
-    if (member >= task->sums.count)
-        return;
-    double *sums = partial_sum(&task->sums, member);
-    int64_t waiting[BLOCK], count = 0;
-    int64_t most_entries = min_i64(data->columns / SPARSE_PRODUCT_COST, MOST_SPARSE_ENTRIES);
-    range share = share_of(task->pass->count, 1, member, task->sums.count);
+    const gram_task *task = job->task;
+    int64_t columns[MOST_SPARSE_ENTRIES];
+    double values[MOST_SPARSE_ENTRIES];
+    const int64_t count = list_entries(task, entries, columns, values);
+    for (int64_t set = 0; set < task->pass->sets; set++) {
+        double *sums = job->sums + set * task->side * task->width;
+        for (int64_t i = 0; i < count; i++) {
+            if (!within(job->down, columns[i]) && !within(job->across, columns[i]))
+                continue;
+            double weighted = task->pass->factors[set * task->pass->count + position] * values[i];
+            for (int64_t k = i; k < count; k++) {
+                const int64_t low = min_i64(columns[i], columns[k]);
+                const int64_t high = max_i64(columns[i], columns[k]);
+                if (within(job->down, low) && within(job->across, high))
+                    sums[(low - job->down.begin) * task->width + high - job->across.begin] +=
+                        weighted * values[k];
+            }
+        }
+    }
+}
+
+static bool is_thin(const gram_task *task, double entries)
+{
+    const int64_t most = task->problem->data.columns / SPARSE_PRODUCT_COST;
+    return entries + (double)task->centred_count < (double)min_i64(most, MOST_SPARSE_ENTRIES);
+}
+
+static void do_job(const job *job, range share)
+{
+    const gram_task *task = job->task;
+    int64_t waiting[DEPTH], count = 0;
     for (int64_t at = share.begin; at < share.end && !team_stopped(task->problem->team); at++) {
-        range entries = row_extent(data, task->pass->rows ? task->pass->rows[at] : at);
-        if (entries.end - entries.begin + task->centred_count < most_entries)
-            add_sparse_row(task, at, entries, sums);
+        const range entries = row_extent(&task->problem->data, row_at(task, at));
+        if (is_thin(task, (double)(entries.end - entries.begin)))
+            add_sparse_row(job, at, entries);
         else
             waiting[count++] = at;
-        if (count == BLOCK || (count > 0 && at == share.end - 1)) {
-            add_block(task, waiting, count, sums);
+        if (count == DEPTH || (count > 0 && at == share.end - 1)) {
+            add_dense_rows(job, waiting, count);
             count = 0;
         }
     }
 }
 
-static void write_symmetric(const gram_task *task, int64_t set)
+/* Adds up one row of a block over the shares, and writes it on both sides of the diagonal. */
+static void write_row(const gram_task *task, int64_t set, int64_t row, int64_t across)
 {
-    const int64_t size = task->problem->data.columns + 1;
-    double *matrix = task->pass->sums + set * size * size;
-    for (int64_t i = 0; i < size; i++)
-        partial_sums_add(&task->sums, (set * task->width + i) * task->width + i, size - i,
-                         matrix + i * size + i);
-    for (int64_t i = 0; i < size; i++)
-        for (int64_t j = 0; j < i; j++)
-            matrix[i * size + j] = matrix[j * size + i];
+    const int64_t pair = pairs_of(across) + row / task->side;
+    const range span = block_span(task, across);
+    partial_sums shares = {.all = partial_sum(&task->sums, (int)(pair * task->shares)),
+                           .stride = task->sums.stride,
+                           .count = (int)task->shares};
+    const int64_t first = max_i64(span.begin, row);
+    const int64_t at = (set * task->side + row % task->side) * task->width + first - span.begin;
+    double *matrix = task->pass->sums + set * task->size * task->size;
+    partial_sums_total(&shares, (range){at, at + span.end - first},
+                       matrix + row * task->size + first);
+    for (int64_t column = first; column < span.end; column++)
+        matrix[column * task->size + row] = matrix[row * task->size + column];
+}
+
+static void sum_share(void *argument, int member)
+{
+    gram_task *task = argument;
+    team *team = task->problem->team;
+    double *scratch = partial_sum_claim(&task->scratch, member);
+    for (int number; (number = atomic_fetch_add_explicit(
+                          &task->next_job, 1, memory_order_relaxed)) < task->sums.count;) {
+        int64_t across = 0, pair = number / task->shares;
+        while (pairs_of(across + 1) <= pair)
+            across++;
+        do_job(&(job){task, block_span(task, pair - pairs_of(across)), block_span(task, across),
+                      partial_sum_claim(&task->sums, number), scratch},
+               share_of(task->pass->count, 1, (int)(number % task->shares), (int)task->shares));
+    }
+    if (!team_barrier(team))
+        return;
+    enum { STRIP = LINE_DOUBLES }; /* rows whose mirror images share cache lines */
+    for (int64_t first = member * STRIP; first < task->size; first += team->plan.size * STRIP)
+        for (int64_t set = 0; set < task->pass->sets; set++)
+            for (int64_t across = first / task->side; across < task->blocks; across++)
+                for (int64_t row = first; row < min_i64(first + STRIP, task->size); row++)
+                    write_row(task, set, row, across);
+}
+
+/* Every block reads all of its share's rows, so they are as few as keep the members busy. */
+static void plan_jobs(gram_task *task, int members)
+{
+    const bool thin = is_thin(task, values_per_row(&task->problem->data));
+    for (int64_t wanted = thin ? 1 : ceil_div(task->size, CACHED_SIDE);; wanted++) {
+        task->side = round_up(ceil_div(task->size, wanted), MODEL_PADDING);
+        task->width = task->side + LINE_DOUBLES;
+        task->blocks = ceil_div(task->size, task->side);
+        const int64_t pairs = pairs_of(task->blocks);
+        const double bytes = 8 * (double)(pairs * task->pass->sets * task->side * task->width);
+        const double affordable = fmin(MOST_BYTES / bytes, (double)task->pass->count / SHARE_ROWS);
+        task->shares = count_within(affordable, pairs < 4 * members ? members : 1);
+        if (pairs * task->shares >= members || task->side == MODEL_PADDING)
+            return;
+    }
 }
 
 static pyhog_status sum_gram(run *run, void *context)
 {
     const pyhog_fit_gram *pass = context;
     const int64_t columns = run->problem.data.columns;
-    gram_task task = {&run->problem, pass, .width = round_up(columns + 1, MODEL_PADDING) + 8};
-    int64_t length = (pass->sets * task.width + 2 * BLOCK) * task.width;
-    int members = (int)count_within(MOST_BYTES / 8 / (double)length, run->team.plan.size);
-    bool ready = partial_sums_create(&task.sums, members, length);
-    task.centred = arena_take(&task.sums.arena, columns, sizeof *task.centred);
-    ready = ready && task.centred;
-    for (int64_t j = 0; ready && j < columns; j++)
+    arena arena = {0};
+    gram_task task = {&run->problem,
+                      pass,
+                      padded_copy(&arena, pass->centre, columns),
+                      padded_copy(&arena, pass->scale, columns),
+                      .size = columns + 1,
+                      .centred = arena_take(&arena, columns, sizeof *task.centred)};
+    for (int64_t j = 0; task.centred && j < columns; j++)
         if (pass->centre[j] != 0)
             task.centred[task.centred_count++] = j;
-    if (ready && team_run(&run->team, sum_share, &task))
-        for (int64_t set = 0; set < pass->sets; set++)
-            write_symmetric(&task, set);
+    plan_jobs(&task, run->team.plan.size);
+    const bool ready =
+        !arena.exhausted &&
+        partial_sums_create(&task.sums, (int)(pairs_of(task.blocks) * task.shares),
+                            pass->sets * task.side * task.width) &&
+        partial_sums_create(&task.scratch, run->team.plan.size, PANELS * DEPTH * task.width);
+    if (ready)
+        team_run(&run->team, sum_share, &task);
     arena_free(&task.sums.arena);
+    arena_free(&task.scratch.arena);
+    arena_free(&arena);
     return ready ? PYHOG_OK : out_of_memory(run);
 }
 

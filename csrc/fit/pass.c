@@ -5,9 +5,10 @@
 pyhog_status run_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
                       const void *pass, pyhog_error *error)
 {
-    problem problem = {0};
-    pyhog_status status = read_problem(&problem, data, options, error);
-    return status == PYHOG_OK ? run_with_team(&problem, body, (void *)pass, NULL, error) : status;
+    run run = {.error = error};
+    pyhog_status status = read_problem(&run.problem, data, options, error);
+    run.problem.options.cpus = NULL;
+    return status == PYHOG_OK ? run_on_team(&run, body, (void *)pass) : status;
 }
 
 double *padded_copy(arena *arena, const double *values, int64_t count)
@@ -34,27 +35,52 @@ bool walk_next(row_walk *walk)
         return false;
     walk->piece.count = min_i64(walk->most, left);
     int64_t listed = min_i64(walk->piece.count + LOOKAHEAD, left);
-    for (int64_t i = 0; i < listed; i++)
-        walk->rows[i] = walk->chosen ? walk->chosen[first + i] : first + i;
+    if (walk->chosen) {
+        memcpy(walk->rows, walk->chosen + first, (size_t)listed * sizeof *walk->rows);
+    } else {
+        for (int64_t i = 0; i < listed; i++)
+            walk->rows[i] = first + i;
+    }
     for (int64_t i = listed; i < walk->piece.count + LOOKAHEAD; i++)
         walk->rows[i] = walk->rows[listed - 1];
     return true;
 }
 
-bool partial_sums_create(partial_sums *sums, int members, int64_t length)
+void prefetch_columns(row_list piece, const void *table, int64_t column_bytes)
+{
+    const pyhog_data data = *piece.data;
+    if (!is_sparse(&data) || data.columns * column_bytes < CACHED_BYTES)
+        return;
+    for (int64_t i = 0; i < piece.count; i++) {
+        const range entries = row_extent(&data, piece.rows[i]);
+#pragma GCC unroll 4
+        for (int64_t at = entries.begin; at < entries.end; at++)
+            prefetch(table, index_at(data.indices, at, is_wide(&data)) * column_bytes);
+    }
+}
+
+bool partial_sums_create(partial_sums *sums, int count, int64_t length)
 {
     enum { PAGE_DOUBLES = 512 };
-    *sums = (partial_sums){.stride = round_up(length, PAGE_DOUBLES), .count = members};
-    if ((double)sums->stride * members * sizeof(double) < platform_memory())
-        sums->all = arena_take(&sums->arena, sums->stride * members, sizeof(double));
+    *sums = (partial_sums){.stride = round_up(length, PAGE_DOUBLES), .count = count};
+    if ((double)sums->stride * count * sizeof(double) < platform_memory())
+        sums->all = arena_reserve(&sums->arena, sums->stride * count, sizeof(double));
     return sums->all != NULL;
 }
 
-void partial_sums_add(const partial_sums *sums, int64_t from, int64_t count, double *total)
+double *partial_sum_claim(const partial_sums *sums, int index)
 {
-    for (int member = 0; member < sums->count; member++)
-        for (int64_t j = 0; j < count; j++)
-            total[j] += partial_sum(sums, member)[from + j];
+    platform_fault_in(partial_sum(sums, index), (size_t)sums->stride * sizeof(double));
+    return partial_sum(sums, index);
+}
+
+void partial_sums_total(const partial_sums *sums, range entries, double *restrict total)
+{
+    for (int64_t j = entries.begin; j < entries.end; j++)
+        total[j - entries.begin] = sums->all[j];
+    for (int index = 1; index < sums->count; index++)
+        for (int64_t j = entries.begin; j < entries.end; j++)
+            total[j - entries.begin] += partial_sum(sums, index)[j];
 }
 
 pyhog_status out_of_memory(const run *run)

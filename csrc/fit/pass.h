@@ -36,7 +36,23 @@ void walk_start(row_walk *walk, const problem *problem, const int64_t *chosen, r
 /* False at the end, or once the team is stopped. */
 bool walk_next(row_walk *walk);
 
-/* Zeroed buffers, one for each member, to be added up in order once the task is done. */
+/* Asks for a later piece's entries of an array with one for each row, unless that is NULL. Beside
+ * the rows themselves, the hardware loses track of so slow a stream. */
+INLINE void walk_prefetch(const row_walk *walk, const double *array)
+{
+    const int64_t first = walk->position + 4 * walk->most;
+    if (array && !walk->chosen)
+        prefetch_items(array, sizeof *array, (range){first, first + walk->most});
+}
+
+/* A table with an item for each column fits in a core's cache up to here. */
+enum { CACHED_BYTES = 1 << 20 };
+
+/* If it does not, asks for the items of these sparse rows. Many more misses overlap so than in the
+ * loop that uses them. */
+void prefetch_columns(row_list piece, const void *table, int64_t column_bytes);
+
+/* Zeroed buffers, each written by one member, to be added up in order once all are done. */
 typedef struct {
     arena arena;
     double *all;
@@ -44,14 +60,17 @@ typedef struct {
     int count;
 } partial_sums;
 
-bool partial_sums_create(partial_sums *sums, int members, int64_t length);
+bool partial_sums_create(partial_sums *sums, int count, int64_t length);
 
-INLINE double *partial_sum(const partial_sums *sums, int member)
+INLINE double *partial_sum(const partial_sums *sums, int index)
 {
-    return sums->all + member * sums->stride;
+    return sums->all + index * sums->stride;
 }
 
-/* Adds entries from, ..., from + count - 1 of every buffer to `total`. */
-void partial_sums_add(const partial_sums *sums, int64_t from, int64_t count, double *total);
+/* The same, the first time that its writer asks. */
+double *partial_sum_claim(const partial_sums *sums, int index);
+
+/* Writes the sums of those entries over all the buffers, from total[0] on. */
+void partial_sums_total(const partial_sums *sums, range entries, double *total);
 
 pyhog_status out_of_memory(const run *run);

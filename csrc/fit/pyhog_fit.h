@@ -19,14 +19,21 @@ pyhog_status pyhog_fit_check(const pyhog_data *data, const pyhog_options *option
 typedef struct {
     size_t size;
     const double *weights; /* per row, or NULL for ones */
-    const double *shift;   /* d */
-    /* Results, over each column's stored values a and with their rows' weights w: d sums each of
-     * w (a - shift), w (a - shift)^2 and, for sparse rows, w. */
-    double *sums;
-} pyhog_fit_moments;
+    const double *targets; /* per row, or NULL for zeros */
+    int64_t origin;        /* the row to measure from */
+    int32_t checked;       /* non-zero: sparse rows are valid, and have no index twice */
 
-pyhog_status pyhog_fit_sum_moments(const pyhog_data *data, const pyhog_options *options,
-                                   const pyhog_fit_moments *pass, pyhog_error *error);
+    /* Results, which start zeroed. */
+    int32_t irregular; /* the rows were not checked and need to be; there are no other results */
+    int32_t overflows; /* a value is not finite, or its square is not */
+    double weight, target_mean, largest_target;
+    int64_t weighted_rows;
+    double *mean, *variance,
+        *frequency; /* d; the last is the share of the weight that stores one */
+} pyhog_fit_census;
+
+pyhog_status pyhog_fit_take_census(const pyhog_data *data, const pyhog_options *options,
+                                   pyhog_fit_census *pass, pyhog_error *error);
 
 typedef struct {
     size_t size;
@@ -54,6 +61,28 @@ typedef struct {
 pyhog_status pyhog_fit_evaluate(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_evaluation *pass, pyhog_error *error);
 
+#define PYHOG_FIT_HEAVY_SHARE 8
+
+/* A row's importance is its weight times its length plus `least_length`; if there are margins, also
+ * times its curvature plus `least_curvature` of the mean one. The seed is the options'. */
+typedef struct {
+    size_t size;
+    const double *lengths, *weights, *margins; /* per row; the last two may be NULL */
+    double least_length, least_curvature;
+    double *scratch; /* per row, if there are margins */
+    int64_t count;
+
+    /* Results. The heavy rows matter too much to be left to chance, and are at most
+     * PYHOG_FIT_HEAVY_SHARE x count. Then come `count` draws in order, each with the number of rows
+     * that it stands for. That starts zeroed, and stays so where rounding leaves a draw empty. */
+    int64_t *heavy, heavy_count;
+    int64_t *light;
+    double *multiplicity;
+} pyhog_fit_draw;
+
+pyhog_status pyhog_fit_draw_rows(const pyhog_data *data, const pyhog_options *options,
+                                 pyhog_fit_draw *pass, pyhog_error *error);
+
 /* With b = ((a - centre) * scale, 1), sums factor b b^T over rows, for each set of factors. */
 typedef struct {
     size_t size;
@@ -62,36 +91,67 @@ typedef struct {
     int64_t sets;
     const double *factors;        /* sets x count */
     const double *centre, *scale; /* d */
-    double *sums;                 /* result: sets x (d + 1) x (d + 1); starts zeroed */
+    double *sums;                 /* result: sets x (d + 1) x (d + 1) */
 } pyhog_fit_gram;
 
 pyhog_status pyhog_fit_sum_gram(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_gram *pass, pyhog_error *error);
 
-/* One variance-reduced epoch of the engine, for a change to the model whose margins are `anchor`.
+/* Finds R with R H R^T = I. The data is the symmetric matrix H, in float64. */
+typedef struct {
+    size_t size;
+    const double *added; /* to the diagonal */
+    double ridge;        /* the share of the diagonal to add on top */
+    double *whitener;    /* result: R, row by row */
+    int32_t done;        /* result: 0 if H is not positive definite */
+} pyhog_fit_factorisation;
+
+pyhog_status pyhog_fit_factorise(const pyhog_data *hessian, const pyhog_options *options,
+                                 pyhog_fit_factorisation *pass, pyhog_error *error);
+
+/* One variance-reduced epoch, for a change to the model whose margins are `anchor`.
  *
  * It works in coordinates u where the problem is well conditioned. With v = R^T u, the change to
  * coefficient j is scale_j v_j, and that to the intercept is scale_d v_d - <centre, the former>.
- * A batch's gradient is that of its rows less theirs at the anchor, plus the full one there. */
+ * A batch's gradient is that of its rows less theirs at the anchor, plus the full one there.
+ *
+ * If the options ask for an average, the result is the mean of u less its batch's gradient. Each
+ * row counts once in it, so the batches' noise cancels as far as R is right. */
 typedef struct {
     size_t size;
     const double *weights;  /* with mean 1, or NULL */
     const double *anchor;   /* per row */
     const double *centre;   /* d */
     const double *scale;    /* d + 1 */
-    const double *whitener; /* R, row by row, or NULL for the identity */
     const double *gradient; /* in u, at the anchor */
     double l2;
-    int32_t in_runs;  /* non-zero: shuffle runs of neighbouring rows, which memory serves faster */
+    double *u; /* d + 1: the start, and then the result */
+
+    const double *whitener; /* R, row by row */
+    int64_t run_rows;       /* neighbours that stay together, which memory serves faster */
+    int64_t steps;          /* at most one for each row */
+    double time;            /* what they add up to */
+    int64_t warm_steps;     /* that go before them; at most as many */
+    double warm_alpha;
+} pyhog_fit_whitened_epoch;
+
+pyhog_status pyhog_fit_run_whitened_epoch(const pyhog_data *data, const pyhog_options *options,
+                                          const pyhog_fit_whitened_epoch *pass, pyhog_error *error);
+
+/* The same with R = I, on the engine, which takes its steps from the options. */
+typedef struct {
+    size_t size;
+    const double *weights, *anchor, *centre, *scale, *gradient;
+    double l2;
+    double *u;
+
     double curvature; /* the top eigenvalue in u */
 
-    /* For sparse rows with no R, each row's squared length in u, less the intercept's part. The
+    /* For sparse rows, each row's squared length in u, less the intercept's part. The
      * epoch then costs only what the non-zeros do, keeps the penalty's gradient as it was at the
      * start, and in place of averaging lets the step fall by this share of itself. */
     const double *lengths;
     double fall;
-
-    double *u; /* d + 1: the start, and then the result */
 } pyhog_fit_epoch;
 
 pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *options,

@@ -17,19 +17,6 @@ typedef struct {
 INLINE vec vec_load(const double *at) { return *(const vec *)at; }
 INLINE void vec_store(double *at, vec value) { *(vec *)at = value; }
 
-/* Into L2: rows are fetched further ahead than L1 could hold them. */
-INLINE void prefetch(const void *base, int64_t offset)
-{
-    __builtin_prefetch((const char *)base + offset, 0, 2);
-}
-
-INLINE void prefetch_span(const void *base, int64_t begin, int64_t end)
-{
-    for (int64_t offset = begin; offset < end; offset += CACHE_LINE)
-        prefetch(base, offset);
-    prefetch(base, end - (end > begin));
-}
-
 /* Replaces margins by `rate` times their slopes. */
 INLINE void margins_to_slopes(loss loss, int64_t count, double *z, double *targets, double rate,
                               vec *seen)

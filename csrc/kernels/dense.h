@@ -19,7 +19,7 @@ _Static_assert(MODEL_PADDING % TILE == 0 && SLAB % LANES == 0, "tiles must not o
 typedef struct {
     int64_t columns;
     int64_t whole; /* columns in whole tiles */
-    int64_t row_bytes;
+    int64_t row_bytes, half_bytes, part_bytes;
     int64_t slab_rows;
     int64_t lead; /* rows between a prefetch and its use */
 } dense_shape;
@@ -34,8 +34,16 @@ INLINE dense_shape shape_of(const pyhog_data *data, int64_t batch_size, variant 
 {
     dense_shape shape = {.columns = data->columns, .whole = data->columns / TILE * TILE};
     shape.row_bytes = shape.columns * value_bytes(form.single);
+    /* All that a row's last, masked load will span, however it is aligned. */
+    const int64_t span = round_up(shape.columns, LANES) * value_bytes(form.single);
+    const int64_t tiles = ceil_div(shape.columns, TILE);
+    const int64_t burst = round_up(TILE * value_bytes(form.single) / 2, CACHE_LINE) - CACHE_LINE;
+    shape.part_bytes =
+        min_i64(quick_quotient(max_i64(span - 1 - burst, 0), 2 * tiles - 1), burst + CACHE_LINE);
+    shape.half_bytes = tiles * shape.part_bytes;
     shape.slab_rows = slab_rows(shape.row_bytes, batch_size);
-    shape.lead = shape.slab_rows + min_i64(PREFETCH_BYTES / shape.row_bytes, LOOKAHEAD - SLAB);
+    shape.lead = shape.slab_rows +
+                 min_i64(quick_quotient(PREFETCH_BYTES, shape.row_bytes), LOOKAHEAD - SLAB);
     return shape;
 }
 
@@ -76,20 +84,14 @@ INLINE void store_model(double *x, vec value, variant form)
         vec_store(x, value);
 }
 
-/* Half a tile's worth of `row`, so that column = 0, ..., 2 * whole covers all its whole tiles. */
-INLINE void prefetch_half_tile(const char *row, int64_t column, variant form)
+/* Each loop prefetches its half of a later row in equal parts, one with each tile. */
+INLINE void prefetch_part(const char *row, dense_shape shape, int64_t half, int64_t column,
+                          variant form)
 {
-    int64_t half = value_bytes(form.single) / 2;
+    const int64_t at = half * shape.half_bytes + column / TILE * shape.part_bytes;
 #pragma GCC unroll 2
-    for (int64_t offset = 0; offset < TILE * half; offset += CACHE_LINE)
-        prefetch(row, column * half + offset);
-}
-
-/* The rest of it, and all that its last, masked load will span. */
-INLINE void prefetch_tail(const char *row, dense_shape shape, variant form)
-{
-    int64_t bytes = value_bytes(form.single);
-    prefetch_span(row, shape.whole * bytes, round_up(shape.columns, LANES) * bytes);
+    for (int64_t offset = 0; offset < TILE * value_bytes(form.single) / 2; offset += CACHE_LINE)
+        prefetch(row, at + offset);
 }
 
 INLINE double sum_tile(vec *sums)
@@ -118,12 +120,13 @@ INLINE void slab_margins(const slab *slab, dense_shape shape, const double *x, d
         EACH_VECTOR (v)
             sums[v] = vec_splat(0);
         for (int64_t column = 0; column < shape.whole; column += TILE) {
-            prefetch_half_tile(slab->later[i], column, form);
+            prefetch_part(slab->later[i], shape, 0, column, form);
             dot_tile(sums, slab->row[i], x, column, TILE, form);
         }
-        prefetch_tail(slab->later[i], shape, form);
-        if (shape.whole < shape.columns)
+        if (shape.whole < shape.columns) {
+            prefetch_part(slab->later[i], shape, 0, shape.whole, form);
             dot_tile(sums, slab->row[i], x, shape.whole, shape.columns - shape.whole, form);
+        }
         z[i] = sum_tile(sums);
     }
 }
@@ -143,8 +146,7 @@ INLINE void add_tile(const slab *slab, dense_shape shape, const double *factors,
     EACH_VECTOR (v)
         sums[v] = to.gradient ? vec_load(to.gradient + column + v * LANES) : vec_splat(0);
     for (int64_t i = 0; i < slab->count; i++) {
-        if (__builtin_constant_p(width))
-            prefetch_half_tile(slab->later[i], shape.whole + column, form);
+        prefetch_part(slab->later[i], shape, 1, column, form);
         vec factor = vec_splat(factors[i]);
         EACH_VECTOR (v)
             sums[v] = vec_fma(factor, load_row(slab->row[i], column, v, width, form), sums[v]);

@@ -14,12 +14,16 @@ enum {
     LOOKAHEAD = 64, /* a list of rows is followed by this many valid row numbers, to prefetch */
     SLAB = 32,      /* most dense rows between a dot product and its use; most lanes, too */
     SLAB_BYTES = 96 << 10,
+    PRODUCT_ROWS = 4,
     DUAL_BLOCK = 16, /* neighbouring packed rows, which an epoch keeps together */
 };
 
+/* Dividing 64-bit integers takes as long as a narrow row. */
+INLINE int64_t quick_quotient(int64_t a, int64_t b) { return (int64_t)((double)a / (double)b); }
+
 INLINE int64_t slab_rows(int64_t row_bytes, int64_t batch_size)
 {
-    return min_i64(min_i64(batch_size, SLAB), ceil_div(SLAB_BYTES, row_bytes));
+    return min_i64(min_i64(batch_size, SLAB), quick_quotient(SLAB_BYTES - 1, row_bytes) + 1);
 }
 
 typedef struct {
@@ -36,10 +40,12 @@ typedef struct {
     int64_t batch_size;
     loss loss;
     double *x;
-    double *total;    /* dense: the worker's sum of iterates */
-    double *gradient; /* dense: zero between batches */
-    double *slopes;   /* room for a batch and a SLAB */
-    double *targets;  /* the same */
+    const uint16_t *slots; /* sparse, unless NULL: each column's place in x, or 0 if it is in ... */
+    double *cold;          /* ... this whole model, which other threads write meanwhile */
+    double *total;         /* dense: the worker's sum of iterates */
+    double *gradient;      /* dense: zero between batches */
+    double *slopes;        /* room for a batch and a SLAB */
+    double *targets;       /* the same */
     step_cursor *cursor;
     int64_t updates_before; /* the batches are the updates that follow this one, unless ... */
     atomic_llong *counter;  /* ... x is shared, and each batch takes its number from here */
@@ -89,6 +95,23 @@ typedef struct {
     double loss, curvature, pull; /* results: weighted sums, the last of the slopes */
 } loss_terms;
 
+/* out += left^T right, for factors with `depth` rows. The rows of `right` and `out` are aligned and
+ * padded, and `rows` is rounded up to PRODUCT_ROWS. */
+typedef struct {
+    const double *left, *right;
+    double *out;
+    int64_t left_stride, right_stride, out_stride;
+    int64_t depth, rows, columns;
+    bool upper; /* what is below the diagonal is not needed */
+} product;
+
+/* out = (values - centre) scale, for padded vectors. */
+typedef struct {
+    const double *centre, *scale;
+    double *out;
+    int64_t count;
+} staging;
+
 /* The packed rows of pyhog_dual.h, and one worker's view of the model. */
 typedef struct {
     const void *ranks;
@@ -97,6 +120,7 @@ typedef struct {
     float_pair *own;        /* per rank: the coefficient and its step */
     float_pair *shared;     /* unless NULL, it stands in for `own` from rank `hot` on */
     uint32_t hot;
+    double first_intercept;
     range upcoming; /* entries whose rare columns are worth prefetching meanwhile */
 } packed_model;
 
@@ -106,7 +130,10 @@ typedef struct {
     double reaches[DUAL_BLOCK]; /* how far a unit of its weighted slope moves a row's margin */
     double weights[DUAL_BLOCK]; /* 0 past the last row */
     double factors[DUAL_BLOCK]; /* result: minus the change to the weighted slope */
-    double curvatures[DUAL_BLOCK], staleness[DUAL_BLOCK]; /* sums, which each batch adds to */
+    /* Sums, which each batch adds to. */
+    double curvatures[DUAL_BLOCK], staleness[DUAL_BLOCK];
+    double visited[DUAL_BLOCK]; /* 1, or 0 for a row that sits this out */
+    uint32_t due;               /* the same, as bits */
 } dual_batch;
 
 typedef struct {
@@ -143,18 +170,18 @@ typedef struct {
     /* x += sum_i factors_i a_i */
     void (*add_gradient)(row_list list, const double *factors, double *x);
 
-    /* Dense rows: adds w (a - shift) and its product with a - shift to two padded vectors. Sparse
-     * rows: adds those two and w to each column's four doubles, of which the last is its shift. */
+    /* Dense rows: adds w (a - shift) and its product with a - shift to two padded vectors. */
     void (*add_moments)(row_list list, const double *weights, const double *shift, double *sums);
 
     /* sum_j metric_j (a_j - centre_j)^2; for sparse rows, less what it would be for an empty one.
      */
     void (*lengths)(row_list list, const double *centre, const double *metric, double *lengths);
 
-    /* Adds at least the upper triangle of left^T right, for count x size blocks. The rows of all
-     * three are `width` apart, and padded. */
-    void (*add_products)(const double *left, const double *right, int64_t count, int64_t size,
-                         int64_t width, double *sums);
+    void (*add_products)(const product *of);
+    void (*stage_row)(const void *values, bool single, const staging *to);
+
+    /* out = factor row, for padded vectors. */
+    void (*scale_row)(const double *row, double factor, int64_t count, double *out);
 
     /* For sparse rows and pairs (x, drift_and_step): z_i = <a_i, x + time drift>, and
      * x += step * sum_i factors_i a_i. */
@@ -163,8 +190,7 @@ typedef struct {
 
     /* The dual method's batch: first its margins and reaches, and last w += s sum_i factors_i a_i.
      */
-    void (*measure_packed)(const packed_model *model, const int64_t *offsets, int64_t count,
-                           dual_batch *batch);
+    void (*measure_packed)(const packed_model *model, const int64_t *offsets, dual_batch *batch);
     void (*add_packed)(const packed_model *model, const int64_t *offsets, int64_t count,
                        const dual_batch *batch);
 

@@ -62,19 +62,20 @@ INLINE void add_row(const packed_model *model, range row, float factor, packing 
     }
 }
 
-INLINE void measure_rows(const packed_model model, const int64_t *offsets, int64_t count,
-                         dual_batch *batch, packing form)
+INLINE void measure_rows(const packed_model model, const int64_t *offsets, dual_batch *batch,
+                         packing form)
 {
-    for (int64_t i = 0; i < count; i++) {
+    for (uint32_t due = batch->due; due; due &= due - 1) {
+        const int i = __builtin_ctz(due);
         const float_pair sums =
             model.own[0] + measure_row(&model, (range){offsets[i], offsets[i + 1]}, form);
-        batch->margins[i] = (double)sums[0];
+        batch->margins[i] = model.first_intercept + (double)sums[0];
         batch->reaches[i] = (double)sums[1];
     }
 }
 
 /* A model with wide ranks is past the cache. Spread over a batch, the misses overlap its work. */
-INLINE void prefetch_columns(const packed_model *model, int64_t begin, int64_t end, packing form)
+INLINE void prefetch_ranks(const packed_model *model, int64_t begin, int64_t end, packing form)
 {
 #pragma GCC unroll 4
     for (int64_t at = begin; at < end; at++)
@@ -88,8 +89,8 @@ INLINE void add_packed_rows(const packed_model model, const int64_t *offsets, in
     double sum = 0;
     for (int64_t i = 0; i < count; i++) {
         if (form.wide && !form.split) /* or it would take lines from their writers too soon */
-            prefetch_columns(&model, model.upcoming.begin + upcoming * i / DUAL_BLOCK,
-                             model.upcoming.begin + upcoming * (i + 1) / DUAL_BLOCK, form);
+            prefetch_ranks(&model, model.upcoming.begin + upcoming * i / DUAL_BLOCK,
+                           model.upcoming.begin + upcoming * (i + 1) / DUAL_BLOCK, form);
         if (fabs(batch->factors[i]) < NEGLIGIBLE_FACTOR)
             continue;
         add_row(&model, (range){offsets[i], offsets[i + 1]}, (float)batch->factors[i], form);
@@ -107,10 +108,9 @@ INLINE void add_packed_rows(const packed_model model, const int64_t *offsets, in
 #define FOR_PACKING(model, ...) \
     ((model)->wide ? FOR_VALUED(model, true, __VA_ARGS__) : FOR_VALUED(model, false, __VA_ARGS__))
 
-static void measure_packed(const packed_model *model, const int64_t *offsets, int64_t count,
-                           dual_batch *batch)
+static void measure_packed(const packed_model *model, const int64_t *offsets, dual_batch *batch)
 {
-    FOR_PACKING(model, measure_rows, offsets, count, batch);
+    FOR_PACKING(model, measure_rows, offsets, batch);
 }
 
 static void add_packed(const packed_model *model, const int64_t *offsets, int64_t count,
@@ -129,7 +129,8 @@ static void solve_slopes(loss loss, int64_t count, const double *targets, double
         const int lanes = (int)min_i64(count - i, LANES);
         const vec y = vec_head_f64(targets + i, lanes), old = vec_head_f64(slopes + i, lanes);
         const vec weight = vec_load(batch->weights + i);
-        const vec apart = loss_slope(loss, vec_load(batch->margins + i), y, &unused) - old;
+        const vec slope = loss_slope(loss, vec_load(batch->margins + i), y, &unused);
+        const vec apart = (slope - old) * vec_load(batch->visited + i);
         const vec bend = vec_max(loss_curvatures(loss, old + apart * 0.5, y), vec_splat(1e-30));
         const vec damping =
             vec_fma(weight * bend * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));

@@ -75,6 +75,33 @@ INLINE void sparse_add(const pyhog_data *data, int64_t row, double factor, doubl
     }
 }
 
+/* Which of the two it is cannot be predicted, so this must not branch. */
+INLINE pair *split_column(const descent *work, int64_t column)
+{
+    const int64_t slot = work->slots[column];
+    double *const places[] = {work->cold + 2 * column, work->x + 2 * slot};
+    return (pair *)places[slot != 0];
+}
+
+INLINE double split_dot(const descent *work, const pyhog_data *data, int64_t row, variant form)
+{
+    const range entries = csr_row(data, row, form.wide);
+    double sum = 0;
+    for (int64_t at = entries.begin; at < entries.end; at++)
+        sum += value_at(data->values, at, form.single) *
+               racy_read((double *)split_column(work, index_at(data->indices, at, form.wide)));
+    return sum;
+}
+
+INLINE void split_add(const descent *work, const pyhog_data *data, int64_t row, pair factors,
+                      variant form)
+{
+    const range entries = csr_row(data, row, form.wide);
+    for (int64_t at = entries.begin; at < entries.end; at++)
+        racy_add_pair(split_column(work, index_at(data->indices, at, form.wide)),
+                      factors * value_at(data->values, at, form.single));
+}
+
 INLINE double sparse_descend(const descent *work, variant form)
 {
     const pyhog_data data = *work->list.data;
@@ -89,12 +116,17 @@ INLINE double sparse_descend(const descent *work, variant form)
             prefetch_structure(&data, rows + i, form);
             prefetch(data.targets + rows[i + SPARSE_LEAD], 0);
             work->targets[i] = data.targets[rows[i]];
-            work->slopes[i] = step.decay * sparse_dot(&data, rows[i], work->x, 2, form);
+            work->slopes[i] = step.decay * (work->slots && !form.shared
+                                                ? split_dot(work, &data, rows[i], form)
+                                                : sparse_dot(&data, rows[i], work->x, 2, form));
         }
         margins_to_slopes(work->loss, count, work->slopes, work->targets, step.rate, &seen);
         for (int64_t i = 0; i < count && !told_to_stop(work); i++) {
             prefetch_values(&data, rows + i, form);
-            sparse_add(&data, rows[i], work->slopes[i], step.weight, work->x, form);
+            if (work->slots && !form.shared)
+                split_add(work, &data, rows[i], (pair){1, step.weight} * work->slopes[i], form);
+            else
+                sparse_add(&data, rows[i], work->slopes[i], step.weight, work->x, form);
         }
         first += count;
     }

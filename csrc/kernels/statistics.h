@@ -13,8 +13,8 @@ INLINE void moments_tile(const slab *slab, dense_shape shape, const double *weig
     EACH_VECTOR (v)
         first[v] = second[v] = vec_splat(0);
     for (int64_t i = 0; i < slab->count; i++) {
-        prefetch_half_tile(slab->later[i], 2 * column, form);
-        prefetch_half_tile(slab->later[i], 2 * column + TILE, form);
+        prefetch_part(slab->later[i], shape, 0, 2 * column, form);
+        prefetch_part(slab->later[i], shape, 0, 2 * column + TILE, form);
         EACH_VECTOR (v) {
             vec value = load_row(slab->row[i], column, v, width, form) -
                         vec_load(shift + column + v * LANES);
@@ -45,20 +45,6 @@ INLINE void dense_moments(row_list list, const double *weights, const double *sh
     }
 }
 
-INLINE void sparse_moments(row_list list, const double *weights, double *sums, variant form)
-{
-    const pyhog_data data = *list.data;
-    for (int64_t i = 0; i < list.count; i++) {
-        range entries = csr_row(&data, list.rows[i], form.wide);
-        for (int64_t at = entries.begin; at < entries.end; at++) {
-            pair *column = (pair *)sums + 2 * index_at(data.indices, at, form.wide);
-            double value = value_at(data.values, at, form.single) - column[1][1];
-            column[0] += (pair){1, value} * (weights[i] * value);
-            column[1] += (pair){weights[i], 0};
-        }
-    }
-}
-
 INLINE void length_tile(vec *sums, const char *row, const double *centre, const double *metric,
                         int64_t column, int64_t width, variant form)
 {
@@ -81,12 +67,13 @@ INLINE void dense_lengths(row_list list, const double *centre, const double *met
         EACH_VECTOR (v)
             sums[v] = vec_splat(0);
         for (int64_t column = 0; column < shape.whole; column += TILE) {
-            prefetch_half_tile(later, column, form);
+            prefetch_part(later, shape, 0, column, form);
             length_tile(sums, row, centre, metric, column, TILE, form);
         }
-        prefetch_tail(later, shape, form);
-        if (shape.whole < shape.columns)
+        if (shape.whole < shape.columns) {
+            prefetch_part(later, shape, 0, shape.whole, form);
             length_tile(sums, row, centre, metric, shape.whole, shape.columns - shape.whole, form);
+        }
         lengths[i] = sum_tile(sums);
     }
 }
@@ -105,34 +92,4 @@ INLINE void sparse_lengths(row_list list, const double *centre, const double *me
         }
         lengths[i] = sum;
     }
-}
-
-/* A block of sums that fits in the registers beside one row of its inputs. */
-enum { PRODUCT_ROWS = 4, PRODUCT_VECTORS = LANES == 8 || LANES == 2 ? 4 : 2 };
-
-/* NOLINTBEGIN(bugprone-macro-parentheses): r and v are the names of new variables. */
-#define EACH_PRODUCT(r, v)                                             \
-    _Pragma("GCC unroll 4") for (int64_t r = 0; r < PRODUCT_ROWS; r++) \
-        _Pragma("GCC unroll 4") for (int64_t v = 0; v < PRODUCT_VECTORS; v++)
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-static void add_products(const double *left, const double *right, int64_t count, int64_t size,
-                         int64_t width, double *sums)
-{
-    for (int64_t column = 0; column < size; column += PRODUCT_VECTORS * LANES)
-        for (int64_t row = 0; row < min_i64(size, column + PRODUCT_VECTORS * LANES);
-             row += PRODUCT_ROWS) {
-            double *out = sums + row * width + column;
-            vec block[PRODUCT_ROWS][PRODUCT_VECTORS];
-            EACH_PRODUCT (r, v)
-                block[r][v] = vec_splat(0);
-            for (int64_t i = 0; i < count; i++)
-                EACH_PRODUCT (r, v)
-                    block[r][v] =
-                        vec_fma(vec_splat(left[i * width + row + r]),
-                                vec_load(right + i * width + column + v * LANES), block[r][v]);
-            EACH_PRODUCT (r, v)
-                vec_store(out + r * width + v * LANES,
-                          vec_load(out + r * width + v * LANES) + block[r][v]);
-        }
 }

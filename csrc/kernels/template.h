@@ -4,6 +4,7 @@
 
 #include "dense.h"
 #include "packed.h"
+#include "products.h"
 #include "sparse.h"
 #include "statistics.h"
 
@@ -116,10 +117,7 @@ static void add_gradient(row_list list, const double *factors, double *x)
 
 static void add_moments(row_list list, const double *weights, const double *shift, double *sums)
 {
-    if (is_sparse(list.data))
-        FOR_SPARSE(list.data, false, sparse_moments, list, weights, sums);
-    else
-        FOR_DENSE(list.data, false, dense_moments, list, weights, shift, sums);
+    FOR_DENSE(list.data, false, dense_moments, list, weights, shift, sums);
 }
 
 static void lengths(row_list list, const double *centre, const double *metric, double *found)
@@ -155,6 +153,8 @@ const kernel KERNEL = {
     .add_moments = add_moments,
     .lengths = lengths,
     .add_products = add_products,
+    .stage_row = stage_row,
+    .scale_row = scale_row,
     .drifted_margins = drifted_margins,
     .add_stepped_rows = add_stepped_rows,
     .measure_packed = measure_packed,

@@ -25,6 +25,9 @@ address_map map_addresses(const engine *engine, int64_t line_bytes)
     map.offsets = reserve(&next, (data->rows + 1) * index_size);
     map.targets = reserve(&next, data->rows * 8);
     map.x = reserve(&next, 2 * vector_bytes);
+    const bool split = engine->hot.slots;
+    map.slots = split ? reserve(&next, data->columns * (int64_t)sizeof(uint16_t)) : 0;
+    map.published = split ? reserve(&next, engine->exchange.columns * 8) : map.x;
     map.spill = reserve(&next, vector_bytes);
     map.stripes = reserve(&next, engine->exchange.stripe_count * ISOLATED);
     map.counter = reserve(&next, ISOLATED);
@@ -115,6 +118,12 @@ typedef enum { DOT, ADD, PULL, PUSH } sparse_pass;
 
 static void sparse_column(trace *trace, sparse_pass pass, int64_t x, int64_t column)
 {
+    const uint16_t *slots = trace->engine->hot.slots;
+    if (slots) {
+        touch(trace, trace->map->slots + column * (int64_t)sizeof *slots, READ);
+        x = slots[column] ? x : trace->map->x;
+        column = slots[column] ? slots[column] : column;
+    }
     if (pass == DOT) {
         touch(trace, x + column * 16, READ);
         return;
@@ -170,7 +179,7 @@ static void exchange_columns(trace *trace)
              j += line_columns(trace) / replica->stride) {
             modify(trace, own(trace, OWN) + j * 8 * replica->stride);
             modify(trace, own(trace, BASE) + j * 8);
-            modify(trace, trace->map->x + j * 8);
+            modify(trace, trace->map->published + j * 8);
         }
     }
 }

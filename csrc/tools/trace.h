@@ -7,7 +7,7 @@
 
 /* Made-up addresses, so that the result does not depend on where anything was mapped. */
 typedef struct {
-    int64_t values, indices, offsets, targets, x, spill, stripes, counter;
+    int64_t values, indices, offsets, targets, x, slots, published, spill, stripes, counter;
     int64_t workers, worker_bytes; /* each has own, base, total and gradient, this far apart */
     int64_t line_bytes, lines;
 } address_map;

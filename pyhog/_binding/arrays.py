@@ -34,15 +34,6 @@ class Matrix:
     def nbytes(self) -> int:
         return sum(a.nbytes for a in (self.values, self.offsets, self.indices) if a is not None)
 
-    def row(self, number: int) -> Vector:
-        if self.offsets is None:
-            return np.array(self.values[number], np.float64)
-        assert self.indices is not None
-        entries = slice(self.offsets[number], self.offsets[number + 1])
-        return np.bincount(self.indices[entries], self.values[entries], self.columns).astype(
-            np.float64
-        )
-
     def without_repeats(self) -> "Matrix":
         """A copy of valid sparse rows in which each index is stored once."""
         X = self.view().astype(np.float64, copy=True)

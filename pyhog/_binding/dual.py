@@ -10,6 +10,9 @@ from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.calls import Struct, call_with_options, data_struct
 from pyhog._binding.library import lib
 
+BLOCK: int = lib.PYHOG_DUAL_BLOCK
+RESTS: int = lib.PYHOG_DUAL_RESTS
+
 
 class EpochSums(NamedTuple):
     objective: float
@@ -42,7 +45,8 @@ class DualState:
             }
         )
         self._call(lib.pyhog_dual_rank, self._dual)
-        self._index_type = np.uint16 if self._dual.pointer.used <= 2**16 else np.uint32
+        narrow = self._dual.pointer.used <= lib.PYHOG_DUAL_NARROW_RANKS
+        self._index_type = np.uint16 if narrow else np.uint32
 
     def _call(self, function: Any, struct: Struct, **options: object) -> None:
         call_with_options(

@@ -12,7 +12,7 @@ from pyhog._errors import DivergenceError
 def _declarations(header: str) -> str:
     """The header less what cffi cannot parse: conditional blocks and other directives."""
     header = re.sub(r"^#ifdef .*?^#endif$", "", header, flags=re.MULTILINE | re.DOTALL)
-    return re.sub(r"^#(?!define \w+ \d+$).*$", "", header, flags=re.MULTILINE)
+    return re.sub(r"^#(?!define \w+ \d+\b).*$", "", header, flags=re.MULTILINE)
 
 
 def _load() -> tuple[Any, Any]:

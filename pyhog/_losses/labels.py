@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._binding.arrays import Vector
+from pyhog._binding.arrays import Vector, as_vector
 from pyhog._losses.loss import Loss
 
 
@@ -20,10 +20,9 @@ def targets(y: Any, loss: Loss, rows: int) -> tuple[Vector, NDArray[Any] | None]
 
 
 def signs(labels: NDArray[Any], classes: NDArray[Any]) -> Vector:
-    found: Vector = (labels == classes[1]).astype(np.float64)
-    found *= 2
-    found -= 1
-    return found
+    if labels.dtype == np.float64 and classes.tolist() == [-1, 1]:
+        return as_vector(labels, "y", len(labels))
+    return (2 * (labels == classes[1]).view(np.int8) - 1).astype(np.float64)
 
 
 def require_two(classes: NDArray[Any]) -> None:

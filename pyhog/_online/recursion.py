@@ -124,7 +124,7 @@ class Recursion:
             gradient = (
                 now.gradient + self._penalty * self._own(self._moved(x, v)) + times(damping, v)
             )
-            white = whitener((now.hessian + np.diag(self._penalty) + damping) * free)
+            white = whitener((now.hessian + damping) * free, self._penalty * free)
             step = -times(white.T, times(white, gradient))
             if loss.quadratic:
                 return self._moved(x, step), now._replace(

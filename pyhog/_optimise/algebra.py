@@ -3,11 +3,14 @@ workers' cores."""
 
 import numpy as np
 
-from pyhog._binding.arrays import Vector
+from pyhog._binding import passes
+from pyhog._binding.arrays import Matrix, Vector
 
 EPSILON = float(np.finfo(np.float64).eps)
 RIDGE = 1e-13
 """On a unit diagonal. Directions flatter than this are lost to rounding."""
+PRODUCTS_PER_VALUE = 16
+"""Multiplications in cache that cost as much as reading one value from memory."""
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -19,23 +22,20 @@ def reciprocal(values: Vector) -> Vector:
     return np.divide(1, values, out=np.zeros_like(values), where=values > 1e-300)
 
 
-def whitener(hessian: Vector) -> Vector:
-    """R with R H R^T = I, also if H is singular."""
-    from scipy.linalg import lapack  # slow to import
-
-    scale = np.sqrt(reciprocal(hessian.diagonal()))
+def whitener(hessian: Vector, added: Vector, threads: int = 1) -> Vector:
+    """R with R (H + diag(added)) R^T = I, also if that is singular. NaN if it is not finite."""
+    size, white = len(hessian), np.empty(hessian.shape)
+    matrix = Matrix(size, size, np.ascontiguousarray(hessian))
+    options = {"threads": passes.threads_for(size**3 / PRODUCTS_PER_VALUE, threads)}
     for ridge in RIDGE * 100.0 ** np.arange(8):
-        unit = hessian * scale * scale[:, None]
-        np.fill_diagonal(unit, 1 + ridge)
-        upper, failed = lapack.dpotrf(unit.T, overwrite_a=True)
-        if not failed:
-            break
-    inverse = lapack.dtrtri(upper, overwrite_c=True)[0].T
-    return np.ascontiguousarray(inverse * scale)
+        arguments = {"added": added, "ridge": ridge, "whitener": white}
+        if passes.fit_pass("factorisation", matrix, added, options, arguments).done:
+            return white
+    return np.full_like(white, np.nan)
 
 
-def is_nearly_singular(hessian: Vector, white: Vector) -> bool:
-    return bool((white.diagonal() ** 2 * hessian.diagonal()).max() > 1e-4 / RIDGE)
+def is_nearly_singular(diagonal: Vector, white: Vector) -> bool:
+    return bool((white.diagonal() ** 2 * diagonal).max() > 1e-4 / RIDGE)
 
 
 def truncated_whitener(hessian: Vector) -> Vector:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._binding.dual import DualState, EpochSums
+from pyhog._binding.dual import RESTS, DualState, EpochSums
 from pyhog._machine import limits
 from pyhog._optimise import sharing
 from pyhog._optimise.certificate.duality import duality
@@ -26,6 +26,11 @@ QUICK = 0.25
 RECENT, PATIENCE = 5, 60
 """It gives up if, at the pace of that many epochs, it would need this many more."""
 FAILED_PROOFS = 3
+RESTING_SLOPE, SLOWEST_PACE = 0.5, 0.7
+"""Rows rest if their slope is under that share of the mean curvature, times the pace, which counts
+as no slower than this. More would make the epochs cheaper, and need more of them."""
+BUSY_EPOCHS = 2
+"""Until then, a small slope may only mean that the row has not caught up."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,50 @@ class Progress:
     epochs: int
     proven_value: float | None
     """The objective, if it is within the tolerance."""
+
+
+class _Epochs:
+    def __init__(self, rows: Rows, state: DualState, seed: int) -> None:
+        self.rows, self.state, self.seed, self.number = rows, state, seed, 0
+        self.loads: sharing.Loads | None = None
+
+    def _sharing(self, curvature: float, time: float) -> sharing.Sharing:
+        rows = self.rows
+        if not (self.loads and self.loads.hold_for(curvature, time)):
+            self.loads = sharing.Loads(self.state.ranked, rows.count, curvature, time)
+            self.plan = sharing.plan(
+                self.loads, rows.values_per_row, rows.most_workers(), simulated=bool(rows.simulate)
+            )
+            rows.note_workers(self.plan.workers)
+        return self.plan
+
+    def _rests(self, curvature: float, pace: float) -> Vector | None:
+        """A row rests for as long as the gap takes to fall to its own share of it."""
+        if not self.rows.loss.has_tail or self.number <= BUSY_EPOCHS:
+            return None
+        epochs = 2 ** np.arange(1, RESTS + 1) - 1
+        return np.asarray(RESTING_SLOPE * curvature * min(pace, SLOWEST_PACE) ** epochs)
+
+    def run(self, curvature: float, time: float, pace: float, exact: Vector | None) -> EpochSums:
+        """`pace` is the share of the slopes' gap that the last epoch left."""
+        shared, self.number = self._sharing(curvature, time), self.number + 1
+        options = {
+            "threads": shared.workers,
+            "simulation": self.rows.simulate or "real-threads",
+            "batch_size": shared.batch_size,
+            "seed": (self.seed + self.number) % 2**64,
+        }
+        return self.state.epoch(
+            options,
+            inertia=curvature / time,
+            exact=exact,
+            rests=self._rests(curvature, pace),
+            number=self.number,
+            turn_rows=shared.turn_rows,
+            tiers=len(shared.tier_ends),
+            tier_ends=np.array(shared.tier_ends, np.int64),
+            tier_slices=np.array(shared.tier_slices, np.int64),
+        )
 
 
 @dataclass(frozen=True)
@@ -65,49 +114,20 @@ class Dual:
         state.pack()
         return state
 
-    def _epoch(
-        self,
-        rows: Rows,
-        state: DualState,
-        number: int,
-        curvature: float,
-        time: float,
-        exact: Vector | None,
-    ) -> EpochSums:
-        loads = sharing.Loads(state.ranked, rows.count, curvature, time)
-        shared = sharing.plan(
-            loads, rows.values_per_row, rows.most_workers(), simulated=bool(rows.simulate)
-        )
-        options = {
-            "threads": shared.workers,
-            "simulation": rows.simulate or "real-threads",
-            "batch_size": shared.batch_size,
-            "seed": (self.seed + number) % 2**64,
-        }
-        rows.note_workers(shared.workers)
-        return state.epoch(
-            options,
-            inertia=curvature / time,
-            exact=exact,
-            turn_rows=shared.turn_rows,
-            tiers=len(shared.tier_ends),
-            tier_ends=np.array(shared.tier_ends, np.int64),
-            tier_slices=np.array(shared.tier_slices, np.int64),
-        )
-
     @np.errstate(all="ignore")
     def __call__(self, rows: Rows) -> Progress | None:
         """None if the rows cannot be packed."""
         if (state := self._state(rows)) is None:
             return None
-        curvature, exact = self.objective.typical_curvature, None
+        curvature = self.objective.typical_curvature
         # Rows that undo much of their own steps converge slowly, and inertia lessens that.
         reach = sharing.Loads(state.ranked, rows.count, curvature, USUAL_TIME).reach
         time = float(np.clip(USUAL_TIME / max(reach, 1e-9), SHORTEST_TIME, LONGEST_TIME))
+        epochs, exact, pace = _Epochs(rows, state, self.seed), None, 1.0
         staleness, caution, failures = np.inf, 1.0, 0
         gaps: list[float] = []
         while len(gaps) < self.max_epochs and failures < FAILED_PROOFS:
-            sums = self._epoch(rows, state, len(gaps) + 1, curvature, time, exact)
+            sums = epochs.run(curvature, time, pace, exact)
             pace = min(1, np.float64(sums.staleness) / staleness) if gaps else 1
             # The rows were met half an epoch ago, on average.
             guess = sums.staleness * np.sqrt(pace) + sums.pull

@@ -1,5 +1,6 @@
-"""The engine's settings for an epoch, which each part works out for its own rows."""
+"""The settings for an epoch, which each part works out for its own rows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +10,15 @@ from pyhog._optimise.algebra import dot
 from pyhog._optimise.objective import Objective
 from pyhog._sources.rows import Rows
 
-FEWEST_UPDATES = 100
-"""More batches follow the gradient's flow more closely, but each must change coordinates."""
-ROWS_PER_COLUMN_FOR_RUNS = 1000
-"""With this many, there are enough runs of neighbouring rows even if each is one row repeated."""
-TOP_CURVATURE = 1.5
-"""In whitened coordinates it would be 1, were the estimate exact."""
+ALPHA = 1 / 3
+"""A whitened step. Smaller ones follow the gradient's flow more closely, but each must change
+coordinates."""
+WARM_STEPS, WARM_ALPHA = 4, 2 / 3
+"""They bring u near the answer before it is averaged, and each reads a batch a second time."""
+RUNS_PER_COLUMN, LONGEST_RUN = 125, 64
+"""With that many runs of neighbouring rows, there are enough even if each is one row repeated."""
 SPARSE_BATCH, DENSE_BATCH = 16, 32
 """Larger batches fill the vectors and share the cost of centring, but allow a smaller step."""
-WHITENED_BATCH = 512
-"""Past this, a larger batch saves little, unless changing coordinates is dear."""
 POWER_SAMPLE, POWER_SHARE = 512, 24
 """The top curvature is found from that many rows, or from one in this many if that is more."""
 SURE_MARGIN, LEAST_CHANCE = 2.5, 0.1
@@ -27,7 +27,7 @@ SURE_MARGIN, LEAST_CHANCE = 2.5, 0.1
 
 @dataclass(frozen=True)
 class _Anchored:
-    """The fields are those of pyhog_fit_epoch."""
+    """The fields are those that the epochs of pyhog_fit.h have in common."""
 
     objective: Objective
     scale: Vector
@@ -35,16 +35,27 @@ class _Anchored:
     gradient: Vector
     seed: int
 
-    def _run(self, rows: Rows, u: Vector, begin: float, **settings: object) -> Vector:
+    def _run(
+        self,
+        name: str,
+        rows: Rows,
+        u: Vector,
+        begin: float,
+        workers: int,
+        options: dict[str, object],
+        **fields: object,
+    ) -> Vector:
         return rows.epoch(
+            name,
             u,
-            seed=self.seed + int(begin * 2**32),
+            workers,
+            options | {"seed": self.seed + int(begin * 2**32)},
             anchor=rows.margins_at(self.anchor),
             centre=self.objective.centre,
             scale=self.scale,
             gradient=self.gradient,
             l2=self.objective.l2,
-            **settings,  # type: ignore[arg-type]
+            **fields,
         )
 
 
@@ -57,27 +68,22 @@ class WhitenedEpoch(_Anchored):
     averaged = True
 
     def __call__(self, rows: Rows, u: Vector, begin: float, end: float) -> Vector:
-        count, time = rows.count, self.time * (end - begin)
-        # Workers x alpha x curvature must stay under 1/2, so more workers need more batches; and
-        # changing coordinates costs each batch as much as size^2 values of data.
-        updates_per_worker = 2 * TOP_CURVATURE * time
-        cheap_batch = self.objective.size**2 / rows.values_per_row
-        workers = rows.most_workers()
-        if not rows.simulate:
-            workers = max(1, min(workers, int(2 * count / cheap_batch / updates_per_worker)))
-        updates = max(1, workers * updates_per_worker, min(FEWEST_UPDATES, 4 * time))
-        batch_size = max(1, int(min(count / updates, max(WHITENED_BATCH, 8 * cheap_batch))))
+        time, whole = self.time * (end - begin), end - begin == 1
+        steps = min(math.ceil(time / ALPHA), rows.count)
+        run = rows.count // (RUNS_PER_COLUMN * self.objective.size) * self.may_use_runs
         return self._run(
+            "whitened_epoch",
             rows,
             u,
             begin,
-            workers=workers,
-            batch_size=batch_size,
-            alpha=time * batch_size / count,
-            average=end - begin == 1,
-            in_runs=self.may_use_runs and count >= ROWS_PER_COLUMN_FOR_RUNS * self.objective.size,
+            rows.most_workers(),
+            {"average": whole},
             whitener=self.whitener,
-            curvature=TOP_CURVATURE,
+            run_rows=min(max(1, run), LONGEST_RUN),
+            steps=steps,
+            time=time,
+            warm_steps=min(WARM_STEPS, steps // 3) * whole,
+            warm_alpha=WARM_ALPHA / ALPHA * time / steps,
         )
 
 
@@ -106,15 +112,21 @@ class ScaledEpoch(_Anchored):
         workers = self._workers(rows, rate, curvature)
         batch_size = max(1, min(batch_size, int(0.5 / max((workers - 1) * rate * curvature, 1e-9))))
         rate = min(rate, 0.5 / max((workers - 1) * curvature, 1e-300))
+        options = {
+            "schedule": "backoff",
+            "alpha": rate * batch_size * (1 - begin if sparse else 1),
+            "batch_size": batch_size,
+            "average": self.averaged and end - begin == 1,
+            "burn_in": 0.5,
+        }
         return self._run(
+            "epoch",
             rows,
             u,
             begin,
-            workers=workers,
-            batch_size=batch_size,
-            alpha=rate * batch_size * (1 - begin if sparse else 1),
+            workers,
+            options,
             fall=(end - begin) / (1 - begin),
-            average=self.averaged and end - begin == 1,
             curvature=curvature,
             weights=self._thinned_weights(rows) if sparse else rows.weights,
             lengths=rows.lengths(objective.centre, self.scale[:-1] ** 2) if sparse else None,

@@ -15,8 +15,6 @@ from pyhog._sources.rows import RowNumbers, Rows, Sums
 
 FEWEST_SAMPLED = 16
 """From one part, however small its share."""
-SURE_ROWS = 100
-"""A row with no curvature yet is drawn this much less often than an average one, and not never."""
 MOST_DRIFT = 0.4
 """The sample is summed again once a row's curvature has changed by this share."""
 MOST_UNEVENNESS = 1.5
@@ -61,7 +59,7 @@ class HessianTask:
         drawn = self._light_rows(rows, x)
         heavy = drawn.rows.heavy
         factors = _curvatures(rows, x, heavy)
-        loss = drawn.light_sum + gram(heavy, factors[None])[0]
+        loss = drawn.light_sum + gram(heavy, factors[None])[0] if len(heavy) else drawn.light_sum
         if self.time <= 1:
             return Hessians(loss, 0.0)
         # A row with leverage h corrects the model only once an epoch, and would overshoot by h T.
@@ -92,15 +90,9 @@ class HessianTask:
         """Long rows, as those of a rare category are, get a greater chance."""
         if self.exact:
             return every_row(rows.count)
-        importance = self._lengths(rows) + self.objective.size / 2
-        if rows.weights is not None:
-            importance *= rows.weights
-        if not rows.loss.quadratic and x[:-1].any():
-            curvatures = rows.loss.curvatures(rows.margins_at(x), rows.targets)
-            curvatures += curvatures.mean() / SURE_ROWS
-            importance *= curvatures
         size = max(FEWEST_SAMPLED, math.ceil(self.size * rows.count / self.objective.count))
-        return draw(importance, size, np.random.default_rng(self.seed))
+        margins = rows.margins_at(x) if not rows.loss.quadratic and x[:-1].any() else None
+        return draw(rows, size, self.seed, self._lengths(rows), self.objective.size / 2, margins)
 
     def _light_rows(self, rows: Rows, x: Vector) -> Drawn:
         """Redraws or re-sums them only if their curvatures have changed by much."""

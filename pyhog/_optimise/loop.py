@@ -56,13 +56,13 @@ def dual_first(
 class Optimiser:
     objective: Objective
     source: Source
-    seed: int
-    max_epochs: int
+    settings: Settings
     report: Callable[[int, float], None]
     head_start: Progress | None = None
 
     def __post_init__(self) -> None:
-        self.random = np.random.default_rng(self.seed)
+        self.max_epochs = self.settings.max_epochs
+        self.random = np.random.default_rng(self.settings.seed)
         self.products = Products(self.objective, self.source)
         self.method = self._first_method()
         self.point: Point = self.method.start()
@@ -76,10 +76,14 @@ class Optimiser:
 
     def _first_method(self) -> Whitened | Scaled | Conjugate:
         if self.objective.size - 1 <= ALWAYS_WHITEN:
-            return Whitened(self.objective, self.source, self.random)
+            return self._whitened()
         if self.head_start or (self.objective.count <= FEW_ROWS and self.products.row_space):
             return Conjugate(self.products)
         return Scaled(self.products)
+
+    def _whitened(self) -> Whitened:
+        threads = self.settings.threads_for(self.objective.size - 1)
+        return Whitened(self.objective, self.source, self.random, threads)
 
     @property
     def epochs(self) -> int:
@@ -87,7 +91,7 @@ class Optimiser:
 
     def whiten(self) -> Whitened:
         if not isinstance(self.method, Whitened):
-            self.method = Whitened(self.objective, self.source, self.random)
+            self.method = self._whitened()
         return self.method
 
     @cached_property

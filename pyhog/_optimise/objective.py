@@ -1,9 +1,10 @@
 """The objective, and the coordinates in which its columns are centred and of one size."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
@@ -39,17 +40,27 @@ class Objective:
         self.count, self.sparse, self.target_mean = census.rows, census.sparse, census.target_mean
         self.values_per_row = max(1.0, census.stored / census.rows)
         self.mean, self.variance, self.frequency = census.columns
-        # Centring a column costs as much as if it were dense. One that is mostly zeros has a mean
-        # under its standard deviation, and does well enough without.
-        centred = (self.frequency > 0.5) & intercept
-        self.centre = np.where(centred, self.mean, 0.0)
-        self.spread = np.where(centred, self.variance, self.variance + self.mean**2)
+
+    @cached_property
+    def _centred(self) -> NDArray[np.bool_]:
+        """Centring a column costs as much as if it were dense. One that is mostly zeros has a mean
+        under its standard deviation, and does well enough without."""
+        return (self.frequency > 0.5) & self.intercept
+
+    @cached_property
+    def centre(self) -> Vector:
+        return np.where(self._centred, self.mean, 0.0)
+
+    @cached_property
+    def spread(self) -> Vector:
         """Each column's mean square about its centre; 0 if its coefficient should stay 0."""
-        self.spread[self.spread < 1e-290] = 0
+        spread = np.where(self._centred, self.variance, self.variance + self.mean**2)
+        spread[spread < 1e-290] = 0
+        return spread
 
     @property
     def size(self) -> int:
-        return len(self.centre) + 1
+        return len(self.mean) + 1
 
     @property
     def scale(self) -> Vector:

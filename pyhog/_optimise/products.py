@@ -13,6 +13,7 @@ from pyhog._optimise.basis import NEGLIGIBLE
 from pyhog._optimise.curvature import Curvature
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.row_space import RowSpace, suits
+from pyhog._sources import census
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source
 
@@ -46,9 +47,8 @@ class Products:
         return RowSpace(self.objective, self.source) if suits(self.objective) else None
 
 
-def _moments(rows: Rows, curvature: Curvature) -> tuple[Vector, float]:
-    bent = curvature.quadratic(rows)
-    return bent.moments(np.zeros(rows.matrix.columns))[:2], float(bent.weights_of(None).sum())
+def _moments(rows: Rows, curvature: Curvature) -> tuple[Vector, Vector, float]:
+    return census.moments(curvature.quadratic(rows))
 
 
 def _product(rows: Rows, curvature: Curvature, direction: Vector) -> tuple[Vector, float]:
@@ -63,7 +63,7 @@ class Solver:
     def __init__(self, products: Products, curvature: Curvature, point: Point) -> None:
         self.objective, self.source = objective, source = products.objective, products.source
         self.products, self.curvature, self.free = products, curvature, objective.spread > 0
-        (first, squares), total = source.total(partial(_moments, curvature=curvature))
+        first, squares, total = source.total(partial(_moments, curvature=curvature))
         total = max(total, 1e-300)
         self.centre = first / total * objective.intercept
         self.squares, self.mean_curvature = squares / objective.count, total / objective.count

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._sources.rows import RowNumbers
+from pyhog._binding.passes import HEAVY_SHARE
+from pyhog._sources.rows import RowNumbers, Rows
+
+SURE_ROWS = 100
+"""A row with no curvature yet is drawn this much less often than an average one, and not never."""
+VALUES_PER_ROW = 8
+"""What a draw costs, in values read."""
 
 
 @dataclass(frozen=True)
@@ -21,20 +27,27 @@ def every_row(count: int) -> Sample:
     return Sample(np.arange(count), np.empty(0, np.int64), np.empty(0))
 
 
-def draw(importance: Vector, size: int, random: np.random.Generator) -> Sample:
-    """About `size` light rows, with chances in proportion to `importance`, which is overwritten."""
-    heavy = [np.empty(0, np.int64)]
-    for _ in range(8):
-        total = importance.sum()
-        heavy.append(np.flatnonzero(importance > total / size))
-        taken = importance[heavy[-1]].sum()
-        importance[heavy[-1]] = 0
-        if taken <= total / 2:
-            break
-    running = importance.cumsum()
-    spacing = running[-1] / size
-    marks = (np.arange(size) + random.random(size)) * spacing
-    light, hits = np.unique(
-        running.searchsorted(marks[marks < running[-1]], "right"), return_counts=True
+def draw(
+    rows: Rows, size: int, seed: int, lengths: Vector, least_length: float, margins: Vector | None
+) -> Sample:
+    """About `size` light rows. A row's chance goes with its weight, its length and, if there are
+    margins, its curvature."""
+    heavy = np.empty(min(rows.count, HEAVY_SHARE * size), np.int64)
+    light, multiplicity = np.zeros(size, np.int64), np.zeros(size)
+    found = rows.run(
+        "draw",
+        rows.options(VALUES_PER_ROW * rows.count) | {"seed": seed},
+        lengths=lengths,
+        weights=rows.weights,
+        margins=margins,
+        least_length=least_length,
+        least_curvature=1 / SURE_ROWS,
+        scratch=None if margins is None else np.empty(rows.count),
+        count=size,
+        heavy=heavy,
+        light=light,
+        multiplicity=multiplicity,
     )
-    return Sample(np.sort(np.concatenate(heavy)), light, hits * spacing / importance[light])
+    light, multiplicity = light[multiplicity > 0], multiplicity[multiplicity > 0]
+    firsts = np.flatnonzero(np.diff(light, prepend=-1))
+    return Sample(heavy[: found.heavy_count], light[firsts], np.add.reduceat(multiplicity, firsts))

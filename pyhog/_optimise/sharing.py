@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-BLOCK = 16
-"""DUAL_BLOCK of kernel.h."""
+from pyhog._binding.dual import BLOCK
+
 UNSEEN_LOAD = 1.0
 """How far unseen steps may go, in units of the step that would be exact. Two is unstable."""
 MOST_HOT = 1 << 16
@@ -31,6 +31,8 @@ FEWEST_PUBLISHES = 2
 PUBLISHING_COST, ROW_COST, TURN_COST = 0.7, 8, 200
 """Of a hot column, of a row apart from its values, and of a turn; in values stepped on."""
 LONGEST_TURN = 4096
+LEAST_KEPT, MOST_KEPT = 0.6, 1.1
+"""A plan is kept while the curvature and the time stay within these factors of its own."""
 
 
 class Sharing(NamedTuple):
@@ -47,6 +49,7 @@ class Loads:
     def __init__(
         self, ranked: NDArray[np.float32], rows: int, curvature: float, time: float
     ) -> None:
+        self.curvature, self.time = curvature, time
         self.rows, self.columns, self.counts = rows, ranked.shape[1], ranked[0, :MOST_HOT]
         self.starts = [0]
         while (start := self.starts[-1] * TIER_GROWTH or FIRST_TIER) < self.columns:
@@ -66,6 +69,12 @@ class Loads:
         """How much of its own step a typical row undoes, over how much it keeps."""
         loads = (together[::-1].cumsum() + np.maximum.accumulate(alone[::-1]))[::-1]
         self.from_tier = np.maximum(loads / (1 + self.reach), FEWEST_PUBLISHES)
+
+    def hold_for(self, curvature: float, time: float) -> bool:
+        return all(
+            LEAST_KEPT < ratio < MOST_KEPT
+            for ratio in (curvature / self.curvature, time / self.time)
+        )
 
 
 def plan(loads: Loads, values_per_row: float, most_workers: int, *, simulated: bool) -> Sharing:

@@ -33,6 +33,9 @@ LONGEST_TIME_IN_PARTS = 3.0
 WORTHWHILE_GAIN = 20
 """Newton's step needs no pass of its own. Where passes are costly, it takes over from epochs once
 one of them has divided the gap by less than this."""
+NEWTON_REACH = 1.3
+"""An epoch and the pass after it cost two of Newton's steps, so one of these is taken if about this
+many would be enough."""
 MORE_IN_PARTS = 2
 """The sample is this many times as large where it can save a costly pass."""
 ROWS_PER_COLUMN, FEWEST_ROWS = 16, 1000
@@ -50,8 +53,10 @@ def sample_size(objective: Objective, *, costly: bool = False) -> int:
 
 
 class Whitened:
-    def __init__(self, objective: Objective, source: Source, random: np.random.Generator) -> None:
-        self.objective, self.source, self.random = objective, source, random
+    def __init__(
+        self, objective: Objective, source: Source, random: np.random.Generator, threads: int
+    ) -> None:
+        self.objective, self.source, self.random, self.threads = objective, source, random, threads
         self.costly = source.costly_passes
         self.scale = objective.scale
         self.size, self.trust = sample_size(objective, costly=self.costly), 1.0
@@ -59,6 +64,7 @@ class Whitened:
         self.gap_before_epoch = np.inf
         self.estimate = np.inf
         self.prepared_for: tuple[int, float] | None = None
+        self._hessians: Hessians | None = None
         self.ahead: tuple[Point, HessianTask, Hessians] | None = None
 
     @property
@@ -69,6 +75,11 @@ class Whitened:
     def newton(self) -> bool:
         """With the exact Hessian, the best epoch is a single batch: Newton's step."""
         return self.exact or not self.epochs_pay
+
+    @property
+    def _sampling_error(self) -> float:
+        """The share of the gap that Newton's step leaves, as its Hessian is from a sample."""
+        return self.objective.size / self.size
 
     @property
     def time(self) -> float:
@@ -114,6 +125,10 @@ class Whitened:
         """Estimates the Hessian at the point, and returns the certificate that rests on it."""
         self._estimate_hessian(point)
         self.estimate = self.certificate.estimate(point)
+        # The curvatures change on the way, the more so the longer it is.
+        bending = 0 if self.objective.loss.quadratic else min(1, self.estimate / point.value)
+        left = max(self._sampling_error, bending) ** NEWTON_REACH
+        self.nearly_there = self.estimate * left < target
         if self.costly and self.estimate * WORTHWHILE_GAIN > self.gap_before_epoch > 0:
             self.epochs_pay, self.gap_before_epoch = False, np.inf
             self._estimate_hessian(point)
@@ -128,31 +143,40 @@ class Whitened:
             task = self._task()
             found = self.source.total(partial(task, x=point.x, curvature=point.curvature))
         self.prepared_for = self.size, self.time
-        least, hessian = self._ridge(point), found.loss.copy()
-        hessian[np.diag_indices_from(hessian)] += self.objective.penalty_in(self.scale) + least
-        damping = 0.0 if self.newton else found.damping
+        if self._hessians is None or found.loss is not self._hessians.loss:
+            self._least = self._ridge(point)
+            self._added = self.objective.penalty_in(self.scale) + self._least
+            self._whitener = whitener(found.loss, self._added, self.threads)
+        self._hessians = found
+        self.certificate = NarrowCertificate(
+            self.source, task, found.loss, self._whitener, self._least
+        )
+
+    def _step_whitener(self, gradient: Vector, *, damped: bool) -> Vector:
+        assert self._hessians
+        (hessian, damping), added, white = self._hessians, self._added, self._whitener
         if self.trust < 0.1:
             # Far out on the logistic loss there is a slope and no curvature; this bounds the step.
-            gradient = self.objective.gradient_in(self.scale, point.gradient)
             ridge = math.sqrt(dot(gradient, gradient)) / (1000 * self.trust)
-            damping = damping + np.diag(ridge * (self.scale > 0))
-        self.step_whitener = whitener(hessian)
-        self.certificate = NarrowCertificate(
-            self.source, task, found.loss, self.step_whitener, least
-        )
-        if np.any(damping):
-            hessian += damping
-            self.step_whitener = whitener(hessian)
-        if self.exact and is_nearly_singular(hessian, self.step_whitener):
-            self.step_whitener = truncated_whitener(hessian)
+            added = added + ridge * (self.scale > 0)
+        if damped and np.any(damping):
+            hessian = hessian + damping
+        if hessian is not self._hessians.loss or added is not self._added:
+            white = whitener(hessian, added, self.threads)
+        if self.exact and is_nearly_singular(hessian.diagonal() + added, white):
+            return truncated_whitener(hessian + np.diag(added))
+        return white
 
     def step(self, point: Point, seed: int) -> Vector:
         """The change to x from one epoch."""
-        white, time = self.step_whitener, self.time * self.trust
-        gradient = times(white, self.objective.gradient_in(self.scale, point.gradient))
-        u = -time * gradient
-        if not self.newton:
+        newton = self.newton or self.nearly_there
+        gradient = self.objective.gradient_in(self.scale, point.gradient)
+        white = self._step_whitener(gradient, damped=not newton)
+        gradient = times(white, gradient)
+        u = -self.trust * (1 if self.newton else 1 - 2 * self._sampling_error) * gradient
+        if not newton:
             untroubled = self.size == sample_size(self.objective, costly=self.costly)
+            time = self.time * self.trust
             epoch = WhitenedEpoch(
                 self.objective, self.scale, point.x, gradient, seed, white, time, untroubled
             )

@@ -7,31 +7,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Matrix, Vector
+from pyhog._machine import limits
 from pyhog._sources.survey import Chunk, Layout
 
 BLOCK_VALUES = 1 << 21
 """Larger blocks mix the rows better and start fewer threads, for more memory."""
+BLOCK_THREADS = 4
+"""That many have enough to do in such a block, even if half of it is the rows' overhead."""
+BYTES_PER_VALUE = 200
+"""Of usable memory, so that the three blocks that are alive at once take a small part of it."""
 VALUES_PER_COLUMN = 16
 """A block of a wide model has at least this many, to pay for its model-sized work."""
 ROW_OVERHEAD = 10
 """What a pass keeps for each row, in values."""
 
 
-def blocks(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+def blocks(chunks: Iterable[Chunk], threads: int) -> Iterator[Chunk]:
     block = None
     for chunk in chunks:
-        block, taken = block or _Block(chunk.layout), 0
+        block, taken = block or _Block(chunk.layout, threads), 0
         while (taken := block.take(chunk, taken)) < chunk.matrix.rows:
             yield block.finish()
-            block = _Block(chunk.layout)
+            block = _Block(chunk.layout, threads)
     if block:
         yield block.finish()
 
 
+def _room_for(threads: int) -> int:
+    """Enough to keep them all busy, if memory allows."""
+    if threads <= BLOCK_THREADS:
+        return BLOCK_VALUES
+    affordable = limits.usable_memory() // BYTES_PER_VALUE
+    return max(BLOCK_VALUES, min(BLOCK_VALUES * threads // BLOCK_THREADS, affordable))
+
+
 class _Block:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, threads: int) -> None:
         self._layout, self._stored = layout, 0
-        self._room = max(BLOCK_VALUES, VALUES_PER_COLUMN * layout.columns)
+        self._room = max(_room_for(threads), VALUES_PER_COLUMN * layout.columns)
         self._values = np.empty(self._room)
         self._index_type: Any = np.int32 if self._room < 2**31 else np.int64
         self._indices: NDArray[Any] = np.empty(self._room * layout.sparse, self._index_type)

@@ -1,7 +1,7 @@
 """What one pass learns of the rows. The censuses of two sets of rows add up to that of both."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -49,34 +49,49 @@ class Census:
         )
 
 
-def take(rows: Rows) -> Census:
-    """Sparse rows must have been checked. Dense values are checked here, by their moments."""
-    weights = rows.weights
-    weight = rows.count if weights is None else float(weights.sum())
-    if not -1e150 < rows.targets.min() <= rows.targets.max() < 1e150:
+LARGEST_TARGET = 1e150
+
+
+class IrregularRowsError(Exception):
+    """Sparse rows that were not checked may be unsorted, or worse."""
+
+
+def _measured(rows: Rows, targets: Vector | None, *, checked: bool) -> tuple[Any, Columns]:
+    columns = Columns(*np.empty((3, rows.matrix.columns)))
+    found = rows.run(
+        "census",
+        rows.options(rows.matrix.values.size),
+        weights=rows.weights,
+        targets=targets,
+        origin=0 if rows.weights is None else int(rows.weights.argmax()),
+        checked=checked,
+        **columns._asdict(),
+    )
+    if found.irregular:
+        raise IrregularRowsError
+    return found, columns
+
+
+def moments(rows: Rows) -> tuple[Vector, Vector, float]:
+    """The weighted sums of each column's values and of their squares, and that of the weights."""
+    found, (mean, variance, _) = _measured(rows, None, checked=True)
+    return mean * found.weight, (variance + mean**2) * found.weight, found.weight
+
+
+def take(rows: Rows, *, checked: bool, with_targets: bool) -> Census:
+    """Values are checked here, by their moments."""
+    found, columns = _measured(rows, rows.targets if with_targets else None, checked=checked)
+    if found.overflows or not found.largest_target < LARGEST_TARGET or np.isnan(found.target_mean):
         rows.checked()
-        raise ValueError("y has values whose squares overflow; rescale it")
+        raise ValueError(
+            f"{'X' if found.overflows else 'y'} has values whose squares overflow; rescale it"
+        )
     return Census(
         rows=rows.count,
-        weighted_rows=rows.count if weights is None else int(np.count_nonzero(weights)),
-        weight=weight,
+        weighted_rows=found.weighted_rows,
+        weight=found.weight,
         stored=rows.matrix.values.size,
         sparse=rows.matrix.sparse,
-        target_mean=float(np.average(rows.targets, weights=weights)) if weight else 0.0,
-        columns=_columns(rows, weight or 1),
+        target_mean=found.target_mean if found.weight else 0.0,
+        columns=columns,
     )
-
-
-def _columns(rows: Rows, weight: float) -> Columns:
-    """Measuring from one of the rows keeps the digits of a column such as a timestamp, and gives a
-    constant column no variance at all."""
-    shift = rows.matrix.row(0 if rows.weights is None else int(rows.weights.argmax()))
-    with np.errstate(all="ignore"):
-        first, second, stored = rows.moments(shift) / weight
-        absent = np.where(stored < 1 - 1e-11, 1 - stored, 0) if rows.matrix.sparse else 0 * stored
-        first, second = first - absent * shift, second + absent * shift**2
-        finite = np.isfinite(second + shift**2).all()
-    if not finite:
-        rows.checked()
-        raise ValueError("X has values whose squares overflow; rescale it")
-    return Columns(shift + first, np.maximum(second - first**2, 0), 1 - absent)

@@ -82,27 +82,18 @@ class Rows:
         threads = passes.threads_for(work, self.threads)
         return {**self.loss.options(), "threads": threads, "epochs": 1}
 
-    def _pass(self, name: str, options: dict[str, Any], **arguments: object) -> None:
-        passes.fit_pass(name, self.matrix, self.targets, options, arguments)
+    def run(self, name: str, options: dict[str, Any], **arguments: object) -> Any:
+        return passes.fit_pass(name, self.matrix, self.targets, options, arguments)
 
     def checked(self) -> "Rows":
         options = self.options(self.matrix.values.size)
         repeats = passes.check_data(self.matrix, self.targets, options)
         return replace(self, matrix=self.matrix.without_repeats()) if repeats else self
 
-    def moments(self, shift: Vector) -> Vector:
-        """Three rows: over stored values, the sums of w (a - shift), w (a - shift)^2 and w."""
-        sums = np.zeros((3, self.matrix.columns))
-        options = self.options(self.matrix.values.size)
-        self._pass("moments", options, weights=self.weights, shift=shift, sums=sums)
-        return sums
-
     def _evaluate(self, x: Vector, rows: RowNumbers | None, **more: object) -> Vector:
         margins = np.empty(self.count if rows is None else len(rows))
         options = self.options(len(margins) * self.values_per_row)
-        self._pass(
-            "evaluation", options, x=x, rows=rows, count=len(margins), margins=margins, **more
-        )
+        self.run("evaluation", options, x=x, rows=rows, count=len(margins), margins=margins, **more)
         return margins
 
     def margins(self, x: Vector, rows: RowNumbers | None = None) -> Vector:
@@ -121,7 +112,7 @@ class Rows:
         return margins
 
     def sums(self, x: Vector, rows: RowNumbers | None = None, **more: Vector) -> Sums:
-        sums = np.zeros(len(x) + 4)
+        sums = np.empty(len(x) + 4)
         margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **more)
         if rows is None:
             self._keep_margins(x, margins)
@@ -169,38 +160,21 @@ class Rows:
         """For each row of `factors`, the sum of factor b b^T, for b = ((a - centre) scale, 1)."""
         sets, count = factors.shape
         size = self.matrix.columns + 1
-        sums = np.zeros((sets, size, size))
+        sums = (np.empty if count else np.zeros)((sets, size, size))
         options = self.options(count * self.values_per_row * (1 + self.values_per_row / 16))
         arguments = {"factors": np.ascontiguousarray(factors), "centre": centre, "scale": scale}
         if count:
-            self._pass("gram", options, rows=rows, count=count, sets=sets, sums=sums, **arguments)
+            self.run("gram", options, rows=rows, count=count, sets=sets, sums=sums, **arguments)
         return sums
 
     def epoch(
-        self,
-        u: Vector,
-        *,
-        workers: int,
-        batch_size: int,
-        alpha: float,
-        seed: int,
-        average: bool,
-        **arguments: object,
+        self, name: str, u: Vector, workers: int, options: dict[str, Any], **arguments: object
     ) -> Vector:
-        options = {
-            **self.options(0),
-            "threads": workers,
-            "simulation": self.simulate or "real-threads",
-            "schedule": "backoff",
-            "alpha": alpha,
-            "batch_size": batch_size,
-            "average": average,
-            "burn_in": 0.5,
-            "seed": seed,
-        }
+        simulation = self.simulate or "real-threads"
+        options = self.options(0) | options | {"threads": workers, "simulation": simulation}
         result = u.copy()
         self.note_workers(workers)
-        self._pass("epoch", options, u=result, **{"weights": self.weights} | arguments)
+        self.run(name, options, u=result, **{"weights": self.weights} | arguments)
         return result
 
     def note_workers(self, count: int) -> None:

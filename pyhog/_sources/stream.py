@@ -55,7 +55,7 @@ class Stream:
 
     def sweep(self, epoch: Epoch, u: Vector) -> Vector:
         relay = Relay(epoch, u, self.epoch_rows)
-        shuffled = blocks(self._chunks(shuffled=True))
+        shuffled = self._blocks(shuffled=True)
         _overlapped(shuffled, lambda block, _done: relay.run(self._rows(block)))
         return relay.result()
 
@@ -69,7 +69,7 @@ class Stream:
                 found = task(block)
             total = add(total, found)
 
-        _overlapped(blocks(self._chunks(shuffled=False)), include)
+        _overlapped(self._blocks(shuffled=False), include)
         return total
 
     def _rows(self, block: Chunk) -> Rows:
@@ -77,6 +77,9 @@ class Stream:
         rows = replace(self.survey.rows(block, self._settings), usage=self._usage)
         self._pass_workers = max(self._pass_workers, rows.most_workers())
         return rows
+
+    def _blocks(self, *, shuffled: bool) -> Iterator[Chunk]:
+        return blocks(self._chunks(shuffled=shuffled), self._settings.most_threads)
 
     def _items(self, *, shuffled: bool) -> Any:
         source = self._source

@@ -39,28 +39,35 @@ class Layout:
 
 @dataclass(frozen=True)
 class Chunk:
-    """Rows that are safe to read, with their labels and weights as the caller gave them."""
+    """Rows with their labels and weights as the caller gave them."""
 
     matrix: Matrix
     y: NDArray[Any]
     weights: Vector | None
     names: tuple[str, ...] | None
+    checked: bool = True
+    """Whether they are safe to read."""
 
     @classmethod
-    def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
+    def unchecked(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
         if getattr(X, "ndim", 0) == 2:
             settings.threads_for(X.shape[1])  # before X is converted
         matrix = arrays.as_matrix(X)
         settings.threads_for(matrix.columns)
         weights = None if weights is None else arrays.as_weights(weights, matrix.rows)
         y = settings.loss.column(y, matrix.rows)
-        if matrix.sparse:
-            matrix = (
-                Rows(matrix, np.zeros(matrix.rows), settings.threads_for(matrix.columns))
-                .checked()
-                .matrix
-            )
-        return cls(matrix, y, weights, frames.column_names(X))
+        return cls(matrix, y, weights, frames.column_names(X), checked=not matrix.sparse)
+
+    @classmethod
+    def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
+        return cls.unchecked(X, y, weights, settings).after_check(settings)
+
+    def after_check(self, settings: Settings) -> Self:
+        if self.checked:
+            return self
+        matrix = self.matrix
+        rows = Rows(matrix, np.zeros(matrix.rows), settings.threads_for(matrix.columns))
+        return replace(self, matrix=rows.checked().matrix, checked=True)
 
     @property
     def layout(self) -> Layout:
@@ -84,10 +91,20 @@ class Survey:
         unit = 1.0 if chunk.weights is None else float(chunk.weights.max())
         weights = None if chunk.weights is None else chunk.weights / (unit or 1)
         targets = chunk.y if classes is None else np.zeros(chunk.matrix.rows)
-        found = census.take(
-            Rows(chunk.matrix, targets, settings.threads_for(chunk.matrix.columns), weights=weights)
+        rows = Rows(
+            chunk.matrix, targets, settings.threads_for(chunk.matrix.columns), weights=weights
         )
+        found = census.take(rows, checked=chunk.checked, with_targets=classes is None)
         return cls(chunk.layout, found, unit, classes, _weights_by_class(classes, chunk.y, weights))
+
+    @classmethod
+    def while_checking(cls, chunk: Chunk, settings: Settings) -> tuple[Self, Chunk]:
+        """The same pass checks sparse rows, if they are sorted."""
+        try:
+            return cls.of(chunk, settings), replace(chunk, checked=True)
+        except census.IrregularRowsError:
+            chunk = chunk.after_check(settings)
+            return cls.of(chunk, settings), chunk
 
     def _in_unit(self, unit: float) -> tuple[Census, Vector]:
         ratio = self.weight_unit / (unit or 1)
@@ -102,14 +119,15 @@ class Survey:
             labels = np.concatenate([self.classes, other.classes])
             classes = distinct(labels, are_rows=False)
             weights = _weights_by_class(classes, labels, weights)
-        return type(self)(self.layout, ours + theirs, unit, classes, weights)
+        both = ours + theirs
+        if not np.isfinite(both.columns.variance).all():
+            raise ValueError("X has values whose squares overflow; rescale it")
+        return type(self)(self.layout, both, unit, classes, weights)
 
     def finished(self) -> Self:
         """Refuses data that has no fit, once every chunk is in."""
         if self.census.weight == 0:
             raise ValueError("sample_weight is all zero; at least one weight must be non-zero")
-        if not np.isfinite(self.census.columns.variance).all():
-            raise ValueError("X has values whose squares overflow; rescale it")
         if self.classes is None:
             return self
         require_two(self.classes)

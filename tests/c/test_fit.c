@@ -30,13 +30,14 @@ static void set_up(fixture *f, bool sparse, const char *kernel)
     }
 }
 
-static void the_gram_matrix_and_moments_are_right(fixture *f)
+static void the_gram_matrix_and_census_are_right(fixture *f)
 {
-    double sums[SIZE][SIZE] = {{0}}, moments[3][COLUMNS] = {{0}};
+    double sums[SIZE][SIZE], columns[3][COLUMNS];
     pyhog_fit_gram gram = {0, NULL, ROWS, 1, f->ones, f->centre, f->ones, &sums[0][0]};
     CHECK(pyhog_fit_sum_gram(&f->made.data, &f->options, &gram, NULL) == PYHOG_OK);
-    pyhog_fit_moments pass = {0, f->ones, f->centre, &moments[0][0]};
-    CHECK(pyhog_fit_sum_moments(&f->made.data, &f->options, &pass, NULL) == PYHOG_OK);
+    pyhog_fit_census census = {
+        .checked = true, .mean = columns[0], .variance = columns[1], .frequency = columns[2]};
+    CHECK(pyhog_fit_take_census(&f->made.data, &f->options, &census, NULL) == PYHOG_OK);
     for (int j = 0; j < SIZE; j++)
         for (int k = 0; k < SIZE; k++) {
             double expected = 0;
@@ -44,8 +45,36 @@ static void the_gram_matrix_and_moments_are_right(fixture *f)
                 expected += f->rows[i][j] * f->rows[i][k];
             CHECK(near(sums[j][k], expected));
         }
-    CHECK(near(moments[0][COLUMNS - 1], sums[COLUMNS - 1][COLUMNS]) &&
-          near(moments[1][0], sums[0][0]));
+    CHECK(near(columns[0][COLUMNS - 1], sums[COLUMNS - 1][COLUMNS] / ROWS) &&
+          near(columns[1][0] + columns[0][0] * columns[0][0], sums[0][0] / ROWS));
+
+    double white[SIZE][SIZE];
+    pyhog_data matrix = {
+        .size = sizeof matrix, .rows = SIZE, .columns = SIZE, .targets = f->ones, .values = sums};
+    pyhog_fit_factorisation factors = {.added = f->ones, .whitener = &white[0][0]};
+    CHECK(pyhog_fit_factorise(&matrix, &f->options, &factors, NULL) == PYHOG_OK && factors.done);
+    double square = 0;
+    for (int j = 0; j < SIZE; j++)
+        for (int k = 0; k < SIZE; k++)
+            square += white[COLUMNS][j] * (sums[j][k] + (j == k)) * white[COLUMNS][k];
+    CHECK(near(square, 1));
+}
+
+static void even_rows_are_drawn_evenly(fixture *f)
+{
+    enum { COUNT = 70 };
+    int64_t heavy[ROWS], light[COUNT];
+    double multiplicity[COUNT] = {0}, scratch[ROWS];
+    pyhog_fit_draw draw = {.lengths = f->ones,
+                           .margins = f->ones,
+                           .scratch = scratch,
+                           .count = COUNT,
+                           .heavy = heavy,
+                           .light = light,
+                           .multiplicity = multiplicity};
+    CHECK(pyhog_fit_draw_rows(&f->made.data, &f->options, &draw, NULL) == PYHOG_OK);
+    for (int k = 0; k < COUNT; k++)
+        CHECK(draw.heavy_count == 0 && light[k] / 10 == k && near(multiplicity[k], 10));
 }
 
 static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
@@ -75,14 +104,24 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                              .anchor = margins,
                              .centre = f->centre,
                              .scale = f->ones,
-                             .whitener = whitened ? &identity[0][0] : NULL,
                              .gradient = gradient,
-                             .in_runs = whitened,
+                             .u = u,
                              .curvature = 1,
-                             .lengths = f->made.data.offsets && !whitened ? lengths : NULL,
-                             .fall = 1,
-                             .u = u};
-    CHECK(pyhog_fit_run_epoch(&f->made.data, &options, &epoch, NULL) == PYHOG_OK);
+                             .lengths = f->made.data.offsets ? lengths : NULL,
+                             .fall = 1};
+    pyhog_fit_whitened_epoch steps = {.anchor = margins,
+                                      .centre = f->centre,
+                                      .scale = f->ones,
+                                      .gradient = gradient,
+                                      .u = u,
+                                      .whitener = &identity[0][0],
+                                      .run_rows = 3,
+                                      .steps = 9,
+                                      .time = 2,
+                                      .warm_steps = 2,
+                                      .warm_alpha = 0.4};
+    CHECK((whitened ? pyhog_fit_run_whitened_epoch(&f->made.data, &options, &steps, NULL)
+                    : pyhog_fit_run_epoch(&f->made.data, &options, &epoch, NULL)) == PYHOG_OK);
     u[COLUMNS] -= 0.25 * u[4];
     evaluation = (pyhog_fit_evaluation){.x = u, .count = ROWS, .margins = margins, .sums = after};
     CHECK(pyhog_fit_evaluate(&f->made.data, &f->options, &evaluation, NULL) == PYHOG_OK);
@@ -95,7 +134,8 @@ int main(void)
     for (int k = 0; pyhog_kernel_name(k); k++)
         for (int sparse = 0; sparse < 2; sparse++) {
             set_up(&f, sparse, pyhog_kernel_name(k));
-            the_gram_matrix_and_moments_are_right(&f);
+            the_gram_matrix_and_census_are_right(&f);
+            even_rows_are_drawn_evenly(&f);
             an_epoch_lowers_the_loss(&f, false);
             an_epoch_lowers_the_loss(&f, true);
             example_free(&f.made);

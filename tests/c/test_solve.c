@@ -31,7 +31,7 @@ static void every_mode_converges(bool sparse)
     example_free(&made);
 }
 
-/* Wide sparse rows are exchanged column by column, and a strong penalty forces rescalings. */
+/* Wide sparse rows share their rare columns, and a strong penalty forces rescalings. */
 static void every_mode_shrinks(void)
 {
     example made = example_create(600, 5000, true);

@@ -79,14 +79,17 @@ def test_rounded_values_do_not_limit_the_answer(loss, proofs):
 def test_the_gap_is_an_upper_bound_at_every_epoch(proofs, monkeypatch):
     X, y = words("fractions", "logistic")
     least, bounds = drawn.least_objective(X, y, None, np.full(400, 1e-3), "logistic", True), []
-    epoch = dual.Dual._epoch
+    epoch, objectives, start = dual._Epochs.run, [], dual.Dual._state
 
-    def judged(self, rows, state, *more):
-        sums = epoch(self, rows, state, *more)
-        bounds.append(dual.duality(self.objective, rows, *state.answer()))
+    def judged(self, *settings):
+        sums = epoch(self, *settings)
+        bounds.append(dual.duality(objectives[0], self.rows, *self.state.answer()))
         return sums
 
-    monkeypatch.setattr(dual.Dual, "_epoch", judged)
+    monkeypatch.setattr(
+        dual.Dual, "_state", lambda *a: objectives.append(a[0].objective) or start(*a)
+    )
+    monkeypatch.setattr(dual._Epochs, "run", judged)
     pyhog.fit(X, y, loss="logistic", l2=1e-3, threads=1)
     assert len(bounds) > 3
     assert all(each.gap >= each.value - least for each in bounds)

@@ -249,16 +249,16 @@ def test_running_out_of_epochs():
 
 
 def test_a_worse_epoch_is_rolled_back(monkeypatch):
-    epoch, alphas = rows.Rows.epoch, []
+    epoch, times = rows.Rows.epoch, []
 
-    def wild_at_first(self, u, *, alpha, **rest):
-        alphas.append(alpha / rest["batch_size"])
-        return epoch(self, u, alpha=alpha * (1e4 if len(alphas) == 1 else 1), **rest)
+    def wild_at_first(self, *arguments, time, **rest):
+        times.append(time)
+        return epoch(self, *arguments, time=time * (1e4 if len(times) == 1 else 1), **rest)
 
     monkeypatch.setattr(rows.Rows, "epoch", wild_at_first)
-    X, y = make_data(50000, 4)
+    X, y = make_data(50000, 40)
     assert truth.relative_gap(pyhog.fit(X, y), X, y, loss="squared") < 1e-4
-    assert alphas[1] < alphas[0] / 2
+    assert times[1] < times[0] / 2
 
 
 def test_repeated_indices_add_up():
@@ -292,7 +292,7 @@ import sys, numpy as np, pyhog
 X = np.random.default_rng(0).random((5000, 9))
 assert "sklearn" not in sys.modules
 asked, fit_pass = set(), pyhog._binding.passes.fit_pass
-pyhog._binding.passes.fit_pass = lambda *a: (asked.add(a[3]["threads"]), fit_pass(*a))
+pyhog._binding.passes.fit_pass = lambda *a: asked.add(a[3]["threads"]) or fit_pass(*a)
 pyhog.fit(X, X[:, 0], threads=8)
 assert asked == {1}
 """

@@ -1,12 +1,15 @@
 """Many workers reach the optimum about as well as one."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import pyhog
 from harness import optimum
+from harness.peers import workloads
 from harness.problem import Problem
 from tests.support import LOSSES, MODES, make_data
 
@@ -94,3 +97,32 @@ def test_independent_workers_average_their_copies(density, l2):
     settings = {"mode": "independent", "threads": 4, "step": pyhog.Backoff(0.02), "burn_in": 0.5}
     gaps = relative_gaps(problem, optimum.minimum(problem), epochs=10, **settings)
     assert (gaps < [0.05, 1e-4]).all()
+
+
+@pytest.mark.parametrize("l2", [0, 30])
+def test_hot_and_cold_columns_both_follow_the_closed_form(l2):
+    """While the residuals stay at 1, x is a sum of rows whatever the order and delays. The penalty
+    is strong enough to force rescalings."""
+    rows, alpha, random = 4000, 1e-3, np.random.default_rng(0)
+    columns = np.c_[np.zeros(rows, int), 1 + random.integers(5, size=rows), 6 + np.arange(rows)]
+    X = sp.csr_array((np.full(3 * rows, 1e-6), columns.ravel(), np.arange(0, 3 * rows + 1, 3)))
+    settings = {"step": pyhog.Backoff(alpha, 1), "batch_size": 1, "epochs": 1, "l2": l2}
+    serial = pyhog.solve(X, np.ones(rows), threads=1, **settings)
+    run = pyhog.solve(X, np.ones(rows), threads=8, simulate="round-robin", **settings)
+    if l2 == 0:
+        np.testing.assert_allclose(run.x, alpha * X.sum(axis=0))
+    for ours, theirs in ((run.x, serial.x), (run.x_avg, serial.x_avg)):
+        assert ours[0] == pytest.approx(theirs[0], rel=1e-6)
+        assert ours[6:].sum() == pytest.approx(theirs[0], rel=1e-6)
+
+
+def test_many_workers_on_wide_text_end_where_one_does():
+    problem = workloads.rcv1_shape(6000)
+    settings = {"loss": "logistic", "l2": 1e-3, "epochs": 5, "burn_in": 0.5}
+    serial, many = (
+        optimum.objective(
+            replace(problem, l2=1e-3), pyhog.solve(problem.X, problem.y, **more).x_avg
+        )
+        for more in (settings | {"threads": 1}, settings | {"threads": 16, "simulate": "geometric"})
+    )
+    assert np.log(2) - many == pytest.approx(np.log(2) - serial, rel=0.03)

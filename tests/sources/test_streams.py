@@ -96,7 +96,7 @@ def test_a_source_may_reuse_its_buffer_and_keeps_its_thread(small_blocks):
 
 
 def test_the_next_block_is_read_while_one_trains(small_blocks, monkeypatch):
-    chunks, read_on, epoch = chunked(20, *make_data(20_000, 3)), threading.Event(), rows.Rows.epoch
+    chunks, read_on, epoch = chunked(20, *make_data(9000, 20)), threading.Event(), rows.Rows.epoch
     waits = []
 
     def source():
@@ -121,7 +121,7 @@ def test_an_epoch_takes_a_sequence_in_random_order(small_blocks):
             asked.append(number)
             return super().__getitem__(number)
 
-    pyhog.fit(Watched(chunked(40, *make_data(20_000, 3))))
+    pyhog.fit(Watched(chunked(40, *make_data(9000, 20))))
     assert sorted(asked[:40]) == list(range(40)) != asked[:40]
 
 
@@ -257,3 +257,10 @@ def test_four_times_an_enforced_cap_sorted_by_label(kind, tmp_path):
     (tmp_path / "X").unlink()
     assert json.loads(done.stdout)["objective"] / best - 1 == pytest.approx(0, abs=2e-4)
     assert int(done.stderr.split()[-1]) < cap
+
+
+def test_a_block_has_work_for_many_threads(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 1 << 14)
+    monkeypatch.setattr("pyhog._binding.passes.VALUES_PER_THREAD", 1 << 11)
+    monkeypatch.setattr("pyhog._machine.limits.cpu_count", lambda: 32)
+    assert pyhog.fit(chunked(5, *make_data(9000, 20)), threads=32).threads == 32

@@ -10,11 +10,30 @@ enum {
     FEWEST_VALUES = 1 << 16,
     /* A column exchanged on its own costs as much as this many in a sweep. */
     SCATTERED_COST = 8,
+    /* With fewer values in a turn, sweeping all columns costs more than sharing the rare ones. */
+    SWEPT_VALUES_PER_COLUMN = 1,
+    VALUES_PER_HOT_COLUMN = 2,
 };
 
 static double values_per_batch(const engine *engine)
 {
     return values_per_row(&engine->problem->data) * (double)engine->batch_size;
+}
+
+double buffered_hot_count(const engine *engine)
+{
+    const pyhog_options *options = &engine->options;
+    if (!is_lazy(engine->problem) || options->mode != PYHOG_BUFFERED || engine->worker_count == 1)
+        return 0;
+    step_cursor halfway = engine->cursor;
+    schedule_enter_epoch(&halfway.schedule, options, options->epochs / 2);
+    const int64_t updates = engine->updates_per_epoch;
+    const double stable =
+        engine->step_budget / step_size(&halfway, updates * options->epochs / 2 + 1);
+    const double values = values_per_batch(engine) *
+                          (double)count_within(stable, ceil_div(updates, engine->worker_count));
+    const double swept = SWEPT_VALUES_PER_COLUMN * (double)engine->problem->data.columns;
+    return values < swept ? values / VALUES_PER_HOT_COLUMN : 0;
 }
 
 /* Batches until the next exchange: as many as pay for it, if the step budget allows. */
@@ -24,8 +43,8 @@ int64_t buffered_interval(engine *engine, worker *worker)
         return 1;
     const pyhog_data *data = &engine->problem->data;
     double per_column = is_sparse(data) ? SPARSE_VALUES_PER_COLUMN : DENSE_VALUES_PER_COLUMN;
-    double worthwhile =
-        fmax(per_column * (double)data->columns, FEWEST_VALUES) / values_per_batch(engine);
+    double columns = (double)(engine->hot.slots ? engine->hot.length : data->columns);
+    double worthwhile = fmax(per_column * columns, FEWEST_VALUES) / values_per_batch(engine);
     int64_t update = atomic_load_explicit(&engine->updates, memory_order_relaxed) + 1;
     double stable = engine->step_budget / step_size(&worker->cursor, update);
     int64_t fair_share =
@@ -37,7 +56,7 @@ int64_t buffered_interval(engine *engine, worker *worker)
 bool buffered_scatters(const engine *engine, int64_t batches)
 {
     const pyhog_data *data = &engine->problem->data;
-    return is_lazy(engine->problem) &&
+    return is_lazy(engine->problem) && !engine->hot.slots &&
            SCATTERED_COST * (double)batches * values_per_batch(engine) < (double)data->columns;
 }
 

@@ -33,6 +33,9 @@ INLINE void log_arrival(engine *engine, worker *worker)
 /* The worker's rows in that update of the epoch; ask for each update in turn. */
 row_list synchronous_batch(const engine *engine, worker *worker, int64_t update);
 
+/* How many columns buffered workers should keep private for this run; 0 for all. */
+double buffered_hot_count(const engine *engine);
+
 /* How long a buffered worker's next turn is, and whether it exchanges only its rows' columns. */
 int64_t buffered_interval(engine *engine, worker *worker);
 bool buffered_scatters(const engine *engine, int64_t batches);
@@ -47,6 +50,8 @@ INLINE descent descent_on(const engine *engine, worker *worker, row_list list, d
                      .batch_size = engine->batch_size,
                      .loss = loss_of(&engine->options),
                      .x = x,
+                     .slots = engine->hot.slots,
+                     .cold = engine->x,
                      .total = worker->total,
                      .gradient = worker->gradient,
                      .slopes = worker->slopes,

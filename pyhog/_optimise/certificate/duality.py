@@ -31,9 +31,12 @@ def duality(objective: Objective, rows: Rows, x: Vector, slopes: Vector) -> Dual
     """Each loss is above its tangent with that slope. The gap is how far f is above the least that
     those tangents and the penalty can be."""
     sums = rows.sums(x, tangents=slopes)
-    point = objective.point(x, sums)
-    gradient, size = point.gradient[:-1], np.sqrt(objective.loss.dispersion(point.value))
-    balanced = not objective.intercept or abs(point.gradient[-1]) <= BALANCE * size
-    residual = dot(gradient, gradient) / (2 * objective.l2) if balanced else np.inf
-    rounding = (EPSILON * dot(np.abs(objective.mean), np.abs(x[:-1]))) ** 2
-    return Duality(point.value, sums.height / objective.count + rounding, residual, sums.gradient)
+    coef, count = x[:-1], objective.count
+    value = sums.loss / count + objective.l2 / 2 * dot(coef, coef)
+    excess = coef * (objective.l2 * count)
+    excess += sums.gradient[:-1]
+    size = count * np.sqrt(objective.loss.dispersion(value))
+    balanced = not objective.intercept or abs(sums.gradient[-1]) <= BALANCE * size
+    residual = dot(excess, excess) / count**2 / (2 * objective.l2) if balanced else np.inf
+    terms = np.abs(np.multiply(objective.mean, coef, out=excess), out=excess).sum()
+    return Duality(value, sums.height / count + (EPSILON * terms) ** 2, residual, sums.gradient)

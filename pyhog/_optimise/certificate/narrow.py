@@ -69,7 +69,7 @@ class NarrowCertificate(Certificate):
         return dot(white, white) / 2
 
     def worth_examining(self, point: Point, target: float, *, slow: bool) -> bool:
-        misleading = slow and is_nearly_singular(self.hessian, self.whitener)
+        misleading = slow and is_nearly_singular(self.hessian.diagonal(), self.whitener)
         return misleading or self.estimate(point) <= target
 
     def _resolve(self, curvature: Curvature, hessian: Vector) -> Basis:

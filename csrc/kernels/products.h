@@ -1,0 +1,67 @@
+/* Products of two matrices. Part of template.h. */
+#pragma once
+
+#include "batch.h"
+
+/* A block of sums that fits in the registers beside one row of its inputs. */
+enum { PRODUCT_VECTORS = LANES == 8 || LANES == 2 ? 4 : 2 };
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): r and v are the names of new variables. */
+#define EACH_PRODUCT(r, v)                                             \
+    _Pragma("GCC unroll 4") for (int64_t r = 0; r < PRODUCT_ROWS; r++) \
+        _Pragma("GCC unroll 4") for (int64_t v = 0; v < PRODUCT_VECTORS; v++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+INLINE void add_product_block(const product *of, int64_t row, int64_t column)
+{
+    const double *left = of->left + row, *right = of->right + column;
+    double *out = of->out + row * of->out_stride + column;
+    vec block[PRODUCT_ROWS][PRODUCT_VECTORS];
+    EACH_PRODUCT (r, v) {
+        __builtin_prefetch(out + r * of->out_stride + v * LANES, 1);
+        block[r][v] = vec_splat(0);
+    }
+    for (int64_t i = 0; i < of->depth; i++, left += of->left_stride, right += of->right_stride)
+        EACH_PRODUCT (r, v)
+            block[r][v] = vec_fma(vec_splat(left[r]), vec_load(right + v * LANES), block[r][v]);
+    EACH_PRODUCT (r, v) {
+        double *sum = out + r * of->out_stride + v * LANES;
+        vec_store(sum, vec_load(sum) + block[r][v]);
+    }
+}
+
+static void add_products(const product *given)
+{
+    const product of = *given;
+    for (int64_t column = 0; column < of.columns; column += PRODUCT_VECTORS * LANES) {
+        const int64_t diagonal = column + PRODUCT_VECTORS * LANES;
+        for (int64_t row = 0; row < (of.upper ? min_i64(of.rows, diagonal) : of.rows);
+             row += PRODUCT_ROWS)
+            add_product_block(&of, row, column);
+    }
+}
+
+INLINE void stage_values(const char *values, const staging *to, variant form)
+{
+    for (int64_t j = 0; j < to->count; j += LANES) {
+        const int lanes = (int)min_i64(to->count - j, LANES);
+        const vec value = form.single ? vec_head_f32((const float *)values + j, lanes)
+                                      : vec_head_f64((const double *)values + j, lanes);
+        vec_store(to->out + j, (value - vec_load(to->centre + j)) * vec_load(to->scale + j));
+    }
+}
+
+static void stage_row(const void *values, bool single, const staging *given)
+{
+    const staging to = *given;
+    if (single)
+        stage_values(values, &to, (variant){.single = true});
+    else
+        stage_values(values, &to, (variant){.single = false});
+}
+
+static void scale_row(const double *row, double factor, int64_t count, double *out)
+{
+    for (int64_t j = 0; j < count; j += LANES)
+        vec_store(out + j, vec_load(row + j) * factor);
+}
