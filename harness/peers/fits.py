@@ -106,7 +106,9 @@ def compare(
         if name == "pyhog" or each["seconds"] <= CONTENDERS * fastest
     }
     timings: dict[str, list[Record]] = {name: [] for name in close_ones}
+    alone: list[Record] = []
     for _ in range(repeats):
+        alone += _attempts("pyhog", problem, best, 1, 3600, 1)
         for name, effort in close_ones.items():
             timings[name] += _attempts(name, problem, best, threads, 3 * limit, effort)
 
@@ -116,6 +118,7 @@ def compare(
         "problem": problem.record(),
         "optimum": best,
         "limit": limit,
+        "one_thread": alone,
         "solvers": [
             {
                 "name": name,

@@ -22,7 +22,8 @@ def _kibibytes(field: str) -> int:
 
 
 def timed(work: Callable[[], T]) -> tuple[T, Record]:
-    """The seconds, and how far memory rose above where it started; None off Linux."""
+    """The seconds; how far memory rose above where it started, or None off Linux; and the CPU time
+    of this thread and of all."""
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)  # or memory freed earlier would be reused unseen
     try:
@@ -30,11 +31,16 @@ def timed(work: Callable[[], T]) -> tuple[T, Record]:
         before = _kibibytes("VmRSS")
     except OSError:
         before = None
-    start = time.perf_counter()
+    clocks = {
+        "caller_cpu_seconds": time.thread_time,
+        "cpu_seconds": time.process_time,
+        "seconds": time.perf_counter,
+    }
+    starts = {name: clock() for name, clock in clocks.items()}
     result = work()
-    seconds = time.perf_counter() - start
+    spent = {name: clock() - starts[name] for name, clock in clocks.items()}
     extra = None if before is None else max(0, _kibibytes("VmHWM") - before) << 10
-    return result, {"seconds": seconds, "extra_bytes": extra}
+    return result, spent | {"extra_bytes": extra}
 
 
 def isolated(

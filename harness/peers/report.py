@@ -115,6 +115,28 @@ def _fit_table(each: Record) -> list[Block]:
     ]
 
 
+def _threads_table(fits: list[Record], threads: int) -> list[Block]:
+    rows = []
+    for each in (each for each in fits if each.get("one_thread")):
+        runs = [run for run in _timed_runs(each["solvers"][0]) if "cpu_seconds" in run]
+        shares = [run["caller_cpu_seconds"] / run["cpu_seconds"] for run in runs]
+        rows.append(
+            [
+                each["problem"]["name"],
+                each["problem"]["loss"],
+                _ratio(_seconds(each["one_thread"]), _seconds(runs)),
+                f"{statistics.median(shares):.1%}" if shares else "n/a",
+            ]
+        )
+    blocks: list[Block] = [
+        Heading("fit against threads"),
+        "The serial share is the calling thread's part of the CPU time. It does all that the "
+        "workers do not, and sleeps while they run.",
+        Table(["data", "loss", f"speedup on {threads}", "serial share"], rows, 2),
+    ]
+    return blocks if rows else []
+
+
 def _draw(fits: list[Record], path: Path) -> None:
     figure, panels = plotting.panels(len(fits), most_across=3)
     names = list(dict.fromkeys(solver["name"] for each in fits for solver in each["solvers"]))
@@ -246,6 +268,7 @@ def report(record: Record, folder: Path) -> list[Block]:
                 folder / "gap-against-time.png", "Relative gap against time, clipped at 1e-7 and 10"
             ),
             *(block for each in fits for block in _fit_table(each)),
+            *_threads_table(fits, record["threads"]),
         ]
     blocks += _reading(record["reading"]) if record.get("reading") else []
     blocks += [block for each in record.get("dask", []) for block in _dask(each)]
