@@ -142,7 +142,7 @@ static void sum_share(void *argument, int member)
     const census_task *task = argument;
     const problem *problem = task->problem;
     tally *own = &task->tallies[member];
-    double weights[SLAB];
+    double weights[SLAB] = {0};
     row_walk walk;
     walk_start(&walk, problem, NULL, team_share(problem->team, problem->data.rows, 1, member));
     while (!own->irregular && walk_next(&walk)) {

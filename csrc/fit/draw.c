@@ -100,9 +100,11 @@ static void pick_rows(void *argument, int member)
             pass.heavy[heavy++] = row;
             continue;
         }
-        for (light += importance; next < before.light + light; next = mark_at(task, ++mark)) {
+        light += importance;
+        while (next < before.light + light) {
             pass.light[mark] = row;
             pass.multiplicity[mark] = task->spacing / importance;
+            next = mark_at(task, ++mark);
         }
     }
 }

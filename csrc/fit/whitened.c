@@ -50,7 +50,7 @@ static void step_u(const epoch_task *task, const batch *batch, int worker)
     for (int64_t first = own.begin; first < own.end; first += most) {
         const row_list piece = {&task->whitener, task->whitener_rows + first,
                                 min_i64(most, own.end - first)};
-        double white[SLAB], *u = pass->u + first;
+        double white[SLAB] = {0}, *u = pass->u + first;
         if (batch->alpha > 0)
             task->problem->kernel->margins(piece, task->gradient, 1, white);
         for (int64_t i = 0; batch->alpha > 0 && i < piece.count; i++) {
