@@ -1,6 +1,7 @@
 """Data with a loss and a penalty."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,9 +22,19 @@ class Problem:
     X: Any
     """A C-ordered array or a CSR array."""
     y: Vector
-    """-1 or +1 for the logistic loss."""
-    loss: Loss = "squared"
+    """-1 or +1 for the logistic loss, or from 0 if there are more classes."""
+    loss: Any = "squared"
+    """As `fit` names it."""
     l2: float = 0.0
+    l1s: tuple[float, ...] = ()
+    """One, or those of a path. Only the peers take these, weights, counts or more classes."""
+    weights: Vector | None = None
+
+    @cached_property
+    def kind(self) -> str:
+        if self.l1s:
+            return f"l1 {self.loss}" + " path" * (len(self.l1s) > 1)
+        return "multinomial" if self.loss == "logistic" and self.y.max() > 1 else self.loss
 
     @property
     def sparse(self) -> bool:
@@ -44,18 +55,20 @@ class Problem:
             "stored": int(self.X.nnz) if self.sparse else None,
             "dtype": self.X.dtype.name,
             "bytes": self.bytes,
-            "loss": self.loss,
+            "loss": self.kind,
             "l2": self.l2,
-        }
+        } | ({"l1": list(self.l1s)} if self.l1s else {})
 
 
 def describe(problem: Record) -> str:
     stored = problem["stored"]
     layout = "dense" if stored is None else f"CSR, {stored / problem['rows']:.3g} non-zeros a row"
+    l1s = [f"{each:.3g}" for each in problem.get("l1", [])]
+    l1 = f", l1 = {l1s[0]}" + f" to {l1s[-1]} in {len(l1s)} steps" * (len(l1s) > 1) if l1s else ""
     return (
         f"{problem['name']}, {problem['rows']:,} x {problem['columns']:,} {problem['dtype']} "
         f"({layout}, {problem['bytes'] / 1e6:,.0f} MB), {problem['loss']} loss, "
-        f"l2 = {problem['l2']:.3g}"
+        f"l2 = {problem['l2']:.3g}{l1}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Large linear and logistic models by lock-free asynchronous SGD."""
+"""Large linear models by lock-free asynchronous SGD."""
 
 from pyhog import _pickled
 from pyhog._binding.library import kernels
@@ -12,6 +12,8 @@ from pyhog._paper.find_root import find_root
 from pyhog._paper.run import Run
 from pyhog._paper.solve import solve
 from pyhog._paper.steps import Backoff, Polynomial
+from pyhog._path.path import path
+from pyhog._path.result import Path
 
 __all__ = [
     "Backoff",
@@ -19,6 +21,7 @@ __all__ = [
     "Data",
     "DivergenceError",
     "Model",
+    "Path",
     "Polynomial",
     "Run",
     "Topology",
@@ -26,6 +29,7 @@ __all__ = [
     "fit",
     "kernels",
     "load",
+    "path",
     "read",
     "solve",
     "topology",

@@ -15,8 +15,10 @@ MOST_MATRIX_COLUMNS = 5000
 """Up to here, d x d matrices are used. Each takes 200 MB, and seconds to factorise."""
 VECTORS, THREAD_VECTORS = 48, 7
 """About how many of the model's length a wide fit has at once, and each of its threads."""
+CLASS_VECTORS, CLASS_SCALARS = 20, 8
+"""The same for each of three or more classes, and its numbers for each row."""
 MATRICES = 10
-"""The same of d x d matrices, for standard errors. The threads share them."""
+"""How many d x d matrices there are, for standard errors. The threads share them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,8 @@ class Settings:
     intercept: bool
     threads: int
     seed: int
+    l1: float = 0.0
+    standardize: bool = False
     tol: float = 1e-4
     stderr: bool = False
     max_epochs: int = 1
@@ -36,13 +40,20 @@ class Settings:
     def __post_init__(self) -> None:
         plain = {
             "intercept": bool(self.intercept),
-            "l2": _number("l2", self.l2, 0, 1e300),
-            "tol": _number("tol", self.tol, LEAST_TOL, 1),
-            "threads": _integer("threads", self.threads, 1, MOST_THREADS),
-            "seed": _integer("seed", self.seed, 0, 2**64 - 1),
-            "max_epochs": _integer("max_epochs", self.max_epochs, 1, 10**9),
+            "standardize": bool(self.standardize),
+            "l1": number("l1", self.l1, 0, 1e300),
+            "l2": number("l2", self.l2, 0, 1e300),
+            "tol": number("tol", self.tol, LEAST_TOL, 1),
+            "threads": integer("threads", self.threads, 1, MOST_THREADS),
+            "seed": integer("seed", self.seed, 0, 2**64 - 1),
+            "max_epochs": integer("max_epochs", self.max_epochs, 1, 10**9),
         }
         vars(self).update(plain)
+        if self.stderr and self.l1:
+            raise ValueError(
+                "stderr cannot be used with l1: the same rows choose the columns, so normal "
+                "intervals would be wrong. Fit the chosen columns to other rows instead"
+            )
 
     @property
     def most_threads(self) -> int:
@@ -56,12 +67,19 @@ class Settings:
             self._threads_for[columns] = self._threads_with_room(columns)
         return self._threads_for[columns]
 
-    def require_errors_for(self, columns: int) -> None:
-        if self.stderr and columns > MOST_MATRIX_COLUMNS:
+    def require_errors_for(self, columns: int, classes: int = 1) -> None:
+        if self.stderr and (size := columns * classes) > MOST_MATRIX_COLUMNS:
             raise ValueError(
-                f"standard errors need a {columns:,} x {columns:,} matrix; the limit is "
-                f"{MOST_MATRIX_COLUMNS:,} columns"
+                f"standard errors need a {size:,} x {size:,} matrix; the limit is "
+                f"{MOST_MATRIX_COLUMNS:,} columns" + " over all the classes" * (classes > 1)
             )
+
+    def require_room_for_classes(self, classes: int, columns: int, rows: int) -> None:
+        """`rows` is how many are in memory at once."""
+        self.require_errors_for(columns, classes)
+        vectors = CLASS_VECTORS + self.threads_for(columns)
+        nbytes = 8 * classes * (vectors * columns + CLASS_SCALARS * rows)
+        limits.threads_with_room(1, nbytes, 0, f"{classes:,} classes")
 
     def _threads_with_room(self, columns: int) -> int:
         self.require_errors_for(columns)
@@ -71,7 +89,7 @@ class Settings:
         return limits.threads_with_room(self.most_threads, shared, each, f"{columns:,} columns")
 
 
-def _number(name: str, value: Any, least: float, most: float) -> float:
+def number(name: str, value: Any, least: float, most: float) -> float:
     if not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not least <= float(value) <= most:
@@ -79,7 +97,7 @@ def _number(name: str, value: Any, least: float, most: float) -> float:
     return float(value)
 
 
-def _integer(name: str, value: Any, least: int, most: int) -> int:
+def integer(name: str, value: Any, least: int, most: int) -> int:
     if not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if not least <= operator.index(value) <= most:

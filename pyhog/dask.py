@@ -1,11 +1,11 @@
 """`pyhog.fit` for Dask arrays and data frames."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pyhog import _losses
 from pyhog._binding import frames
 from pyhog._binding.library import MOST_THREADS
-from pyhog._fit import fit_source
+from pyhog._fitted import fit_source
 from pyhog._model.model import Model
 from pyhog._settings import Settings
 
@@ -26,10 +26,16 @@ def fit(
     X: Any,
     y: Any,
     *,
-    loss: Literal["squared", "logistic"] = "squared",
+    loss: _losses.Name = "squared",
+    l1: float = 0.0,
     l2: float = 0.0,
     intercept: bool = True,
     sample_weight: Any = None,
+    offset: Any = None,
+    power: float = 1.5,
+    delta: float = 1.0,
+    standardize: bool = False,
+    start: Model | None = None,
     tol: float = 1e-4,
     stderr: bool = False,
     threads: int | None = None,
@@ -41,14 +47,16 @@ def fit(
 
     Args:
         X: A Dask array, with dense or sparse blocks, or a Dask data frame.
-        y, sample_weight: Dask arrays or series. If the lengths of X's blocks are known they may be
-            split in any way, or be NumPy arrays; otherwise they must be split as X is.
+        y, sample_weight, offset: Dask arrays or series. If the lengths of X's blocks are known they
+            may be split in any way, or be NumPy arrays; otherwise they must be split as X is.
         threads: The most for one partition. By default, its share of its worker's threads.
 
     The other arguments, the result and the errors are those of `pyhog.fit`.
     """
     settings = Settings(
-        loss=_losses.named(loss),
+        loss=_losses.named(loss, power, delta),
+        l1=l1,
+        standardize=standardize,
         l2=l2,
         intercept=intercept,
         tol=tol,
@@ -67,5 +75,6 @@ def fit(
     if isinstance(X.shape[1], int):
         settings.require_errors_for(X.shape[1])
     frames.check_types(X)  # here, where a warning reaches the caller
-    cluster = Cluster(paired(X, {"y": y, "sample_weight": sample_weight}), settings)
-    return fit_source(cluster, cluster.survey, settings).announced()
+    columns = {"y": y, "sample_weight": sample_weight, "offset": offset}
+    cluster = Cluster(paired(X, columns), settings)
+    return fit_source(cluster, cluster.survey, settings, start=start).announced()

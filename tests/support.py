@@ -90,7 +90,10 @@ def dense(X):
 def chunked(count, *arrays):
     """The arrays' rows, as a list of that many tuples."""
     cuts = np.linspace(0, arrays[0].shape[0], count + 1).astype(int)
-    return [tuple(array[begin:end] for array in arrays) for begin, end in pairwise(cuts)]
+    return [
+        tuple(None if array is None else array[begin:end] for array in arrays)
+        for begin, end in pairwise(cuts)
+    ]
 
 
 def one_hot(levels):

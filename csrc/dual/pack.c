@@ -64,6 +64,8 @@ static void measure_share(void *argument, int member)
             const double weight = dual->weights ? dual->weights[rows[i]] : 1;
             if (dual->weights)
                 dual->packed_weights[first + i] = weight;
+            if (dual->row_offsets)
+                dual->packed_row_offsets[first + i] = dual->row_offsets[rows[i]];
             dual->targets[first + i] = data->targets[rows[i]];
             dual->slopes[first + i] = (double)entries.begin;
             total += dual->offsets[first + i + 1] = weight > 0 ? entries.end - entries.begin : 0;

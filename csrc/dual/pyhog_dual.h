@@ -12,6 +12,7 @@
 #ifndef PYHOG_DUAL_H
 #define PYHOG_DUAL_H
 
+#include "kernels/pyhog_loss.h"
 #include "pyhog.h"
 
 #ifdef __GNUC__
@@ -29,8 +30,10 @@ typedef struct {
 
     /* The caller's: per column, and per row or NULL. */
     const double *frequency, *mean, *variance;
-    const double *weights;
+    const double *weights, *row_offsets;
+    pyhog_any_loss loss;
     double l2;
+    int32_t standardize; /* non-zero: a column's penalty is l2 times its variance, if it has any */
     double first_intercept;
     int32_t has_intercept;
     uint64_t shuffle; /* the seed of the rows' packed order */
@@ -47,7 +50,7 @@ typedef struct {
     void *indices;    /* ranks: uint16_t or uint32_t */
     uint16_t *values; /* the top half of a float each; NULL if no column is uneven */
     double *targets;
-    double *packed_weights; /* NULL if there are none */
+    double *packed_weights, *packed_row_offsets; /* NULL if there are none */
 
     /* The state, which starts zeroed. */
     double *slopes;           /* per packed row */

@@ -5,14 +5,14 @@ enum { PIECE = 256, LEAD = 24 };
 
 typedef struct {
     alignas(ISOLATED) double slope;
-    double curvature, centring;
+    double leeway, centring;
 } member_sums;
 
 typedef struct {
     const problem *problem;
     const pyhog_dual_answer *answer;
     member_sums *sums;
-    double move; /* of every margin, after which the slopes add up to 0 */
+    double move; /* of every slope, in its leeways, after which the slopes add up to 0 */
 } read_task;
 
 static void sum_share(void *argument, int member)
@@ -22,7 +22,6 @@ static void sum_share(void *argument, int member)
     const pyhog_dual *dual = task->answer->dual;
     const range columns = team_share(problem->team, problem->data.columns, 1, member);
     const range rows = team_share(problem->team, problem->data.rows, 1, member);
-    const loss loss = loss_of(&problem->options);
     member_sums sums = {0};
     for (int64_t j = columns.begin; j < columns.end; j++) {
         const column_units units = units_of(dual, j);
@@ -32,7 +31,7 @@ static void sum_share(void *argument, int member)
     for (int64_t i = rows.begin; i < rows.end; i++) {
         const double weight = dual->packed_weights ? dual->packed_weights[i] : 1;
         sums.slope += weight * dual->slopes[i];
-        sums.curvature += weight * loss_curvature_at(loss, dual->slopes[i], dual->targets[i]);
+        sums.leeway += weight * loss_leeway(dual->loss, dual->slopes[i], dual->targets[i]);
     }
     task->sums[member] = sums;
 }
@@ -44,7 +43,6 @@ static void write_share(void *argument, int member)
     const pyhog_dual *dual = task->answer->dual;
     const range share = team_share(problem->team, problem->data.rows, 1, member);
     const row_order order = packed_order(dual, problem->data.rows);
-    const loss loss = loss_of(&problem->options);
     int64_t rows[PIECE + LOOKAHEAD];
     for (int64_t first = share.begin; first < share.end; first += PIECE) {
         const int64_t count = min_i64(PIECE, share.end - first);
@@ -53,7 +51,7 @@ static void write_share(void *argument, int member)
         for (int64_t i = 0; i < count; i++) {
             __builtin_prefetch(task->answer->slopes + rows[i + LEAD], 1);
             double *slope = &dual->slopes[first + i];
-            *slope += task->move * loss_curvature_at(loss, *slope, dual->targets[first + i]);
+            *slope += task->move * loss_leeway(dual->loss, *slope, dual->targets[first + i]);
             task->answer->slopes[rows[i]] = *slope;
         }
     }
@@ -72,13 +70,13 @@ static pyhog_status read_answer(run *run, void *context)
     member_sums all = {0};
     for (int member = 0; member < run->team.plan.size; member++) {
         all.slope += task.sums[member].slope;
-        all.curvature += task.sums[member].curvature;
+        all.leeway += task.sums[member].leeway;
         all.centring += task.sums[member].centring;
     }
     answer->x[run->problem.data.columns] =
         dual->first_intercept + (double)dual->pairs[0] - all.centring;
     /* A longer move could take a slope where the loss has none. */
-    task.move = dual->has_intercept ? fmax(-1, fmin(-all.slope / all.curvature, 1)) : 0;
+    task.move = dual->has_intercept ? fmax(-1, fmin(-all.slope / all.leeway, 1)) : 0;
     team_run(&run->team, write_share, &task);
     arena_free(&arena);
     return PYHOG_OK;

@@ -7,7 +7,7 @@ static void sample_losses(const problem *problem, const pyhog_dual *dual, range 
 {
     alignas(CACHE_LINE) double losses[DUAL_BLOCK];
     memcpy(losses, view->batch.margins, sizeof losses);
-    problem->kernel->losses(loss_of(&problem->options), rows.end - rows.begin, losses,
+    problem->kernel->derive(dual->loss, VALUES, rows.end - rows.begin, losses,
                             dual->targets + rows.begin);
     for (int64_t i = 0; i < rows.end - rows.begin; i++) {
         view->sampled_loss += view->batch.weights[i] * losses[i];
@@ -53,10 +53,12 @@ static void step_batch(const problem *problem, const pyhog_dual_epoch *epoch, ra
         memcpy(batch->weights, dual->packed_weights + rows.begin, (size_t)count * sizeof(double));
     choose_rows(epoch, rows, sampled || !epoch->rests, batch);
     kernel->measure_packed(&view->model, dual->offsets + rows.begin, batch);
+    for (int64_t i = 0; dual->packed_row_offsets && i < count; i++)
+        batch->margins[i] += dual->packed_row_offsets[rows.begin + i];
     if (sampled)
         sample_losses(problem, dual, rows, view);
-    kernel->solve_slopes(loss_of(&problem->options), count, dual->targets + rows.begin,
-                         dual->slopes + rows.begin, batch);
+    kernel->solve_slopes(dual->loss, count, dual->targets + rows.begin, dual->slopes + rows.begin,
+                         batch);
     kernel->add_packed(&view->model, dual->offsets + rows.begin, count, batch);
 }
 
@@ -74,6 +76,8 @@ void prefetch_block_rows(const pyhog_dual *dual, range rows)
     prefetch_items(dual->slopes, sizeof *dual->slopes, rows);
     if (dual->packed_weights)
         prefetch_items(dual->packed_weights, sizeof *dual->packed_weights, rows);
+    if (dual->packed_row_offsets)
+        prefetch_items(dual->packed_row_offsets, sizeof *dual->packed_row_offsets, rows);
 }
 
 void prefetch_block_entries(const pyhog_dual *dual, range rows)

@@ -27,7 +27,7 @@ static void sum_share(void *argument, int member)
         problem->kernel->margins((row_list){&problem->data, rows, count}, task->x, 1, z);
         for (int64_t i = 0; i < count; i++)
             targets[i] = problem->data.targets[rows[i]];
-        problem->kernel->losses(loss_of(&problem->options), count, z, targets);
+        problem->kernel->derive(loss_of(&problem->options), VALUES, count, z, targets);
         double block_sum = 0;
         for (int64_t i = 0; i < count; i++)
             block_sum += z[i];

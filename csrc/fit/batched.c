@@ -25,8 +25,8 @@ static double evaluate(const descent *work, row_list batch, UNUSED int64_t updat
 
     const double count = (double)batch.count;
     for (int64_t j = 0; j < columns; j++)
-        sum[j] += pass->scale[j] *
-                      (gradient[j] - pass->centre[j] * slope_sum + count * pass->l2 * change[j]) +
+        sum[j] += pass->scale[j] * (gradient[j] - pass->centre[j] * slope_sum +
+                                    count * pass->ridges[j] * change[j]) +
                   count * pass->gradient[j];
     sum[columns] += pass->scale[columns] * slope_sum + count * pass->gradient[columns];
     return 0;

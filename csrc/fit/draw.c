@@ -37,16 +37,15 @@ static void find_curvatures(void *argument, int member)
 {
     const draw_task *task = argument;
     const range share = rows_of(task, member);
-    const loss loss = loss_of(&task->problem->options);
     double sum = 0;
     for (int64_t first = share.begin; first < share.end; first += SLAB) {
         const int64_t count = min_i64(SLAB, share.end - first);
-        alignas(CACHE_LINE) double z[SLAB], y[SLAB];
+        alignas(CACHE_LINE) double z[SLAB];
         memcpy(z, task->pass->margins + first, (size_t)count * sizeof *z);
-        memcpy(y, task->problem->data.targets + first, (size_t)count * sizeof *y);
-        task->problem->kernel->slopes(loss, count, z, y);
+        task->problem->kernel->derive(task->pass->loss, CURVATURES, count, z,
+                                      task->problem->data.targets + first);
         for (int64_t i = 0; i < count; i++)
-            sum += task->pass->scratch[first + i] = loss_curvature_at(loss, z[i], y[i]);
+            sum += task->pass->scratch[first + i] = z[i];
     }
     task->sums[member].curvature = sum;
 }
@@ -122,6 +121,7 @@ static pyhog_status draw(run *run, void *context)
         team_run(&run->team, find_curvatures, &task);
     task.least_curvature = sums_before(&task, members).curvature / (double)run->problem.data.rows *
                            pass->least_curvature;
+    task.least_curvature += task.least_curvature == 0; /* a loss may be straight on every row */
     member_sums all = {.light = (double)INFINITY};
     for (int round = 0; round < ROUNDS; round++) {
         const double earlier = all.light;

@@ -102,7 +102,8 @@ static double packed_at(const fit_method *method, int64_t column)
 {
     const pyhog_fit_epoch *pass = method->pass;
     double scale = pass->scale[column], step = scale * scale;
-    double penalty = column < method->problem->data.columns ? pass->l2 * step * pass->u[column] : 0;
+    double penalty =
+        column < method->problem->data.columns ? pass->ridges[column] * step * pass->u[column] : 0;
     return drift_and_step(-scale * (pass->gradient[column] + penalty), step);
 }
 

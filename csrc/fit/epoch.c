@@ -2,8 +2,7 @@
 
 void slope_changes(const problem *problem, anchor anchor, row_list piece, double *changes)
 {
-    const loss loss = loss_of(&problem->options);
-    if (!traits_of(loss).quadratic) {
+    if (piece.count > 0 && !traits_of(anchor.loss).quadratic) {
         alignas(CACHE_LINE) double z[2 * SLAB], targets[2 * SLAB];
         for (int64_t i = 0; i < piece.count; i++) {
             __builtin_prefetch(anchor.margins + piece.rows[i + SLAB]);
@@ -12,7 +11,7 @@ void slope_changes(const problem *problem, anchor anchor, row_list piece, double
             z[2 * i + 1] = z[2 * i] + changes[i];
             targets[2 * i] = targets[2 * i + 1] = problem->data.targets[piece.rows[i]];
         }
-        problem->kernel->slopes(loss, 2 * piece.count, z, targets);
+        problem->kernel->derive(anchor.loss, SLOPES, 2 * piece.count, z, targets);
         for (int64_t i = 0; i < piece.count; i++)
             changes[i] = z[2 * i + 1] - z[2 * i];
     }

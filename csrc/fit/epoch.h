@@ -23,12 +23,13 @@ void drifting_start(engine *engine);
 void drifting_finish(const fit_method *method, const double *x);
 
 typedef struct {
+    loss loss;
     const double *margins, *weights; /* per row; the second may be NULL */
 } anchor;
 
 INLINE anchor anchor_of(const fit_method *method)
 {
-    return (anchor){method->pass->anchor, method->pass->weights};
+    return (anchor){method->pass->loss, method->pass->anchor, method->pass->weights};
 }
 
 /* Turns the changes to these rows' margins into the changes to their weighted slopes. */

@@ -28,28 +28,30 @@ static void find_margins(const evaluation_task *task, const row_walk *walk, doub
         kernel->margins(walk->piece, task->x, 1, z);
     }
     double intercept = pass->x[task->problem->data.columns];
+    for (int64_t i = 0; pass->offsets && i < walk->piece.count; i++)
+        z[i] += pass->offsets[walk->piece.rows[i]];
     for (int64_t i = 0; i < walk->piece.count; i++)
         pass->margins[walk->position + i] = z[i] += intercept;
 }
 
 /* Puts the tangents' weighted slopes in place of the rows' own. */
-static double height_above_tangents(const evaluation_task *task, row_list piece,
+static double height_above_tangents(const pyhog_fit_evaluation *pass, const row_walk *walk,
                                     const loss_terms *terms, double *pulls)
 {
-    const loss loss = loss_of(&task->problem->options);
     double height = 0;
-    for (int64_t i = 0; i < piece.count; i++) {
-        const double tangent = task->pass->tangents[piece.rows[i]], weight = terms->weights[i];
-        if (weight > 0)
-            height +=
-                weight * loss_above_tangent(loss, terms->slopes[i], tangent, terms->targets[i]);
-        pulls[i] = weight * tangent;
+    for (int64_t i = 0; i < walk->piece.count; i++) {
+        const two_tangents at = {pass->margins[walk->position + i], terms->targets[i],
+                                 terms->slopes[i], pass->tangents[walk->piece.rows[i]]};
+        if (terms->weights[i] > 0)
+            height += terms->weights[i] * loss_height(pass->loss, at);
+        pulls[i] = terms->weights[i] * at.other;
     }
     return height;
 }
 
-static void add_sums(const evaluation_task *task, row_list piece, double *z, double *sums)
+static void add_sums(const evaluation_task *task, const row_walk *walk, double *z, double *sums)
 {
+    const row_list piece = walk->piece;
     const problem *problem = task->problem;
     const double *weights = task->pass->weights;
     double *totals = sums + padded_columns(problem);
@@ -61,9 +63,9 @@ static void add_sums(const evaluation_task *task, row_list piece, double *z, dou
         mistakes += (z[i] * terms.targets[i] <= 0) & (terms.weights[i] > 0);
     }
     prefetch_columns(piece, sums, sizeof(double));
-    problem->kernel->sum_losses(loss_of(&problem->options), piece.count, z, &terms);
+    problem->kernel->sum_losses(task->pass->loss, piece.count, z, &terms);
     if (task->pass->tangents) {
-        totals[HEIGHT] += height_above_tangents(task, piece, &terms, z);
+        totals[HEIGHT] += height_above_tangents(task->pass, walk, &terms, z);
         terms.pull = 0;
         for (int64_t i = 0; i < piece.count; i++)
             terms.pull += z[i];
@@ -88,11 +90,12 @@ static void evaluate_share(void *argument, int member)
     while (walk_next(&walk)) {
         walk_prefetch(&walk, task->problem->data.targets);
         walk_prefetch(&walk, pass->weights);
+        walk_prefetch(&walk, pass->offsets);
         walk_prefetch(&walk, pass->margins);
         walk_prefetch(&walk, pass->lengths);
         find_margins(task, &walk, z);
         if (sums)
-            add_sums(task, walk.piece, z, sums);
+            add_sums(task, &walk, z, sums);
     }
     if (sums && team_barrier(team)) {
         const range own = team_share(team, columns, MODEL_PADDING, member);

@@ -1,11 +1,12 @@
 /* The passes over the data that pyhog.fit is made of. They are private to the Python package, which
  * reads this file after pyhog.h and does the model-sized arithmetic between them.
  *
- * Each takes its loss, threads, kernel and callback from the options. With d columns, a vector of
+ * Each takes its threads, kernel and callback from the options. With d columns, a vector of
  * length d + 1 has the intercept last. All but the first two trust the data to be valid. */
 #ifndef PYHOG_FIT_H
 #define PYHOG_FIT_H
 
+#include "kernels/pyhog_loss.h"
 #include "pyhog.h"
 
 #ifdef __GNUC__
@@ -37,11 +38,12 @@ pyhog_status pyhog_fit_take_census(const pyhog_data *data, const pyhog_options *
 
 typedef struct {
     size_t size;
+    pyhog_any_loss loss;
     const double *x;     /* d + 1 */
     const int64_t *rows; /* the rows to visit, or NULL for all */
     int64_t count;
-    const double *weights;
-    double *margins; /* result, per row visited */
+    const double *weights, *offsets; /* per row, or NULL */
+    double *margins;                 /* result, per row visited */
 
     /* Results, unless NULL: the weighted sums of the rows' gradients (d + 1), and then of their
      * losses, their curvatures, a count of those with a margin of the wrong sign or 0, and their
@@ -61,12 +63,58 @@ typedef struct {
 pyhog_status pyhog_fit_evaluate(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_evaluation *pass, pyhog_error *error);
 
+/* The same for logsumexp(z) - z_y, where a row has a margin for each class and y is a class's
+ * number. Arrays with a row for each row have a column for each class. */
+typedef struct {
+    size_t size;
+    int64_t classes;
+    const double *x;                 /* classes x (d + 1) */
+    const double *weights, *offsets; /* or NULL */
+    double *margins;                 /* result, unless NULL */
+
+    /* Results, unless NULL: the gradient, shaped as x, and then sums as of the first three above.
+     */
+    double *sums;
+
+    /* Or NULL. The gradient is then the product of x with the Hessian that they give. */
+    const double *probabilities;
+} pyhog_fit_softmax;
+
+pyhog_status pyhog_fit_evaluate_softmax(const pyhog_data *data, const pyhog_options *options,
+                                        const pyhog_fit_softmax *pass, pyhog_error *error);
+
+/* Copies some of the columns, with the types that they have. Sparse rows take two calls: the first,
+ * with no values, fills in the offsets. */
+typedef struct {
+    size_t size;
+    const int64_t *columns; /* rising */
+    int64_t count;
+    void *values, *offsets, *indices;
+} pyhog_fit_selection;
+
+pyhog_status pyhog_fit_select(const pyhog_data *data, const pyhog_options *options,
+                              const pyhog_fit_selection *pass, pyhog_error *error);
+
+/* Coordinate descent on a quadratic plus sum_j thresholds_j |v_j|. The data is its Hessian. */
+typedef struct {
+    size_t size;
+    const double *added; /* to the diagonal */
+    const double *thresholds;
+    double *v, *gradient; /* the start, and then the result */
+    double enough;        /* it stops once a sweep gains this share of what the first one did */
+    int64_t sweeps;       /* at most; the result is how many were left */
+} pyhog_fit_shrinkage;
+
+pyhog_status pyhog_fit_shrink(const pyhog_data *hessian, const pyhog_options *options,
+                              pyhog_fit_shrinkage *pass, pyhog_error *error);
+
 #define PYHOG_FIT_HEAVY_SHARE 8
 
 /* A row's importance is its weight times its length plus `least_length`; if there are margins, also
  * times its curvature plus `least_curvature` of the mean one. The seed is the options'. */
 typedef struct {
     size_t size;
+    pyhog_any_loss loss;
     const double *lengths, *weights, *margins; /* per row; the last two may be NULL */
     double least_length, least_curvature;
     double *scratch; /* per row, if there are margins */
@@ -119,13 +167,14 @@ pyhog_status pyhog_fit_factorise(const pyhog_data *hessian, const pyhog_options 
  * row counts once in it, so the batches' noise cancels as far as R is right. */
 typedef struct {
     size_t size;
+    pyhog_any_loss loss;
     const double *weights;  /* with mean 1, or NULL */
     const double *anchor;   /* per row */
     const double *centre;   /* d */
     const double *scale;    /* d + 1 */
     const double *gradient; /* in u, at the anchor */
-    double l2;
-    double *u; /* d + 1: the start, and then the result */
+    const double *ridges;   /* d: each column's l2 */
+    double *u;              /* d + 1: the start, and then the result */
 
     const double *whitener; /* R, row by row */
     int64_t run_rows;       /* neighbours that stay together, which memory serves faster */
@@ -141,8 +190,8 @@ pyhog_status pyhog_fit_run_whitened_epoch(const pyhog_data *data, const pyhog_op
 /* The same with R = I, on the engine, which takes its steps from the options. */
 typedef struct {
     size_t size;
-    const double *weights, *anchor, *centre, *scale, *gradient;
-    double l2;
+    pyhog_any_loss loss;
+    const double *weights, *anchor, *centre, *scale, *gradient, *ridges;
     double *u;
 
     double curvature; /* the top eigenvalue in u */

@@ -96,7 +96,7 @@ static void sum_batch(const epoch_task *task, const batch *batch, int worker)
     const int64_t end = all.begin + share.end, most = piece_rows(&problem->data);
     const double intercept = total_at(task, task->padded);
     double *sums = memset(partial_sum(&task->sums, worker), 0, (size_t)task->padded * sizeof *sums);
-    const anchor anchor = {task->pass->anchor, task->pass->weights};
+    const anchor anchor = {task->pass->loss, task->pass->anchor, task->pass->weights};
     double slope_sum = 0, z[SLAB];
     for (int64_t first = all.begin + share.begin; first < end && !team_stopped(problem->team);
          first += CLAIMED) {
@@ -123,7 +123,7 @@ static void find_gradient(const epoch_task *task, const batch *batch, int worker
     partial_sums_total(&task->sums, own, gradient + own.begin);
     for (int64_t j = own.begin; j < own.end; j++) {
         gradient[j] = j < task->size - 1 ? (gradient[j] - pass->centre[j] * slope_sum) / rows +
-                                               pass->l2 * task->change[j]
+                                               pass->ridges[j] * task->change[j]
                                          : slope_sum / rows;
         gradient[j] *= pass->scale[j];
     }

@@ -25,14 +25,14 @@ INLINE void margins_to_slopes(loss loss, int64_t count, double *z, double *targe
         /* A vector load would stall on the scalar stores before it. */
         static const double one = 1;
         vec first_lane = vec_head_f64(&one, 1);
-        vec slope = loss_slope(loss, first_lane * *z, first_lane * *targets, seen);
+        vec slope = paper_slope(loss, first_lane * *z, first_lane * *targets, seen);
         vec_store(z, slope * rate);
         return;
     }
     for (int64_t i = 0; i < count; i += LANES) {
         int lanes = (int)min_i64(count - i, LANES);
         vec slope =
-            loss_slope(loss, vec_head_f64(z + i, lanes), vec_head_f64(targets + i, lanes), seen);
+            paper_slope(loss, vec_head_f64(z + i, lanes), vec_head_f64(targets + i, lanes), seen);
         vec_store(z + i, slope * rate);
     }
 }

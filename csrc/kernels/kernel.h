@@ -88,6 +88,8 @@ INLINE float from_top_half(uint16_t half)
     return (float_bits){.bits = (uint32_t)half << 16}.value;
 }
 
+typedef enum { VALUES, SLOPES, CURVATURES } derivative;
+
 /* Up to a SLAB of rows, for one look at the objective. */
 typedef struct {
     alignas(CACHE_LINE) double slopes[SLAB]; /* result */
@@ -104,6 +106,15 @@ typedef struct {
     int64_t depth, rows, columns;
     bool upper; /* what is below the diagonal is not needed */
 } product;
+
+/* out = left right^T, for aligned rows that are `stride` apart and padded with zeros. Both have
+ * room for a multiple of PRODUCT_ROWS. */
+typedef struct {
+    const double *left, *right;
+    double *out;
+    int64_t left_rows, right_rows, length, stride, out_stride;
+    const char *upcoming, *upcoming_end; /* to prefetch meanwhile */
+} row_products;
 
 /* out = (values - centre) scale, for padded vectors. */
 typedef struct {
@@ -159,8 +170,8 @@ typedef struct {
     /* shared += own - base, then own = base = shared. Column j of `own` is own[j * stride]. */
     void (*merge)(double *shared, double *own, int64_t stride, double *base, int64_t count);
 
-    /* Like `slopes`, for the losses. */
-    void (*losses)(loss loss, int64_t count, double *z, const double *targets);
+    /* Like `slopes`, for any loss and any of its derivatives. */
+    void (*derive)(loss loss, derivative order, int64_t count, double *z, const double *targets);
 
     /* The rest serve fit, whose vectors are plain for sparse rows too. */
 
@@ -182,6 +193,16 @@ typedef struct {
 
     /* out = factor row, for padded vectors. */
     void (*scale_row)(const double *row, double factor, int64_t count, double *out);
+
+    void (*dot_rows)(const row_products *of);
+
+    /* For sparse rows, and a table with a whole number of cache lines for each column, as z has for
+     * each row: z = rows table, and table += rows^T z. */
+    void (*class_margins)(row_list list, const double *table, int64_t stride, double *z);
+    void (*add_class_rows)(row_list list, const double *z, int64_t stride, double *table);
+
+    /* In place, for whole vectors that are not positive. */
+    void (*exponentiate)(int64_t count, double *z);
 
     /* For sparse rows and pairs (x, drift_and_step): z_i = <a_i, x + time drift>, and
      * x += step * sum_i factors_i a_i. */

@@ -1,74 +1,115 @@
 /* All that C knows of each loss, as a function of a row's margin z and target y.
  *
- * To add one, write its file in losses/, name it in EACH_LOSS, and add it to pyhog_loss. An offset
- * is part of z by the time a loss sees it. */
+ * To add one, write its file in losses/, and name it in EACH_LOSS and pyhog_loss.h. An offset is
+ * part of z by the time a loss sees it. */
 #pragma once
 
 #include "base/common.h"
+#include "pyhog_loss.h"
 
-#define EACH_LOSS(ENTRY, ...)                  \
-    ENTRY(PYHOG_SQUARED, squared, __VA_ARGS__) \
-    ENTRY(PYHOG_LOGISTIC, logistic, __VA_ARGS__)
+/* Only these are compiled into each variant of the paper's loop. */
+#define EACH_PAPER_LOSS(ENTRY, ...)      \
+    ENTRY(SQUARED, squared, __VA_ARGS__) \
+    ENTRY(LOGISTIC, logistic, __VA_ARGS__)
 
-/* Which loss, and any parameter of it. Every function of a loss is given this. */
+#define EACH_LOSS(ENTRY, ...)            \
+    EACH_PAPER_LOSS(ENTRY, __VA_ARGS__)  \
+    ENTRY(POISSON, poisson, __VA_ARGS__) \
+    ENTRY(GAMMA, gamma, __VA_ARGS__)     \
+    ENTRY(TWEEDIE, tweedie, __VA_ARGS__) \
+    ENTRY(HUBER, huber, __VA_ARGS__)     \
+    ENTRY(SQUARED_HINGE, squared_hinge, __VA_ARGS__)
+
+/* Every function of a loss is given this. */
+typedef pyhog_any_loss loss;
+
 typedef struct {
-    pyhog_loss kind;
-} loss;
-
-typedef struct {
-    bool known;
-    double curvature;   /* an upper bound on the second derivative; INFINITY if there is none */
+    bool known;         /* it is one of the paper's; if not, the rest are zero */
+    double curvature;   /* an upper bound on the second derivative */
     bool quadratic;     /* the slope is the margin less the target */
     bool bounded_slope; /* a step that overshoots on one long row cannot feed on itself */
     bool takes_signs;   /* y is -1 or +1 */
 } loss_traits;
 
+/* A point on the loss, and the slope of another tangent. */
+typedef struct {
+    double z, y, slope, other;
+} two_tangents;
+
+/* An upper bound on a height, where it is a Kullback-Leibler divergence. That is under the
+ * chi-squared distance, and under the quadratic with the lesser curvature. */
+INLINE double height_between(two_tangents at, double curvature, double other_curvature)
+{
+    const double bend = max_f64(2 * min_f64(curvature, other_curvature), curvature) + 1e-300;
+    const double apart = at.slope - at.other;
+    return other_curvature >= 0 ? apart * apart / bend : (double)INFINITY;
+}
+
+#ifdef LANES
+#include "elementary.h"
+
+/* What a caller does not use is never computed, as all of this is inlined. */
+typedef struct {
+    vec value, slope, curvature;
+} derivatives;
+#endif
+
+#include "losses/deviances.h"
+#include "losses/huber.h"
 #include "losses/logistic.h"
 #include "losses/squared.h"
+#include "losses/squared_hinge.h"
 
 #define LOSS_CASE(kind, name, function, ...) \
-    case kind:                               \
+    case PYHOG_LOSS_##kind:                  \
         return name##_##function(__VA_ARGS__);
 
-INLINE loss loss_of(const pyhog_options *options) { return (loss){options->loss}; }
+#define FOR_LOSS(EACH, self, function, ...)          \
+    switch ((self).kind) {                           \
+        EACH(LOSS_CASE, function, self, __VA_ARGS__) \
+    default:                                         \
+        __builtin_unreachable();                     \
+    }
+
+INLINE loss loss_of(const pyhog_options *options)
+{
+    return (loss){.kind = (pyhog_loss_kind)options->loss};
+}
 
 INLINE loss_traits traits_of(loss self)
 {
     switch (self.kind) {
-        EACH_LOSS(LOSS_CASE, traits, self)
+        EACH_PAPER_LOSS(LOSS_CASE, traits, self)
+    default:
+        return (loss_traits){.known = false};
     }
-    return (loss_traits){.known = false};
 }
 
-/* The rest are for a loss that is known. */
-#define FOR_LOSS(self, function, ...)                     \
-    switch ((self).kind) {                                \
-        EACH_LOSS(LOSS_CASE, function, self, __VA_ARGS__) \
-    }                                                     \
-    __builtin_unreachable()
+INLINE double loss_at_zero(loss self, double y){FOR_LOSS(EACH_PAPER_LOSS, self, at_zero, y)}
 
-INLINE double loss_at_zero(loss self, double y) { FOR_LOSS(self, at_zero, y); }
+/* How far a slope may move either way and still be one that the loss has. Where it is smooth, that
+ * is about its curvature there. */
+INLINE double loss_leeway(loss self, double slope,
+                          double y){FOR_LOSS(EACH_LOSS, self, leeway, slope, y)}
 
-/* The second derivative, from the first. */
-INLINE double loss_curvature_at(loss self, double slope, double y)
+/* A close upper bound on how far the loss is above the other tangent. Infinity if there is none. */
+INLINE double loss_height(loss self, two_tangents at)
 {
-    FOR_LOSS(self, curvature_at, slope, y);
-}
-
-/* A close upper bound on how far the loss, where it has that slope, is above its tangent with the
- * other slope. Infinity if it has no such tangent. */
-INLINE double loss_above_tangent(loss self, double slope, double other, double y)
-{
-    FOR_LOSS(self, above_tangent, slope, other, y);
+    FOR_LOSS(EACH_LOSS, self, height, at)
 }
 
 #ifdef LANES
-INLINE vec loss_values(loss self, vec z, vec y) { FOR_LOSS(self, values, z, y); }
+/* All are finite for a lane with z = y = 0. */
+INLINE derivatives loss_derivatives(loss self, vec z,
+                                    vec y){FOR_LOSS(EACH_LOSS, self, derivatives, z, y)}
 
-/* As loss_curvature_at. */
-INLINE vec loss_curvatures(loss self, vec slope, vec y) { FOR_LOSS(self, curvatures, slope, y); }
+/* For a dual step: the curvature where the loss has that slope, or a guess at it. */
+INLINE vec loss_bend(loss self, vec slope, vec y){FOR_LOSS(EACH_LOSS, self, bend, slope, y)}
 
 /* The derivative in z. Adds a cheap lower bound on the loss to *seen, to notice divergence. A lane
  * with z = y = 0 gives 0 for both. */
-INLINE vec loss_slope(loss self, vec z, vec y, vec *seen) { FOR_LOSS(self, slope, z, y, seen); }
+INLINE vec paper_slope(loss self, vec z, vec y, vec *seen)
+{
+    FOR_LOSS(EACH_PAPER_LOSS, self, slope, z, y, seen)
+}
 #endif

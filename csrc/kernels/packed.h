@@ -124,14 +124,13 @@ static void solve_slopes(loss loss, int64_t count, const double *targets, double
                          dual_batch *batch)
 {
     alignas(CACHE_LINE) double solved[DUAL_BLOCK];
-    vec unused = vec_splat(0);
     for (int64_t i = 0; i < count; i += LANES) {
         const int lanes = (int)min_i64(count - i, LANES);
         const vec y = vec_head_f64(targets + i, lanes), old = vec_head_f64(slopes + i, lanes);
         const vec weight = vec_load(batch->weights + i);
-        const vec slope = loss_slope(loss, vec_load(batch->margins + i), y, &unused);
+        const vec slope = loss_derivatives(loss, vec_load(batch->margins + i), y).slope;
         const vec apart = (slope - old) * vec_load(batch->visited + i);
-        const vec bend = vec_max(loss_curvatures(loss, old + apart * 0.5, y), vec_splat(1e-30));
+        const vec bend = vec_max(loss_bend(loss, old + apart * 0.5, y), vec_splat(1e-30));
         const vec damping =
             vec_fma(weight * bend * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
         const vec ratio = apart / (damping * bend), change = ratio * bend;

@@ -2,6 +2,7 @@
  * branches once on the data's types, into a loop that is compiled for them. */
 #pragma once
 
+#include "classes.h"
 #include "dense.h"
 #include "packed.h"
 #include "products.h"
@@ -79,28 +80,30 @@ static void merge(double *shared, double *own, int64_t stride, double *base, int
         merge_strided(shared, own, 2, base, count);
 }
 
-static void losses(loss loss, int64_t count, double *z, const double *targets)
+static void derive(loss loss, derivative order, int64_t count, double *z, const double *targets)
 {
     for (int64_t i = 0; i < count; i += LANES) {
-        int lanes = (int)min_i64(count - i, LANES);
-        vec_store(z + i,
-                  loss_values(loss, vec_head_f64(z + i, lanes), vec_head_f64(targets + i, lanes)));
+        const int lanes = (int)min_i64(count - i, LANES);
+        const vec margin = vec_head_f64(z + i, lanes), y = vec_head_f64(targets + i, lanes);
+        vec_store(z + i, order == VALUES   ? loss_derivatives(loss, margin, y).value
+                         : order == SLOPES ? loss_derivatives(loss, margin, y).slope
+                                           : loss_derivatives(loss, margin, y).curvature);
     }
 }
 
 static void sum_losses(loss loss, int64_t count, double *z, loss_terms *terms)
 {
-    vec values = vec_splat(0), curvatures = values, pulls = values, unused = values;
+    vec values = vec_splat(0), curvatures = values, pulls = values;
     for (int64_t i = 0; i < count; i += LANES) {
         const int lanes = (int)min_i64(count - i, LANES);
-        const vec margin = vec_head_f64(z + i, lanes), y = vec_head_f64(terms->targets + i, lanes);
         const vec weight = vec_head_f64(terms->weights + i, lanes);
-        const vec slope = loss_slope(loss, margin, y, &unused);
-        values = vec_fma(weight, loss_values(loss, margin, y), values);
-        curvatures = vec_fma(weight, loss_curvatures(loss, slope, y), curvatures);
-        pulls += weight * slope;
-        vec_store(terms->slopes + i, slope);
-        vec_store(z + i, weight * slope);
+        const derivatives at = loss_derivatives(loss, vec_head_f64(z + i, lanes),
+                                                vec_head_f64(terms->targets + i, lanes));
+        values = vec_fma(weight, at.value, values);
+        curvatures = vec_fma(weight, at.curvature, curvatures);
+        pulls += weight * at.slope;
+        vec_store(terms->slopes + i, at.slope);
+        vec_store(z + i, weight * at.slope);
     }
     terms->loss = vec_sum(values);
     terms->curvature = vec_sum(curvatures);
@@ -147,7 +150,7 @@ const kernel KERNEL = {
     .add_rows = add_rows,
     .sum_squares = sum_squares,
     .merge = merge,
-    .losses = losses,
+    .derive = derive,
     .sum_losses = sum_losses,
     .add_gradient = add_gradient,
     .add_moments = add_moments,
@@ -155,6 +158,10 @@ const kernel KERNEL = {
     .add_products = add_products,
     .stage_row = stage_row,
     .scale_row = scale_row,
+    .dot_rows = dot_rows,
+    .class_margins = class_margins,
+    .add_class_rows = add_class_rows,
+    .exponentiate = exponentiate,
     .drifted_margins = drifted_margins,
     .add_stepped_rows = add_stepped_rows,
     .measure_packed = measure_packed,

@@ -87,7 +87,7 @@ def _fit(name: str, problem: Problem, X: Any, y: Any, effort: int) -> Vector:
 
 
 def _attempts(
-    problem: Problem, best: float, workers: int, runs: list[tuple[str, int, int | None]]
+    problem: Problem, best: list[float], workers: int, runs: list[tuple[str, int, int | None]]
 ) -> list[Record]:
     """Each run is a solver, the partitions, and an effort or None to search for one."""
 

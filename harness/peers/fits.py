@@ -10,28 +10,27 @@ from pathlib import Path
 import numpy as np
 
 import pyhog
-from harness import optimum
+from harness.peers import objective
 from harness.peers.isolation import isolated, timed
-from harness.peers.solvers import SOLVERS, import_peers
+from harness.peers.solvers import SOLVERS, fit_by_pyhog, import_peers
 from harness.problem import Problem, Vector
 from harness.records import Record
 
 TARGET = 1e-4
+PATIENCE = {"multinomial": 20, "l1 logistic path": 12}
+"""Times pyhog's own time, where no peer would end within the usual four."""
 CONTENDERS = 2
 """A peer this many times as slow as the fastest is timed only once."""
 
 
-def objective(problem: Problem, x: Vector) -> float:
-    return optimum.objective(problem, x[:-1], intercept=x[-1])
+def least_objective(problem: Problem) -> list[float]:
+    """For each l1, or else only one."""
+    return list(objective.values(problem, fit_by_pyhog(problem, tol=1e-8)).tolist())
 
 
-def least_objective(problem: Problem) -> float:
-    close = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, tol=1e-8)
-    return objective(problem, np.append(close.coef, close.intercept))
-
-
-def relative_gap(problem: Problem, x: Vector, best: float) -> float:
-    return float(np.nan_to_num(objective(problem, x) / best - 1, nan=1e300, posinf=1e300))
+def relative_gap(problem: Problem, x: Vector, best: list[float]) -> float:
+    worst = (objective.values(problem, x) / best - 1).max()
+    return float(np.nan_to_num(worst, nan=1e300, posinf=1e300))
 
 
 def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
@@ -55,7 +54,7 @@ def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
 
 
 def _attempts(
-    name: str, problem: Problem, best: float, threads: int, limit: float, effort: int | None
+    name: str, problem: Problem, best: list[float], threads: int, limit: float, effort: int | None
 ) -> list[Record]:
     def steps(scratch: Path) -> Iterator[Record]:
         fit = SOLVERS[name].prepare(problem, threads, scratch)
@@ -68,7 +67,7 @@ def _attempts(
         if effort is None:
             yield from search(attempt, limit)
             return
-        if name == "pyhog" or problem.bytes < 1e8:
+        if name == "pyhog" or (problem.bytes < 1e8 and len(problem.l1s) < 2):
             fit(1)  # to load code, which would otherwise count for much of so short a run
         yield attempt(effort)
 
@@ -92,10 +91,10 @@ def compare(
     problem: Problem, names: list[str], threads: int, repeats: int, least_limit: float
 ) -> Record:
     best = least_objective(problem)
-    names = [name for name in names if problem.loss in SOLVERS[name].losses]
+    names = [name for name in names if problem.kind in SOLVERS[name].losses]
     import_peers(SOLVERS[name].package for name in names)
     found = {"pyhog": _attempts("pyhog", problem, best, threads, 3600, 1)}
-    limit = max(least_limit, 4 * found["pyhog"][0].get("seconds", 0))
+    limit = max(least_limit, PATIENCE.get(problem.kind, 4) * found["pyhog"][0].get("seconds", 0))
     found |= {name: _attempts(name, problem, best, threads, limit, None) for name in names}
 
     chosen = {name: each for name, attempts in found.items() if (each := cheapest(attempts))}
@@ -116,7 +115,7 @@ def compare(
     leaders = [name for name in close_ones if name == "pyhog" or chosen[name]["seconds"] == fastest]
     return {
         "problem": problem.record(),
-        "optimum": best,
+        "optimum": best[-1],
         "limit": limit,
         "one_thread": alone,
         "solvers": [

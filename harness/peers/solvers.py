@@ -1,7 +1,8 @@
 """Each library, set to pyhog's objective as nearly as it allows.
 
 A solver first prepares its input, outside the clock. It then returns a function of the effort, a
-whole number from 1 up, which fits from scratch and gives the coefficients and then the intercept.
+whole number from 1 up, which fits from scratch and gives the coefficients and then the intercept:
+a row of them for each class if there are more than two, or for each penalty of a path.
 """
 
 import contextlib
@@ -34,6 +35,7 @@ class Solver:
     """From the problem, the threads and a scratch folder."""
     package: str
     losses: tuple[str, ...] = ("logistic",)
+    """The kinds of problem that it takes."""
     differs: str = ""
 
 
@@ -41,14 +43,19 @@ def _cost(problem: Problem) -> float:
     return 1 / (problem.l2 * len(problem.y))
 
 
+def _joined(coef: Any, intercept: Any) -> Vector:
+    return np.column_stack([np.atleast_2d(coef), np.ravel(intercept)]).squeeze().astype(np.float64)
+
+
 def _estimator(problem: Problem, make: Callable[[int], Any], y: Any = None) -> Fit:
     X = scipy.sparse.csr_matrix(problem.X) if problem.sparse else problem.X
     y = problem.y if y is None else y
+    weights = {} if problem.weights is None else {"sample_weight": problem.weights}
 
     def fit(effort: int) -> Vector:
         model = make(effort)
-        model.fit(X, y)
-        return np.append(model.coef_, model.intercept_).astype(np.float64)
+        model.fit(X, y, **weights)
+        return _joined(model.coef_, model.intercept_)
 
     return fit
 
@@ -58,11 +65,40 @@ def _refuse_a_huge_hessian(problem: Problem) -> None:
         raise UnsuitedError(f"needs a {columns:,} x {columns:,} matrix")
 
 
-def _pyhog(problem: Problem, threads: int, _scratch: Path) -> Fit:
-    def fit(_effort: int) -> Vector:
-        model = pyhog.fit(problem.X, problem.y, loss=problem.loss, l2=problem.l2, threads=threads)
-        return np.append(model.coef, model.intercept)
+def fit_by_pyhog(problem: Problem, **options: Any) -> Vector:
+    X, y, options = problem.X, problem.y, options | {"loss": problem.loss}
+    if len(problem.l1s) > 1:
+        models = pyhog.path(X, y, penalties=len(problem.l1s), folds=0, **options).models
+        return _joined([each.coef for each in models], [each.intercept for each in models])
+    penalties: dict[str, Any] = {"l1": sum(problem.l1s), "l2": problem.l2}
+    model = pyhog.fit(X, y, sample_weight=problem.weights, **penalties, **options)
+    return _joined(model.coef, model.intercept)
 
+
+def _pyhog(problem: Problem, threads: int, _scratch: Path) -> Fit:
+    return lambda _effort: fit_by_pyhog(problem, threads=threads)
+
+
+def _sklearn_poisson(method: str, problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from sklearn.linear_model import PoissonRegressor
+
+    settings = {"alpha": problem.l2, "solver": method, "tol": 1e-14}
+    return _estimator(problem, lambda effort: PoissonRegressor(max_iter=effort, **settings))
+
+
+def _skglm(problem: Problem, _threads: int, _scratch: Path) -> Fit:
+    from skglm import SparseLogisticRegression
+
+    X = scipy.sparse.csc_matrix(problem.X)
+
+    def fit(effort: int, l1s: tuple[float, ...] = problem.l1s) -> Vector:
+        model, found = SparseLogisticRegression(warm_start=True, max_iter=100), []
+        for l1 in l1s:
+            model.set_params(alpha=l1, tol=l1 * 0.5**effort).fit(X, problem.y)
+            found.append(_joined(model.coef_, model.intercept_))
+        return np.squeeze(found)
+
+    fit(1, problem.l1s[-1:] * 2)  # to compile it
     return fit
 
 
@@ -124,12 +160,14 @@ def _liblinear(options: str, problem: Problem, threads: int, _scratch: Path) -> 
     rows = liblinear.problem(problem.y, scipy.sparse.csr_matrix(problem.X, dtype=np.float64), 1)
 
     def fit(effort: int) -> Vector:
-        tolerance = 12 * 0.85**effort if "-s 7" in options else 0.5**effort
-        flags = f"{options.format(threads)} -B 1 -q -c {_cost(problem)} -e {tolerance}"
-        model = liblinear.train(rows, liblinear.parameter(flags))
-        return np.asarray(
-            model.get_labels()[0] * np.ctypeslib.as_array(model.w, [problem.X.shape[1] + 1])
-        )
+        tolerance, found = 12 * 0.85**effort if "-s 7" in options else 0.5**effort, []
+        for penalty in problem.l1s or [problem.l2]:
+            cost = 1 / (penalty * len(problem.y))
+            flags = f"{options.format(threads)} -B 1 -q -c {cost} -e {tolerance}"
+            model = liblinear.train(rows, liblinear.parameter(flags))
+            x = np.ctypeslib.as_array(model.w, [problem.X.shape[1] + 1])
+            found.append(model.get_labels()[0] * x)
+        return np.squeeze(found)
 
     return fit
 
@@ -170,7 +208,8 @@ def _glum(problem: Problem, _threads: int, _scratch: Path) -> Fit:
 
     _refuse_a_huge_hessian(problem)
     logistic = problem.loss == "logistic"
-    settings = {"family": "binomial" if logistic else "normal", "alpha": problem.l2, "l1_ratio": 0}
+    family = {"logistic": "binomial", "squared": "normal"}.get(problem.loss, problem.loss)
+    settings = {"family": family, "alpha": problem.l2, "l1_ratio": 0}
     y = 1.0 * (problem.y > 0) if logistic else problem.y
     return _estimator(
         problem,
@@ -221,25 +260,37 @@ def _vowpal_wabbit(problem: Problem, _threads: int, scratch: Path) -> Fit:
     return fit
 
 
-BOTH = ("logistic", "squared")
+BOTH, CLASSES = ("logistic", "squared"), ("logistic", "multinomial")
+LASSOS = ("l1 logistic", "l1 logistic path")
 PENALISED = "penalises the intercept"
 SOLVERS = {
-    "pyhog": Solver(_pyhog, "pyhog-sgd", BOTH),
+    "pyhog": Solver(_pyhog, "pyhog-sgd", (*BOTH, *LASSOS, "multinomial", "poisson")),
     "scikit-learn SGD": Solver(_sklearn_sgd, "scikit-learn", BOTH),
-    "scikit-learn L-BFGS": Solver(partial(_sklearn_logistic, "lbfgs"), "scikit-learn"),
+    "scikit-learn L-BFGS": Solver(partial(_sklearn_logistic, "lbfgs"), "scikit-learn", CLASSES),
+    "scikit-learn newton-cg": Solver(
+        partial(_sklearn_logistic, "newton-cg"), "scikit-learn", ("multinomial",)
+    ),
+    "scikit-learn Poisson L-BFGS": Solver(
+        partial(_sklearn_poisson, "lbfgs"), "scikit-learn", ("poisson",)
+    ),
+    "scikit-learn Poisson newton-cholesky": Solver(
+        partial(_sklearn_poisson, "newton-cholesky"), "scikit-learn", ("poisson",)
+    ),
     "scikit-learn SAGA": Solver(partial(_sklearn_logistic, "saga"), "scikit-learn"),
     "scikit-learn newton-cholesky": Solver(
         partial(_sklearn_logistic, "newton-cholesky"), "scikit-learn"
     ),
     "scikit-learn Ridge": Solver(_sklearn_ridge, "scikit-learn", ("squared",)),
-    "scikit-learn-intelex": Solver(_intelex, "scikit-learn-intelex", BOTH),
+    "scikit-learn-intelex": Solver(_intelex, "scikit-learn-intelex", (*BOTH, "multinomial")),
     "NumPy normal equations": Solver(_normal_equations, "numpy", ("squared",)),
     "liblinear primal": Solver(partial(_liblinear, "-s 0 -R -m {}"), "liblinear-multicore"),
     "liblinear dual": Solver(partial(_liblinear, "-s 7"), "liblinear-multicore", differs=PENALISED),
     "snapml primal": Solver(partial(_snapml, False), "snapml", differs=f"{PENALISED}; float32"),
     "snapml dual": Solver(partial(_snapml, True), "snapml", differs=f"{PENALISED}; float32"),
     "cyanure": Solver(_cyanure, "cyanure", BOTH),
-    "glum": Solver(_glum, "glum", BOTH),
+    "glum": Solver(_glum, "glum", (*BOTH, "poisson")),
+    "skglm": Solver(_skglm, "skglm", LASSOS),
+    "liblinear l1": Solver(partial(_liblinear, "-s 6 -R -m {}"), "liblinear-multicore", LASSOS),
     "vowpalwabbit": Solver(_vowpal_wabbit, "vowpalwabbit", differs=f"{PENALISED}; float32"),
 }
 

@@ -1,5 +1,6 @@
 """The data that the comparisons run on."""
 
+import gzip
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,6 +15,9 @@ from harness import machine, problem, synthetic
 from harness.problem import Problem, Vector
 
 RCV1_ROWS, RCV1_COLUMNS = 781_265, 47_236
+FASHION = Path("/usr/share/datasets/fashion-mnist")
+CLAIM_NUMBERS = ["ageph", "bm", "power", "agec"]
+CLAIM_FACTORS = ["coverage", "sex", "fuel", "use", "fleet", "postcode"]
 FLIGHT_FIELDS = ["month", "month*day", "hour", "carrier", "flight", "tailnum", "origin", "dest"]
 FLIGHT_CROSSES = [
     *("origin*dest", "origin*hour"),
@@ -121,3 +125,41 @@ def flights(path: Path, *, crossed: bool) -> Problem:
 
 def tall(rows: int) -> Problem:
     return replace(synthetic.regression(rows, 50), name="tall", l2=1 / rows)
+
+
+def fashion(folder: Path) -> Problem:
+    """The training set of Fashion-MNIST (Xiao, Rasul and Vollgraf, 2017), in the IDX format."""
+
+    def entries(name: str, dimensions: int) -> NDArray[np.uint8]:
+        with gzip.open(folder / f"train-{name}-idx{dimensions}-ubyte.gz") as file:
+            shape = np.frombuffer(file.read(4 + 4 * dimensions), ">u4")[1:]
+            return np.frombuffer(file.read(), np.uint8).reshape(shape[0], -1)
+
+    y = entries("labels", 1).ravel().astype(np.float64)
+    return Problem("Fashion-MNIST", entries("images", 3) / 255, y, "logistic", 1e-4)
+
+
+def claims(path: Path) -> Problem:
+    """Claims a year in beMTPL97, from Dutang and Charpentier's CASdatasets."""
+    import pandas as pd
+
+    table = pd.read_csv(path)
+    levels = np.transpose([table[name].factorize(sort=True)[0] for name in CLAIM_FACTORS])
+    parts = [table[CLAIM_NUMBERS].to_numpy(np.float64), _indicators(levels.astype(np.int32, "C"))]
+    X = scipy.sparse.hstack([scipy.sparse.csr_array(each) for each in parts], "csr")
+    years = table["expo"].to_numpy(np.float64)
+    return Problem(
+        "motor claims", X, table["nclaims"].to_numpy() / years, "poisson", 1e-4, (), years
+    )
+
+
+def lasso(text: Problem) -> Problem:
+    return replace(text, l2=0, l1s=(1e-4,))
+
+
+def lasso_path(text: Problem) -> Problem:
+    """The penalties that `pyhog.path` chooses for it."""
+    positive = text.y > 0
+    first = np.abs((positive - positive.mean()) @ text.X).max() / len(positive)
+    span = 100 if text.X.shape[1] >= len(positive) else 1000
+    return replace(text, l2=0, l1s=tuple(np.geomspace(first, first / span, 100).tolist()))

@@ -112,6 +112,14 @@ def as_weights(values: Any, rows: int) -> Vector:
     return weights
 
 
+def as_offsets(values: Any, rows: int) -> Vector:
+    offsets = as_vector(values, "offset", rows)
+    if not (valid := np.abs(offsets) < 1e150).all():
+        row = int(valid.argmin())
+        raise ValueError(f"offset has {offsets[row]} in row {row}; it must be finite")
+    return offsets
+
+
 def _as_array(values: Any, name: str) -> NDArray[Any]:
     try:
         return np.asarray(values)

@@ -59,6 +59,8 @@ class Struct:
         c_type = self._types[name]
         if c_type.kind == "enum":
             return _enum_value(name, c_type, value)
+        if c_type.kind == "struct":
+            return value
         if c_type.kind == "pointer" and value is None:
             return ffi.NULL
         if c_type.cname == "char *":

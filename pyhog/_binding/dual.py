@@ -32,7 +32,8 @@ class DualState:
         fields: Mapping[str, object],
     ) -> None:
         self._matrix, self._data, self._options = matrix, data_struct(matrix, targets), options
-        self._dual, self._weighted = Struct("pyhog_dual"), fields["weights"] is not None
+        self._dual = Struct("pyhog_dual")
+        self._per_row = [name for name in ("weights", "row_offsets") if fields[name] is not None]
         self._ranked = np.empty((3, matrix.columns + 1), np.float32)
         ranks = np.empty(matrix.columns, np.uint32)
         self._dual.update(
@@ -81,7 +82,7 @@ class DualState:
                 "indices": np.empty(stored, self._index_type),
                 "values": np.empty(stored, np.uint16) if self.rounds_values else None,
                 "targets": np.empty(rows),
-                "packed_weights": np.empty(rows) if self._weighted else None,
+                **{f"packed_{name}": np.empty(rows) for name in self._per_row},
                 "slopes": np.empty(rows),
                 "pairs": np.zeros(2 * ranks, np.float32),
                 "anchors": np.zeros(ranks, np.float32),

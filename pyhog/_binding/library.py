@@ -20,7 +20,7 @@ def _load() -> tuple[Any, Any]:
     if not (folder / "libpyhog.so").exists():
         raise ImportError("libpyhog is not built: run `make` in the checkout")
     ffi = cffi.FFI()
-    for header in ("pyhog.h", "pyhog_fit.h", "pyhog_dual.h", "pyhog_text.h"):
+    for header in ("pyhog.h", "pyhog_loss.h", "pyhog_fit.h", "pyhog_dual.h", "pyhog_text.h"):
         ffi.cdef(_declarations((folder / header).read_text(encoding="utf-8")))
     return ffi, ffi.dlopen(str(folder / "libpyhog.so"))
 

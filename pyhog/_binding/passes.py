@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.calls import Struct, call_with_options, data_struct
 from pyhog._binding.library import ffi, lib
@@ -33,6 +36,9 @@ def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) ->
 _PASSES = {
     "census": lib.pyhog_fit_take_census,
     "evaluation": lib.pyhog_fit_evaluate,
+    "softmax": lib.pyhog_fit_evaluate_softmax,
+    "selection": lib.pyhog_fit_select,
+    "shrinkage": lib.pyhog_fit_shrink,
     "draw": lib.pyhog_fit_draw_rows,
     "gram": lib.pyhog_fit_sum_gram,
     "factorisation": lib.pyhog_fit_factorise,
@@ -56,3 +62,27 @@ def fit_pass(
         _PASSES[name], data_struct(matrix, targets), fields, _let_signals_in, struct.pointer
     )
     return struct.pointer
+
+
+def selected(matrix: Matrix, columns: NDArray[np.intp], threads: int) -> Matrix:
+    """A copy of those columns, which are in order."""
+    options = {"threads": threads_for(matrix.values.size, threads)}
+    unused, dtype = np.zeros(matrix.rows), matrix.values.dtype
+    fields: dict[str, object] = {"columns": columns.astype(np.int64), "count": len(columns)}
+    if matrix.offsets is None:
+        found = Matrix(matrix.rows, len(columns), np.empty((matrix.rows, len(columns)), dtype))
+    else:
+        offsets = fields["offsets"] = np.empty_like(matrix.offsets)
+        fit_pass("selection", matrix, unused, options, fields)
+        indices = fields["indices"] = np.empty(offsets[-1], offsets.dtype)
+        found = Matrix(matrix.rows, len(columns), np.empty(len(indices), dtype), offsets, indices)
+    fit_pass("selection", matrix, unused, options, fields | {"values": found.values})
+    return found
+
+
+def softmax(
+    matrix: Matrix, targets: Vector, x: Vector, threads: int, **arguments: Vector | None
+) -> None:
+    work = max(matrix.values.size, matrix.rows) * (1 + len(x) / 4)
+    fields = {"classes": len(x), "x": np.ascontiguousarray(x), **arguments}
+    fit_pass("softmax", matrix, targets, {"threads": threads_for(work, threads)}, fields)

@@ -33,6 +33,8 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="leave a column out; may be repeated",
     )
+    add("--weights", metavar="COLUMN", help="the rows' weights")
+    add("--offset", metavar="COLUMN", help="added to the margins; for counts, log(exposure)")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
     add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
@@ -41,16 +43,31 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def parse() -> argparse.Namespace:
-    parser = _Parser(prog="pyhog", description="Fit linear and logistic models to files.")
+    parser = _Parser(prog="pyhog", description="Fit linear models to files.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     fit = commands.add_parser("fit", help="fit a model to a file")
     fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
     fit.add_argument(
-        "--loss", choices=_losses.NAMES, help="default: logistic if there are two labels"
+        "--loss", choices=_losses.NAMES, help="default: logistic for text or two labels"
+    )
+    fit.add_argument("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
+    fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
+    fit.add_argument("--l1", type=float, help="sets some coefficients to zero (default: 0)")
+    fit.add_argument(
+        "--l2", type=float, help="default: 1 / rows for classes without --stderr or --l1, else 0"
     )
     fit.add_argument(
-        "--l2", type=float, help="default: 1 / rows for logistic without --stderr, else 0"
+        "--standardize", action="store_true", help="penalise as if each column had variance 1"
+    )
+    fit.add_argument(
+        "--cv",
+        type=int,
+        nargs="?",
+        const=5,
+        metavar="FOLDS",
+        help="choose the penalty by cross-validation, with 5 folds unless given. It is l1, or else "
+        "has l1 and l2 in the ratio of those flags",
     )
     fit.add_argument("--no-intercept", action="store_true")
     fit.add_argument(

@@ -3,21 +3,28 @@
 import argparse
 import errno
 import json
-import math
 import os
 import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import pyhog
 from pyhog import _losses
+from pyhog._binding.arrays import as_weights
 from pyhog._files.read import spooled
-from pyhog._model.summary import printable
+from pyhog._model.summary import plain_labels, printable
+
+SCORES = {
+    "accuracy": "Accuracy: {:.2%}",
+    "rmse": "Root mean squared error: {:.6g}",
+    "mae": "Mean absolute error: {:.6g}",
+    "deviance": "Mean deviance: {:.6g}",
+}
 
 
 def say(message: object) -> None:
@@ -25,8 +32,9 @@ def say(message: object) -> None:
 
 
 def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    columns = ("target", "ignore", "weights", "offset")
     hints = ("header", "delimiter", "decimal", "encoding", "index_base")
-    return {name: getattr(arguments, name) for name in ("target", "ignore", "threads", *hints)}
+    return {name: getattr(arguments, name) for name in (*columns, "threads", *hints)}
 
 
 def _say_what_was_read(rows: int, sample: pyhog.Data) -> None:
@@ -35,24 +43,19 @@ def _say_what_was_read(rows: int, sample: pyhog.Data) -> None:
     say(f"Read {rows:,} rows x {sample.X.shape[1]:,} columns; {target}.")
 
 
-def _plain(value: float | None) -> float | None:
+def _plain(values: Any) -> Any:
     """For JSON, which has no NaN."""
-    return None if value is None or math.isnan(value) else value
-
-
-def _labels(values: NDArray[Any]) -> list[Any]:
-    whole = (
-        values.dtype.kind == "f"
-        and (values == values.round()).all()
-        and (abs(values) < 2**53).all()
-    )
-    return list((values.astype(np.int64) if whole else values).tolist())
+    return None if values is None else np.where(np.isnan(values), np.array(None), values).tolist()
 
 
 def _described(model: pyhog.Model) -> dict[str, Any]:
     names = (
         "loss",
+        "power",
+        "delta",
+        "l1",
         "l2",
+        "standardize",
         "rows",
         "objective",
         "converged",
@@ -60,12 +63,12 @@ def _described(model: pyhog.Model) -> dict[str, Any]:
         "target",
         "index_base",
         "names",
-        "intercept",
     )
     return {name: getattr(model, name) for name in names} | {
-        "classes": None if model.classes is None else _labels(model.classes),
+        "classes": None if model.classes is None else plain_labels(model.classes),
+        "intercept": _plain(model.intercept),
         "coef": model.coef.tolist(),
-        "stderr": None if model.stderr is None else list(map(_plain, model.stderr.tolist())),
+        "stderr": _plain(model.stderr),
         "intercept_stderr": _plain(model.intercept_stderr),
     }
 
@@ -83,6 +86,8 @@ def _check_output(output: Path, file: str) -> None:
 def fit(arguments: argparse.Namespace) -> None:
     if arguments.output:
         _check_output(arguments.output, arguments.file)
+    if arguments.cv is not None and (arguments.stream or arguments.stderr or arguments.cv < 2):
+        raise ValueError("--cv needs at least 2 folds, and goes with neither --stream nor --stderr")
     if arguments.stream:
         with spooled(arguments.file, **_reading_options(arguments)) as data:
             _say_what_was_read(data.X.rows, data.X[0])
@@ -110,40 +115,58 @@ def _fitted(
 ) -> pyhog.Model:
     others = labels[labels != labels[0]]
     two_labels = labels.dtype.kind != "f" or (len(others) > 0 and (others == others[0]).all())
-    loss: _losses.Loss = _losses.LOGISTIC if two_labels else _losses.SQUARED
-    loss = _losses.named(arguments.loss) if arguments.loss else loss
-    default_l2 = 1 / rows if loss.classifies and not arguments.stderr else 0
-    return pyhog.fit(
-        data,
-        loss=cast(Any, loss.name),
-        l2=default_l2 if arguments.l2 is None else arguments.l2,
-        intercept=not arguments.no_intercept,
-        progress=sys.stderr.isatty(),
-        **{
-            name: getattr(arguments, name)
-            for name in ("tol", "stderr", "threads", "seed", "max_epochs")
-        },
+    loss = arguments.loss or (_losses.LOGISTIC if two_labels else _losses.SQUARED).name
+    same = ("power", "delta", "standardize", "tol", "threads", "seed", "max_epochs")
+    options: dict[str, Any] = {name: getattr(arguments, name) for name in same} | {
+        "loss": loss,
+        "intercept": not arguments.no_intercept,
+        "progress": sys.stderr.isatty(),
+    }
+    if arguments.cv:
+        return _cross_validated(arguments, data, options)
+    l1, needs_l2 = arguments.l1 or 0, _losses.named(loss).classifies and not arguments.stderr
+    l2 = (needs_l2 and not l1) / rows if arguments.l2 is None else arguments.l2
+    model = pyhog.fit(data, l1=l1, l2=l2, stderr=arguments.stderr, **options)
+    if l1:
+        say(f"{np.count_nonzero(model.coef):,} of {model.coef.size:,} coefficients are not zero.")
+    return model
+
+
+def _cross_validated(
+    arguments: argparse.Namespace, data: pyhog.Data, options: dict[str, Any]
+) -> pyhog.Model:
+    l1, l2 = arguments.l1 or 0, arguments.l2 or 0
+    ratio = l1 / (l1 + l2) if l1 + l2 else float(arguments.l1 is None)
+    path = pyhog.path(data, l1_ratio=ratio, folds=arguments.cv, **options)
+    assert path.best
+    assert path.scores is not None
+    last = "; it is the smallest tried, so less may be better" * (path.best is path.models[-1])
+    say(
+        f"The best of {len(path.models)} penalties has a held-out loss of {path.scores.min():.6g}, "
+        f"and {np.count_nonzero(path.best.coef):,} coefficients that are not zero{last}."
     )
+    return path.best
 
 
-def _score(model: pyhog.Model, predicted: NDArray[Any], y: NDArray[Any] | None) -> dict[str, float]:
-    if y is None:
+def _score(model: pyhog.Model, predicted: NDArray[Any], data: pyhog.Data) -> dict[str, float]:
+    loss, classes, y = model._loss(), model.classes, data.y
+    weights = None if data.weights is None else as_weights(data.weights, len(predicted))
+    if y is None or (weights is not None and not weights.any()):
         return {}
-    loss, classes = _losses.named(model.loss), model.classes
     if classes is None:
-        return loss.score(predicted, y)
+        return loss.score(predicted, y.astype(float), weights) if y.dtype.kind in "fb" else {}
     if (classes.dtype.kind in "UO") != (y.dtype.kind == "U"):
         classes, predicted, y = (
-            np.array(_labels(each)).astype(str) for each in (classes, predicted, y)
+            np.array(plain_labels(each)).astype(str) for each in (classes, predicted, y)
         )
     if not (known := np.isin(y, classes)).all():
         warnings.warn(
-            f"the accuracy is n/a: the file has the label {_labels(y[~known][:1])[0]!r}, and the "
-            f"model's are {_labels(classes)}",
+            f"the accuracy is n/a: the file has the label {plain_labels(y[~known][:1])[0]!r}, and "
+            f"the model's are {plain_labels(classes)}",
             stacklevel=1,
         )
         return {}
-    return loss.score(predicted, y)
+    return loss.score(predicted, y, weights)
 
 
 def _print_rows(columns: Iterable[list[Any]]) -> None:
@@ -157,32 +180,30 @@ def predict(arguments: argparse.Namespace) -> None:
         raise ValueError("--proba needs a logistic model")
     data = pyhog.read(arguments.file, like=model, **_reading_options(arguments))
     _say_what_was_read(data.X.shape[0], data)
-    loss = _losses.named(model.loss)
-    margins = model.decision_function(data.X, threads=arguments.threads)
+    if model.has_offset and data.offset is None:
+        warnings.warn("the model had an offset, which is 0 here; see --offset", stacklevel=1)
+    loss = model._loss()
+    margins = model.decision_function(data.X, offset=data.offset, threads=arguments.threads)
     predicted = loss.predictions(margins, model.classes)
-    shown = predicted.tolist() if model.classes is None else _labels(predicted)
-    score = _score(model, predicted, data.y)
+    shown = predicted.tolist() if model.classes is None else plain_labels(predicted)
+    score = _score(model, predicted, data)
     extra: dict[str, Any] = {}
     if arguments.proba and model.classes is not None:
         extra = {
-            "classes": _labels(model.classes),
+            "classes": plain_labels(model.classes),
             "probabilities": loss.probabilities(margins).tolist(),
         }
     if arguments.json:
         print(json.dumps({"rows": len(shown), **score, "predictions": shown, **extra}))
     elif extra:
-        first, second = extra["classes"]
-        say(f"Columns: the prediction, then the probabilities of {first!r} and {second!r}.")
+        *others, last = map(repr, extra["classes"])
+        say(f"Columns: the prediction, then the probabilities of {', '.join(others)} and {last}.")
         _print_rows([shown, *map(list, zip(*extra["probabilities"], strict=True))])
     else:
         _print_rows([shown])
     sys.stdout.flush()
     for name, value in score.items():
-        say(
-            f"Accuracy: {value:.2%}"
-            if name == "accuracy"
-            else f"Root mean squared error: {value:.6g}"
-        )
+        say(SCORES[name].format(value))
 
 
 def show(arguments: argparse.Namespace) -> None:

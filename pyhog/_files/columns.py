@@ -1,8 +1,8 @@
-"""Which of a table's columns are the features, and which the target."""
+"""Which of a table's columns are the features, and which the target, weights and offset."""
 
 import operator
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyhog._files.data import Data, Piece, warn_of_unseen
@@ -15,26 +15,26 @@ class Selection:
     """Positions in the table."""
 
     features: list[int]
+    """With the columns of the `roles` last, since they are read in the same way."""
     target: int | None
     header: Sequence[str] | None
+    roles: tuple[str, ...] = ()
 
-    @property
-    def names(self) -> tuple[str, ...] | None:
-        return None if self.header is None else tuple(self.header[each] for each in self.features)
-
-    @property
-    def target_label(self) -> Column | None:
-        return (
-            self.target if self.header is None or self.target is None else self.header[self.target]
-        )
+    def _label(self, position: int) -> Column:
+        return position if self.header is None else self.header[position]
 
     def data(self, piece: Piece) -> Data:
         y, values = piece
+        values, width = values.reshape(-1, len(self.features)), len(self.features) - len(self.roles)
+        places = dict(zip(self.roles, range(width, len(self.features)), strict=True))
         return Data(
-            X=values.reshape(-1, len(self.features)),
+            X=values[:, :width],
             y=None if self.target is None else y,
-            names=self.names,
-            target=self.target_label,
+            names=tuple(self.header[j] for j in self.features[:width]) if self.header else None,
+            target=None if self.target is None else self._label(self.target),
+            weights=values[:, places["weights"]] if "weights" in places else None,
+            offset=values[:, places["offset"]] if "offset" in places else None,
+            _roles={role: self._label(self.features[at]) for role, at in places.items()} or None,
         )
 
     def describe(self, position: int) -> str:
@@ -67,20 +67,47 @@ def select(
     blank: Collection[int],
     target: Column | None,
     ignore: Sequence[Column],
+    roles: Mapping[str, Column],
     like: Any,
 ) -> Selection:
     """`blank` columns hold row names or nothing."""
     dropped = {*blank, *(_position(column, header, width) for column in ignore)}
     at = None if target is None else _position(target, header, width)
-    left = [position for position in range(width) if position not in dropped and position != at]
+    if like is not None:
+        roles = _remembered(header, width - len(dropped), like, roles)
+    places = {role: _position(column, header, width) for role, column in roles.items()}
+    if at in places.values():
+        raise ValueError(f"cannot have column {target!r} as the target and in another role too")
+    left = [
+        position for position in range(width) if position not in {*dropped, *places.values(), at}
+    ]
     if like is not None:
         by_name = header is not None and like.names is not None
-        return (_by_name if by_name else _by_position)(header, left, at, like)
-    if at is None and left:
-        at = left.pop(0)
-    if not left:
+        found = (_by_name if by_name else _by_position)(header, left, at, like)
+    else:
+        at = left.pop(0) if at is None and left else at
+        found = Selection(left, at, header)
+    if not found.features:
         raise ValueError("has no columns for features; is it a table or LIBSVM at all?")
-    return Selection(left, at, header)
+    return replace(found, features=[*found.features, *places.values()], roles=tuple(places))
+
+
+def _remembered(
+    header: Sequence[str] | None, width: int, like: Any, given: Mapping[str, Column]
+) -> dict[str, Column]:
+    """A position is trusted only in a table with as many columns as the model's had."""
+    same_width = width == like.columns + 1 + len(set(like.roles.values()))
+    found = {
+        role: column
+        for role, column in like.roles.items()
+        if (column in (header or ()) if isinstance(column, str) else same_width)
+    } | dict(given)
+    if "offset" in like.roles and "offset" not in found:
+        raise ValueError(
+            f"lacks the model's offset, column {like.roles['offset']!r}; say which it is with "
+            "offset (--offset)"
+        )
+    return found
 
 
 def _by_name(header: Any, left: list[int], at: int | None, like: Any) -> Selection:

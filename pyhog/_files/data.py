@@ -24,6 +24,11 @@ class Data:
     """Tables: the name of the column that y is, or its position if there is no header."""
     index_base: int | None = None
     """LIBSVM: the file's index for column 0 of X."""
+    weights: NDArray[np.float64] | None = field(default=None, repr=False)
+    offset: NDArray[np.float64] | None = field(default=None, repr=False)
+    """Tables: these two are the columns that `read` was told of."""
+    _roles: dict[str, str | int] | None = field(default=None, repr=False)
+    """For each of those, its name or position, like `target`."""
 
 
 Piece = list[NDArray[Any]]

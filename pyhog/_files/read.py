@@ -26,6 +26,8 @@ class Fitted(Protocol):
     def target(self) -> Column | None: ...
     @property
     def index_base(self) -> int | None: ...
+    @property
+    def _roles(self) -> dict[str, Column] | None: ...
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class _Shape:
     names: tuple[str, ...] | None
     target: Column | None
     index_base: int | None
+    roles: dict[str, Column]
 
 
 def read(
@@ -43,6 +46,8 @@ def read(
     *,
     target: Column | None = None,
     ignore: Sequence[Column] = (),
+    weights: Column | None = None,
+    offset: Column | None = None,
     like: Fitted | Data | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
@@ -57,6 +62,7 @@ def read(
         path: A file, or "-" for standard input.
         target: The name or position, from 0, of a table's column of labels. By default the first.
         ignore: Names or positions of columns to leave out.
+        weights, offset: Those of the columns, if any, that have the rows' weights and offsets.
         like: A model or earlier data, whose columns this file's are matched to. It may then have
             no labels.
         header, delimiter, decimal, encoding, index_base: Found from the content, unless given.
@@ -67,7 +73,7 @@ def read(
         ValueError: With the file, and the line and column where there are any.
     """
     hints = header, delimiter, decimal, encoding, index_base
-    with _opened(path, target, ignore, like, *hints, threads) as reader:
+    with _opened(path, target, ignore, weights, offset, like, *hints, threads) as reader:
         return gather(reader)
 
 
@@ -77,7 +83,7 @@ def spooled(path: str, **options: Any) -> Iterator[Data]:
     with spool.scratch_file() as scratch:
         with _opened(path, like=None, **options) as reader:
             chunks = spool.Spool(reader, scratch)
-        yield replace(chunks[0], X=chunks, y=None)
+        yield replace(chunks[0], X=chunks, y=None, weights=None, offset=None)
 
 
 @contextmanager
@@ -85,6 +91,8 @@ def _opened(
     path: str | os.PathLike[str],
     target: Column | None,
     ignore: Sequence[Column],
+    weights: Column | None,
+    offset: Column | None,
     like: Fitted | Data | None,
     header: bool | None,
     delimiter: str | None,
@@ -99,10 +107,12 @@ def _opened(
         raise ValueError(f"delimiter must be one plain character, not {delimiter!r}")
     shape = None
     if like is not None:
-        width = like.X.shape[1] if isinstance(like, Data) else len(like.coef)
-        shape = _Shape(width, like.names, like.target, like.index_base)
+        width = like.X.shape[1] if isinstance(like, Data) else like.coef.shape[-1]
+        shape = _Shape(width, like.names, like.target, like.index_base, like._roles or {})
     ignore = [ignore] if isinstance(ignore, str | int) else ignore
-    select = partial(columns.select, target=target, ignore=ignore, like=shape)
+    given = {"weights": weights, "offset": offset}
+    roles = {role: column for role, column in given.items() if column is not None}
+    select = partial(columns.select, target=target, ignore=ignore, roles=roles, like=shape)
 
     with opening.opened(path) as opened:
         if opened.head.startswith(b"PAR1"):
@@ -115,7 +125,7 @@ def _opened(
             raise ValueError("has no rows")
         blocks = chain(iter([first]), rest)
         if delimiter is None and libsvm.looks_like(first):
-            if target not in (None, 0, "0") or ignore:
+            if target not in (None, 0, "0") or ignore or roles:
                 raise ValueError("is LIBSVM, which has its label first and no columns to name")
             del first
             threads = max(1, threads or limits.default_threads())

@@ -16,6 +16,10 @@ Factors = Callable[[Rows], Vector]
 """A number for each row. It is sent to the rows."""
 
 
+def own_weights(rows: Rows) -> Vector:
+    return rows.weights_of(None)
+
+
 def _grams(rows: Rows, objective: Objective, factors: tuple[Factors, ...]) -> Vector:
     return objective.gram(rows, None, np.array([each(rows) for each in factors]), objective.scale)
 
@@ -39,10 +43,12 @@ class Design:
             partial(_measure, factors=factors, count=count, directions=directions)
         )
 
-    def basis(self, factors: Factors, l2: float, gram: Vector | None = None) -> Basis:
+    def basis(self, factors: Factors, gram: Vector | None = None, *, penalised: bool) -> Basis:
         gram = self.grams(factors)[0] if gram is None else gram
         frame = Frame(self.objective.centre, self.objective.scale)
-        return resolve(gram, frame, l2, partial(self._measure, factors))
+        return resolve(
+            gram, frame, self.objective.ridges * penalised, partial(self._measure, factors)
+        )
 
     def in_basis(self, basis: Basis, factors: Factors, gram: Vector) -> Vector:
         """The gram has too few digits for the flat directions, which are measured from the rows."""

@@ -1,17 +1,53 @@
 """One object for each loss. Nothing else compares a loss's name."""
 
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Literal
+
+from pyhog._losses.deviances import Gamma, Poisson, Tweedie
+from pyhog._losses.huber import Huber
 from pyhog._losses.logistic import Logistic
 from pyhog._losses.loss import Loss
 from pyhog._losses.squared import Squared
+from pyhog._losses.squared_hinge import SquaredHinge
 
-__all__ = ["LOGISTIC", "NAMES", "SQUARED", "Loss", "named"]
+__all__ = ["LOGISTIC", "NAMES", "PAPERS", "SQUARED", "Loss", "Name", "named"]
 
+Name = Literal["squared", "logistic", "poisson", "gamma", "tweedie", "huber", "squared_hinge"]
 SQUARED, LOGISTIC = Squared(), Logistic()
-_BY_NAME: dict[str, Loss] = {loss.name: loss for loss in (SQUARED, LOGISTIC)}
-NAMES = tuple(_BY_NAME)
+PAPERS = (SQUARED.name, LOGISTIC.name)
+"""Those that `solve` takes."""
 
 
-def named(name: object) -> Loss:
-    if not isinstance(name, str) or name not in _BY_NAME:
-        raise ValueError(f"loss must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
-    return _BY_NAME[name]
+def _within(name: str, value: Any, least: float, most: float) -> float:
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not least <= float(value) <= most:
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value}")
+    return float(value)
+
+
+def _tweedie(power: Any) -> Loss:
+    """Outside these powers it is not convex."""
+    power = _within("power", power, 1, 2)
+    return Poisson() if power == 1 else Gamma() if power == 2 else Tweedie(power)
+
+
+_MAKERS: dict[str, Callable[[Any, Any], Loss]] = {
+    Squared.name: lambda power, delta: SQUARED,
+    Logistic.name: lambda power, delta: LOGISTIC,
+    Poisson.name: lambda power, delta: Poisson(),
+    Gamma.name: lambda power, delta: Gamma(),
+    Tweedie.name: lambda power, delta: _tweedie(power),
+    Huber.name: lambda power, delta: Huber(_within("delta", delta, 1e-100, 1e100)),
+    SquaredHinge.name: lambda power, delta: SquaredHinge(),
+}
+NAMES = tuple(_MAKERS)
+
+
+def named(
+    name: object, power: Any = 1.5, delta: Any = 1.0, *, among: tuple[str, ...] = NAMES
+) -> Loss:
+    if not isinstance(name, str) or name not in among:
+        raise ValueError(f"loss must be one of {', '.join(map(repr, among))}, not {name!r}")
+    return _MAKERS[name](power, delta)

@@ -1,4 +1,4 @@
-"""Two classes of any type, as the -1 and +1 of the logistic loss."""
+"""Classes of any type, as the numbers that C takes: -1 and +1 for two, and else from 0."""
 
 from typing import Any
 
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector, as_vector
 from pyhog._losses.loss import Loss
 
+MOST_CLASSES = 1000
+"""More are most likely amounts, and each row would need a margin for each."""
+
 
 def targets(y: Any, loss: Loss, rows: int) -> tuple[Vector, NDArray[Any] | None]:
     """What C wants for y, and the classes if the loss has any: sorted, and the second is +1."""
     labels = loss.column(y, rows)
     if not loss.classifies:
         return labels, None
-    classes = distinct(labels)
+    classes = distinct(labels, only_two=True)
     require_two(classes)
     return signs(labels, classes), classes
 
@@ -22,16 +25,31 @@ def targets(y: Any, loss: Loss, rows: int) -> tuple[Vector, NDArray[Any] | None]
 def signs(labels: NDArray[Any], classes: NDArray[Any]) -> Vector:
     if labels.dtype == np.float64 and classes.tolist() == [-1, 1]:
         return as_vector(labels, "y", len(labels))
-    return (2 * (labels == classes[1]).view(np.int8) - 1).astype(np.float64)
+    return np.asarray(2 * (labels == classes[1]).view(np.int8) - 1, np.float64)
+
+
+def numbered(labels: NDArray[Any], classes: NDArray[Any]) -> Vector:
+    """A label that is not among the classes, and so has no weight, gets any number."""
+    if len(classes) == 2:
+        return signs(labels, classes)
+    return np.minimum(classes.searchsorted(labels), len(classes) - 1, dtype=np.float64)
+
+
+def weights_by_class(classes: NDArray[Any], labels: NDArray[Any], weights: Vector | None) -> Vector:
+    if len(classes) > 2:
+        return np.bincount(classes.searchsorted(labels), weights, len(classes)).astype(np.float64)
+    members = [labels == label for label in classes]
+    totals = [np.count_nonzero(m) if weights is None else weights[m].sum() for m in members]
+    return np.array(totals, np.float64)
 
 
 def require_two(classes: NDArray[Any]) -> None:
     if len(classes) < 2:
-        raise ValueError(f"y has only one class, {_shown(classes, 0)}; the logistic loss needs two")
+        raise ValueError(f"y has only one class, {_shown(classes, 0)}; this loss needs two")
 
 
-def distinct(labels: NDArray[Any], *, are_rows: bool = True) -> NDArray[Any]:
-    """The one or two classes, sorted."""
+def distinct(labels: NDArray[Any], *, only_two: bool = False) -> NDArray[Any]:
+    """The classes, sorted."""
     _refuse_missing(labels)
     # Two comparisons, where np.unique would sort every row.
     is_other = labels != labels[0]
@@ -39,18 +57,25 @@ def distinct(labels: NDArray[Any], *, are_rows: bool = True) -> NDArray[Any]:
     if not is_other[other_row]:
         return labels[:1].copy()
     is_third = is_other & (labels != labels[other_row])
-    if is_third.any():
+    if only_two and is_third.any():
         row = int(is_third.argmax())
         raise ValueError(
             f"y has more than two classes: {_shown(labels, 0)}, {_shown(labels, other_row)} "
-            f"and{f', in row {row},' * are_rows} {_shown(labels, row)}"
+            f"and, in row {row}, {_shown(labels, row)}"
         )
     try:
-        return np.sort(labels[[0, other_row]])
+        classes = np.unique(labels if is_third.any() else labels[[0, other_row]])
     except TypeError:
+        row = int(np.argmax([type(label) is not type(labels[0]) for label in labels]))
         raise TypeError(
-            f"y mixes types of label: {_shown(labels, 0)} and {_shown(labels, other_row)}"
+            f"y mixes types of label: {_shown(labels, 0)} and {_shown(labels, row)}"
         ) from None
+    if len(classes) > MOST_CLASSES:
+        raise ValueError(
+            f"y has {len(classes):,} classes or more, and the limit is {MOST_CLASSES:,}; if they "
+            "are amounts, choose another loss"
+        )
+    return classes
 
 
 def _shown(labels: NDArray[Any], row: int) -> str:

@@ -11,22 +11,30 @@ from numpy.typing import NDArray
 from pyhog import _losses
 from pyhog._binding.arrays import Vector
 from pyhog._features.matching import matched
+from pyhog._files.data import Data
 from pyhog._model import storage
 from pyhog._model.margins import margins
-from pyhog._model.summary import class_note, error_notes, table
+from pyhog._model.summary import class_note, error_notes, plain_labels, table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model:
-    """A linear or logistic model. Get one from `fit` or `load`; the constructor is not an API."""
+    """A linear model. Get one from `fit` or `load`; the constructor is not an API."""
 
     loss: str
+    power: float | None = None
+    delta: float | None = None
+    """These two are the parameters of "tweedie" and "huber"."""
+    l1: float = 0.0
     l2: float
+    standardize: bool = False
     coef: Vector
-    intercept: float
+    intercept: Any
+    """With three or more classes, these two have a row and a number for each."""
     has_intercept: bool
+    has_offset: bool = False
     classes: NDArray[Any] | None
-    """Logistic loss: the two labels, sorted. A positive margin predicts the second."""
+    """The labels, sorted. Of two, a positive margin predicts the second."""
     names: tuple[str, ...] | None
     """The columns' names, if X had any."""
     target: str | int | None
@@ -39,78 +47,115 @@ class Model:
     epochs: int
     threads: int | None = None
     """How many workers the epochs used. None in models from before this was kept."""
+    _roles: dict[str, str | int] | None = None
+    """As in the `Data`."""
     _covariance: Vector | None
     _caveats: dict[str, list[int]] | None = None
     """As in summary.CAVEATS. None in models from before there were any."""
 
-    def decision_function(self, X: Any, *, threads: int | None = None) -> Vector:
-        """The margins `X @ coef + intercept`. A data frame's columns are matched by name."""
-        X = matched(X, self.names, self.index_base, len(self.coef))
-        return margins(X, self.coef, self.intercept, threads)
+    def _loss(self) -> _losses.Loss:
+        loss = _losses.named(self.loss, self.power, self.delta)
+        return loss if self.classes is None else loss.for_classes(len(self.classes))
 
-    def predict(self, X: Any, *, threads: int | None = None) -> NDArray[Any]:
-        """Numbers, or for the logistic loss labels as they were given."""
-        z = self.decision_function(X, threads=threads)
-        return _losses.named(self.loss).predictions(z, self.classes)
+    def _x(self) -> Vector:
+        return np.concatenate([self.coef, np.asarray(self.intercept)[..., None]], axis=-1)
 
-    def predict_proba(self, X: Any, *, threads: int | None = None) -> Vector:
-        """For each row, the probabilities of the two `classes`."""
-        return _losses.named(self.loss).probabilities(self.decision_function(X, threads=threads))
+    def decision_function(
+        self, X: Any, *, offset: Any = None, threads: int | None = None
+    ) -> Vector:
+        """The margins `X @ coef.T + intercept + offset`. A frame's columns are matched by name."""
+        offset = X.offset if offset is None and isinstance(X, Data) else offset
+        X = matched(X, self.names, self.index_base, self.coef.shape[-1])
+        return margins(X, self._x(), threads, offset)
+
+    def predict(self, X: Any, *, offset: Any = None, threads: int | None = None) -> NDArray[Any]:
+        """Labels as they were given, or else y's fitted mean."""
+        z = self.decision_function(X, offset=offset, threads=threads)
+        return self._loss().predictions(z, self.classes)
+
+    def predict_proba(self, X: Any, *, offset: Any = None, threads: int | None = None) -> Vector:
+        """For each row, the probabilities of the `classes`."""
+        return self._loss().probabilities(self.decision_function(X, offset=offset, threads=threads))
 
     @property
     def covariance(self) -> Vector | None:
-        """Of `coef`, with stderr=True. NaN for those that have none; `summary` says why."""
-        return None if self._covariance is None else self._covariance[:-1, :-1]
+        """Of `coef.ravel()`, with stderr=True. NaN for those that have none; `summary` says why."""
+        if self._covariance is None:
+            return None
+        places = self._places()[..., :-1].ravel()
+        return self._covariance[np.ix_(places, places)]
 
     @property
     def stderr(self) -> Vector | None:
         """Of `coef`, with stderr=True. NaN for those that have none; `summary` says why."""
-        return None if self._covariance is None else self._errors()[:-1]
+        return None if self._covariance is None else self._errors()[..., :-1]
 
     @property
-    def intercept_stderr(self) -> float | None:
-        known = self._covariance is not None and self.has_intercept
-        return float(self._errors()[-1]) if known else None
+    def intercept_stderr(self) -> Any:
+        if self._covariance is None or not self.has_intercept:
+            return None
+        errors = self._errors()[..., -1]
+        return errors if errors.ndim else float(errors)
+
+    def _places(self) -> NDArray[np.intp]:
+        """Of the coefficients and then the intercept, in the covariance."""
+        return np.arange((x := self._x()).size).reshape(x.shape)
 
     def _errors(self) -> Vector:
         if self._covariance is None:
             raise ValueError("the model has no standard errors; fit it with stderr=True")
-        return np.sqrt(np.maximum(self._covariance.diagonal(), 0))
+        return np.asarray(np.sqrt(np.maximum(self._covariance.diagonal(), 0))[self._places()])
 
     def conf_int(self, level: float = 0.95) -> Vector:
-        """For each of `coef`, the ends of its normal confidence interval."""
+        """For each of `coef`, the ends of its normal confidence interval, on a last axis."""
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, not {level}")
-        reach = NormalDist().inv_cdf((1 + level) / 2) * self._errors()[:-1]
-        return np.column_stack([self.coef - reach, self.coef + reach])
+        reach = NormalDist().inv_cdf((1 + level) / 2) * self._errors()[..., :-1]
+        return np.stack([self.coef - reach, self.coef + reach], axis=-1)
 
     def summary(self) -> str:
-        """A table of the coefficients, with z and p values if there are standard errors."""
-        names = [*self._column_names(), "(intercept)"]
-        order = [len(self.coef)] * self.has_intercept + list(range(len(self.coef)))
-        values = np.append(self.coef, self.intercept)[order]
-        errors = None if self._covariance is None else self._errors()
-        notes = [] if errors is None else error_notes(names, errors, self._caveats)
+        """A table of the coefficients, with z and p values if there are standard errors. Those
+        that l1 has set to zero are only counted."""
+        names, values = self._names("(intercept)"), self._x().ravel()
+        places = np.roll(self._places(), 1, axis=-1)
+        shown = np.roll((self._x() != 0) | (not self.l1), 1, axis=-1)
+        shown[..., 0] = self.has_intercept
+        errors = None if self._covariance is None else self._errors().ravel()
+        notes = error_notes(names, errors, self._caveats)
+        if zeros := np.count_nonzero(~shown[..., 1:]):
+            notes.insert(0, f"The other {zeros:,} of {self.coef.size:,} coefficients are zero.")
         if self.classes is not None:
             notes.insert(0, class_note(self.classes))
-        shown = None if errors is None else errors[order]
-        return table(self._heading(), [names[j] for j in order], values, shown, notes)
+        order = places[shown]
+        errors = None if errors is None else errors[order]
+        return table(self._heading(), [names[j] for j in order], values[order], errors, notes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `pyhog.load`. If that fails, any file already there stays whole."""
         storage.save(self, path)
 
     def _column_names(self) -> tuple[str, ...]:
-        return self.names or tuple(f"x{j + (self.index_base or 0)}" for j in range(len(self.coef)))
+        base = self.index_base or 0
+        return self.names or tuple(f"x{j + base}" for j in range(self.coef.shape[-1]))
+
+    def _names(self, *more: str) -> list[str]:
+        """For each of `coef.ravel()`, with any more after each class's."""
+        names = [*self._column_names(), *more]
+        if self.classes is None or self.coef.ndim == 1:
+            return names
+        return [f"{label}: {name}" for label in plain_labels(self.classes) for name in names]
 
     def _heading(self) -> str:
-        return f"{self._description()}, l2 = {self.l2:.3g}"
+        l1, standardized = f", l1 = {self.l1:.3g}" * bool(self.l1), " on standardized columns"
+        return f"{self._description()}{l1}, l2 = {self.l2:.3g}{standardized * self.standardize}"
 
     def _description(self) -> str:
         epochs = f"{self.epochs} epoch{'s' * (self.epochs != 1)}"
         state = "converged" if self.converged else "NOT converged"
+        details = [f" with {name} {value:g}" for name, value in vars(self._loss()).items()]
+        details = [f" on {len(self.coef)} classes"] if self.coef.ndim == 2 else details
         return (
-            f"{self.loss} loss, {self.rows:,} x {len(self.coef):,}, "
+            f"{self.loss} loss{''.join(details)}, {self.rows:,} x {self.coef.shape[-1]:,}, "
             f"objective {self.objective:.6g}, {state} after {epochs}"
         )
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import operator
 import os
 import secrets
@@ -15,14 +16,13 @@ import numpy as np
 from pyhog import _losses
 from pyhog._model.summary import CAVEATS
 
-FORMAT, VERSION = "pyhog.model", 1
+FORMAT, VERSION = "pyhog.model", 2
 
 # What model.json holds besides the format, version and classes, with the types that each may have.
 NONE = type(None)
 FIELDS: dict[str, tuple[type, ...]] = {
     "loss": (str,),
     "l2": (float, int),
-    "intercept": (float, int),
     "has_intercept": (bool,),
     "names": (list, NONE),
     "target": (str, int, NONE),
@@ -31,14 +31,32 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "objective": (float, int),
     "converged": (bool,),
     "epochs": (int,),
+    "power": (float, int, NONE),
+    "delta": (float, int, NONE),
+    "l1": (float, int),
+    "standardize": (bool,),
+    "has_offset": (bool,),
 }
+SINCE_VERSION_1 = {
+    "power": None,
+    "delta": None,
+    "l1": 0.0,
+    "standardize": False,
+    "has_offset": False,
+    "roles": None,
+    "encoder": None,
+}
+"""What version 2 added, as it is for a model of version 1."""
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
     fields = {
         "format": FORMAT,
         "version": VERSION,
-        "columns": len(model.coef),
+        "columns": model.coef.shape[-1],
+        "intercept": np.asarray(model.intercept).tolist(),
+        "roles": model._roles,
+        "encoder": None,
         "has_covariance": model._covariance is not None,
         "caveats": model._caveats,
         "threads": model.threads,
@@ -103,8 +121,9 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             fields = json.loads(archive.read("model.json"))
             if fields["format"] != FORMAT:
                 raise ValueError("it is another program's")
-            if fields["version"] <= VERSION:
-                return _version_1(archive, fields)
+            fields |= SINCE_VERSION_1 if fields["version"] == 1 else {}
+            if fields["version"] <= VERSION and fields["encoder"] is None:
+                return _arguments(archive, fields)
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -116,13 +135,15 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         OSError,
     ) as error:
         raise ValueError(f"{path} is truncated, damaged or not a pyhog model: {error}") from None
+    if fields["version"] <= VERSION:
+        raise ValueError(f"{path} encodes its columns, which this pyhog cannot do; upgrade it")
     raise ValueError(
         f"{path} has format version {fields['version']}, and this pyhog reads up to "
         f"{VERSION}; upgrade it"
     )
 
 
-def _version_1(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, Any]:
+def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, Any]:
     def numbers(name: str, *shape: int) -> Any:
         if archive.getinfo(name).file_size != 8 * np.prod(shape):
             raise ValueError(f"{name} has the wrong length")
@@ -132,25 +153,32 @@ def _version_1(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         if not isinstance(fields[name], types):
             raise ValueError(f"{name} is {fields[name]!r:.40}")
     columns, names, classes = fields["columns"], fields["names"], fields["classes"]
+    loss = _losses.named(fields["loss"], fields["power"], fields["delta"])
+    shape = () if classes is None else loss.for_classes(len(classes)).margin_shape
+    intercept, size = np.array(fields["intercept"]), (columns + 1) * math.prod(shape)
+    if intercept.dtype.kind not in "if" or intercept.shape != shape:
+        raise ValueError(f"intercept is {fields['intercept']!r:.40}")
+    if not all(isinstance(each, str | int) for each in dict.values(fields["roles"] or {})):
+        raise ValueError(f"roles is {fields['roles']!r:.40}")
     if (
-        _losses.named(fields["loss"]).classifies == (classes is None)
-        or (classes is not None and len(classes) != 2)
+        loss.classifies == (classes is None)
+        or (classes is not None and len(classes) < 2)
         or (names is not None and len(names) != columns)
     ):
         raise ValueError("its loss, classes and names do not agree")
     caveats = fields.get("caveats")
     if caveats is not None and not all(
-        reason in CAVEATS and all(type(j) is int and 0 <= j <= columns for j in positions)
+        reason in CAVEATS and all(type(j) is int and 0 <= j < size for j in positions)
         for reason, positions in dict.items(caveats)
     ):
         raise ValueError(f"caveats is {caveats!r:.40}")
     return {name: fields[name] for name in FIELDS} | {
         "_caveats": caveats,
         "threads": operator.index(fields["threads"]) if fields.get("threads") else None,
-        "coef": numbers("coef.f64", columns),
+        "coef": numbers("coef.f64", *shape, columns),
+        "intercept": intercept.astype(np.float64) if shape else float(intercept),
+        "_roles": fields["roles"],
         "names": names and tuple(names),
         "classes": classes and np.array(classes, fields["class_type"]),
-        "_covariance": numbers("covariance.f64", columns + 1, columns + 1)
-        if fields["has_covariance"]
-        else None,
+        "_covariance": numbers("covariance.f64", size, size) if fields["has_covariance"] else None,
     }

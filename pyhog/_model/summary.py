@@ -41,18 +41,30 @@ def _inference(value: float, error: float) -> list[str]:
     return [f"{error:.4g}", *test, f"{value - reach:.5g}", f"{value + reach:.5g}"]
 
 
+def plain_labels(values: NDArray[Any]) -> list[Any]:
+    """Whole numbers lose the point that a file's reader gave them."""
+    whole = (
+        values.dtype.kind == "f"
+        and (values == values.round()).all()
+        and (abs(values) < 2**53).all()
+    )
+    return list((values.astype(np.int64) if whole else values).tolist())
+
+
 def class_note(classes: NDArray[Any]) -> str:
+    if len(classes) > 2:
+        return "A coefficient favours its class over those with a smaller one for that column."
     negative, positive = classes.tolist()
     return f"A positive coefficient favours the class {positive!r} over {negative!r}."
 
 
 def error_notes(
-    names: list[str], errors: Vector, caveats: dict[str, list[int]] | None
+    names: list[str], errors: Vector | None, caveats: dict[str, list[int]] | None
 ) -> list[str]:
     """The intercept is last in `names` and `errors`, and is named first."""
+    notes = [] if errors is None else ["Standard errors are robust (sandwich, HC0)."]
     if caveats is None:
-        caveats = {"collinear": np.flatnonzero(np.isnan(errors)).tolist()}
-    notes = ["Standard errors are robust (sandwich, HC0)."]
+        caveats = {} if errors is None else {"collinear": np.flatnonzero(np.isnan(errors)).tolist()}
     for reason, positions in caveats.items():
         named = [names[j] for j in sorted(positions, key=lambda j: j < len(names) - 1)]
         notes += [f"{CAVEATS[reason]}: {listed(named)}."] * bool(named)

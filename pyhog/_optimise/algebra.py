@@ -14,7 +14,7 @@ PRODUCTS_PER_VALUE = 16
 
 
 def dot(a: Vector, b: Vector) -> float:
-    return float(np.einsum("i,i", a, b))
+    return float(np.einsum("i,i" if a.ndim == 1 else "ki,ki", a, b))
 
 
 def reciprocal(values: Vector) -> Vector:

@@ -80,7 +80,7 @@ class Frame:
 
     def changes(self, directions: Vector) -> Vector:
         found = directions * self.scale
-        found[:, -1] -= times(found[:, :-1], self.centre)
+        found[..., -1] -= np.einsum("...j,j", found[..., :-1], self.centre)
         return found
 
 
@@ -196,9 +196,9 @@ def _refined(
     return refined, bool(settled[others].all())
 
 
-def resolve(hessian: Vector, frame: Frame, l2: float, measure: Measure) -> Basis:
+def resolve(hessian: Vector, frame: Frame, ridges: Vector, measure: Measure) -> Basis:
     """`hessian` is that of the mean loss in the frame, perhaps from a sample."""
-    penalty = np.append(np.full(len(frame.centre), l2), 0)
+    penalty = np.append(ridges, 0)
     basis = _from_matrix(hessian, frame, penalty, np.zeros(len(hessian), bool))
     if not len(basis.null):
         return basis

@@ -28,12 +28,11 @@ DENSE = 0.05
 
 
 def _narrowed(rows: Rows, curvature: Curvature, columns: Columns) -> Iterator[tuple[Rows, Vector]]:
+    """A few rows at a time, so that the copy is small."""
     factors = curvature.quadratic(rows).weights_of(None)
     for places, block in rows.blocks(None):
-        yield (
-            Rows(as_matrix(block[:, columns]), rows.targets[places], rows.threads),
-            factors[places],
-        )
+        piece = Rows(as_matrix(block), rows.targets[places], rows.threads)
+        yield piece.only(columns), factors[places]
 
 
 def _hessian(rows: Rows, curvature: Curvature, columns: Columns, frame: Frame) -> Vector:
@@ -48,7 +47,7 @@ def _measure(rows: Rows, curvature: Curvature, columns: Columns, directions: Vec
     return reduce(add, (measured(each, directions, h) for each, h in pieces))
 
 
-def _chosen(objective: Objective, diagonal: Vector) -> Columns:
+def chosen(objective: Objective, diagonal: Vector) -> Columns:
     free = objective.spread > 0
     loud = diagonal > LOUD * np.median(diagonal[free]) if free.any() else free
     wanted = np.flatnonzero(free & (loud | (objective.frequency > DENSE)))
@@ -68,7 +67,7 @@ def _whitener(
         task = partial(_measure, curvature=curvature, columns=columns, directions=directions)
         return Measures(*(each / objective.count for each in source.total(task)))
 
-    basis = resolve(hessian / objective.count, frame, objective.l2, measure)
+    basis = resolve(hessian / objective.count, frame, objective.ridges[columns], measure)
     return np.ascontiguousarray(basis.directions[:, :-1])
 
 
@@ -76,7 +75,7 @@ def inverse(
     objective: Objective, source: Source, curvature: Curvature, diagonal: Vector
 ) -> Callable[[Vector], Vector]:
     """That of the block's Hessian, and of the diagonal for the other columns."""
-    columns, steps = _chosen(objective, diagonal), reciprocal(diagonal)
+    columns, steps = chosen(objective, diagonal), reciprocal(diagonal)
     white = _whitener(objective, source, curvature, columns) if len(columns) else np.zeros((0, 0))
 
     def solve(residual: Vector) -> Vector:

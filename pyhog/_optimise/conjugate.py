@@ -7,8 +7,8 @@ from pyhog._optimise.objective import Point
 from pyhog._optimise.products import Products, Solver
 
 LEAST_CURVATURE = 0.01
-"""As a share of a row's slope. It keeps a row far on the wrong side from asking for a wild step,
-and slows the last digits."""
+"""As a share of what would steady a row. It keeps one far on the wrong side from asking for a wild
+step, and slows the last digits."""
 
 
 class Conjugate:

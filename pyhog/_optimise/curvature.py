@@ -19,6 +19,9 @@ from pyhog._sources.source import Largest, T
 
 MOST_OVERSHOOT = 0.4
 """An exact Hessian would allow 1. The rest is room for a sampled one, and costs more leavers."""
+MOST_KINKED_OVERSHOOT = 0.8
+"""Where the curvature jumps, some rows are always near the limit. They are left out at the one
+above, and a step stands unless it takes another past this."""
 SMALL_SAMPLE = 16
 """Moves are kept if they are of no more than one row in this many."""
 
@@ -40,6 +43,7 @@ class Look(NamedTuple):
 class _Leavers(NamedTuple):
     places: RowNumbers
     falling: NDArray[np.bool_]
+    """Towards a loss of zero."""
     moves: Vector
     """Cut short where they would lead to a slope that the loss cannot have."""
 
@@ -50,7 +54,7 @@ class Curvature:
     changes: tuple[Vector, ...] = ()
     """The steps whose leavers have no curvature here."""
     least: float = 0.0
-    """Of a row's curvature, as a share of its slope."""
+    """Of a row's curvature, as a share of that which would steady it."""
     only_falling: bool = False
     """Whether a row must have a falling loss to leave."""
     identity: UUID = field(default_factory=uuid4, init=False)
@@ -66,11 +70,11 @@ class Curvature:
     def _moves(rows: Rows, change: Vector, chosen: RowNumbers | None) -> Vector:
         """Those of a sample are asked for again and again, and its rows are far apart in memory."""
         if chosen is None or len(chosen) > rows.count / SMALL_SAMPLE:
-            return rows.margins(change, chosen)
+            return rows.moves(change, chosen)
         for known, known_rows, moves in rows.memo.setdefault("moves", []):
             if known is change and np.array_equal(known_rows, chosen):
                 return np.asarray(moves)
-        moves = rows.margins(change, chosen)
+        moves = rows.moves(change, chosen)
         rows.memo["moves"] = [(change, chosen, moves), *rows.memo["moves"][:2]]
         return moves
 
@@ -80,19 +84,23 @@ class Curvature:
         change: Vector,
         chosen: RowNumbers | None = None,
         moves: Vector | None = None,
+        most: float = MOST_OVERSHOOT,
     ) -> _Leavers:
         moves = self._moves(rows, change, chosen) if moves is None else moves
-        places = np.flatnonzero((moves > MOST_OVERSHOOT) | (moves < -MOST_OVERSHOOT))
+        safe = most * rows.loss.smooth
+        places = np.flatnonzero((moves > safe) | (moves < -safe))
         z, y = self._at(rows, places if chosen is None else chosen[places])
         moves = moves[places]
         overshoots, falling = rows.loss.overshoots(z, y, moves), moves * rows.loss.slopes(z, y) < 0
-        leave = (overshoots > MOST_OVERSHOOT) & (falling | (not self.only_falling))
+        leave = (overshoots > most) & (falling | (not self.only_falling))
         return _Leavers(
-            places[leave], falling[leave], moves[leave] / np.maximum(overshoots[leave], 1)
+            places[leave],
+            falling[leave] & rows.loss.fades,
+            moves[leave] / np.maximum(overshoots[leave], 1),
         )
 
     def _leavers_among_all(self, rows: Rows, change: Vector) -> _Leavers:
-        chosen = rows.within_reach(change, MOST_OVERSHOOT)
+        chosen = rows.within_reach(change, MOST_OVERSHOOT * rows.loss.smooth)
         found = self._leavers(rows, change, chosen)
         return found if chosen is None else found._replace(places=chosen[found.places])
 
@@ -116,7 +124,7 @@ class Curvature:
         z, y = self._at(rows, chosen)
         found = rows.loss.curvatures(z, y)
         if self.least:
-            found = np.maximum(found, self.least * np.abs(rows.loss.slopes(z, y)))
+            found = np.maximum(found, self.least * rows.loss.steadying(z, y))
         some = (self._leavers(rows, change, chosen) for change in self.changes)
         for leavers in self._all_leavers(rows) if chosen is None else some:
             found[leavers.places] = 0
@@ -128,6 +136,11 @@ class Curvature:
 
     def quadratic(self, rows: Rows) -> Rows:
         return self._kept(rows, Curvature, lambda: rows.quadratic(self.of(rows)))
+
+    def product(self, rows: Rows, direction: Vector) -> tuple[Vector, float]:
+        """The summed Hessian times the direction, and that times the direction."""
+        sums = self.quadratic(rows).sums(direction)
+        return sums.gradient, 2 * sums.loss
 
     def apart(self, rows: Rows) -> tuple[float, Sums]:
         """The summed loss of the leavers whose loss falls, and the sums over all other rows."""
@@ -146,9 +159,7 @@ class Curvature:
         (z, y), loss = self._at(rows, places), rows.loss
         turns = loss.curvatures(z, y) * moves
         slopes = loss.slopes(z, y) + turns
-        above = dot(
-            rows.weights_of(places), loss.values(z, y) + loss.conjugates(slopes, y) - slopes * z
-        )
+        above = dot(rows.weights_of(places), loss.heights(z, y, slopes))
         return max(above, 0), rows.combined(places, turns * rows.weights_of(places))
 
     def look(
@@ -160,16 +171,12 @@ class Curvature:
     ) -> Look:
         """Each chosen row stands for `times` rows."""
         moves, curvatures = self._moves(rows, change, chosen), self.of(rows, chosen)
-        leavers = (
-            0
-            if rows.loss.quadratic
-            else np.count_nonzero(curvatures[self._leavers(rows, change, chosen, moves).places])
-        )
-        falls = curvatures * moves**2 * times / 2
+        falls, loss = curvatures * moves**2 * times / 2, rows.loss
         heaviest = Largest((falls * (times - 1)).max(initial=0))
+        if loss.quadratic:
+            return Look(0, 0.0, heaviest)
+        most = MOST_OVERSHOOT if loss.smooth else MOST_KINKED_OVERSHOOT
+        leavers = curvatures[self._leavers(rows, change, chosen, moves, most).places]
         # While a row stays, its conjugate is within this of the quadratic.
-        return Look(
-            int(leavers),
-            0 if rows.loss.quadratic else dot(falls, np.minimum(np.abs(moves), MOST_OVERSHOOT)) / 2,
-            heaviest,
-        )
+        beyond = dot(falls, np.minimum(np.abs(moves), MOST_OVERSHOOT)) / 2 * loss.smooth
+        return Look(int(np.count_nonzero(leavers)), beyond, heaviest)

@@ -39,6 +39,7 @@ class Progress:
     epochs: int
     proven_value: float | None
     """The objective, if it is within the tolerance."""
+    gap: float = np.inf
 
 
 class _Epochs:
@@ -58,7 +59,7 @@ class _Epochs:
 
     def _rests(self, curvature: float, pace: float) -> Vector | None:
         """A row rests for as long as the gap takes to fall to its own share of it."""
-        if not self.rows.loss.has_tail or self.number <= BUSY_EPOCHS:
+        if not self.rows.loss.classifies or self.number <= BUSY_EPOCHS:
             return None
         epochs = 2 ** np.arange(1, RESTS + 1) - 1
         return np.asarray(RESTING_SLOPE * curvature * min(pace, SLOWEST_PACE) ** epochs)
@@ -100,8 +101,11 @@ class Dual:
             "mean": objective.mean,
             "variance": objective.variance,
             "weights": rows.weights,
+            "row_offsets": rows.offsets,
+            "loss": objective.loss.in_c(),
             "l2": objective.l2,
-            "first_intercept": objective.loss.link(objective.target_mean) * objective.intercept,
+            "standardize": objective.standardize,
+            "first_intercept": objective.null_intercept,
             "has_intercept": objective.intercept,
             "shuffle": self.seed,
         }
@@ -138,7 +142,7 @@ class Dual:
                 x, slopes = state.answer()
                 found = duality(self.objective, rows, x, slopes)
                 if found.gap <= self.tol * (found.value - found.gap):
-                    return Progress(x, len(gaps), found.value)
+                    return Progress(x, len(gaps), found.value, found.gap)
                 failures, caution = failures + 1, np.clip(found.height / guess, 1, 10)
                 exact = found.sums if found.residual > 2 * sums.pull else None
             elif _hopeless(gaps, self.tol):

@@ -54,7 +54,7 @@ class _Anchored:
             centre=self.objective.centre,
             scale=self.scale,
             gradient=self.gradient,
-            l2=self.objective.l2,
+            ridges=np.ascontiguousarray(self.objective.ridges),
             **fields,
         )
 
@@ -103,7 +103,7 @@ class ScaledEpoch(_Anchored):
         objective, sparse = self.objective, self.objective.sparse
         if ScaledEpoch not in rows.memo:
             rows.memo[ScaledEpoch] = self._top_eigenvalue(rows)
-        penalty = objective.l2 * self.scale[:-1].max() ** 2
+        penalty = objective.penalty_in(self.scale).max()
         curvature = rows.memo[ScaledEpoch] * self.curvature + penalty
         batch_size = min(SPARSE_BATCH if sparse else DENSE_BATCH, rows.count)
         rate = self.trust * min(2 if sparse else 1, 1 / (batch_size * max(curvature, 1e-300)))

@@ -15,6 +15,9 @@ from pyhog._sources.rows import RowNumbers, Rows, Sums
 
 FEWEST_SAMPLED = 16
 """From one part, however small its share."""
+STEADYING = 0.02
+"""Of the curvature that would steady such a row. More slows the last digits, and with less a column
+that has only such rows asks for a wilder step."""
 MOST_DRIFT = 0.4
 """The sample is summed again once a row's curvature has changed by this share."""
 MOST_UNEVENNESS = 1.5
@@ -26,6 +29,8 @@ class Hessians(NamedTuple):
     """Of the mean loss, in the coordinates of `Objective.change_from`."""
     damping: Vector | float
     """What to add to it for an epoch's steps."""
+    steadying: Vector | float = 0.0
+    """What to add to it for any step, for rows that have a slope and no curvature."""
 
 
 @dataclass
@@ -60,14 +65,35 @@ class HessianTask:
         heavy = drawn.rows.heavy
         factors = _curvatures(rows, x, heavy)
         loss = drawn.light_sum + gram(heavy, factors[None])[0] if len(heavy) else drawn.light_sum
+        steadying = 0.0 if rows.loss.fades else self._steadying(rows, x)
         if self.time <= 1:
-            return Hessians(loss, 0.0)
+            return Hessians(loss, 0.0, steadying)
         # A row with leverage h corrects the model only once an epoch, and would overshoot by h T.
         total = self.objective.count * max(curvature, 1e-300)
         leverage = np.minimum(factors * (self._lengths(rows)[heavy] + 1) / total, 1)
         extra = factors * (self.time * leverage - 1)
         damped = extra > 0
-        return Hessians(loss, gram(heavy[damped], extra[None, damped])[0] if damped.any() else 0.0)
+        damping = gram(heavy[damped], extra[None, damped])[0] if damped.any() else 0.0
+        return Hessians(loss, damping, steadying)
+
+    def _steadying(self, rows: Rows, x: Vector) -> Vector:
+        z, y = rows.margins_at(x), rows.targets
+        lacking = np.maximum(STEADYING * rows.loss.steadying(z, y) - rows.loss.curvatures(z, y), 0)
+        factors = lacking * rows.weights_of(None)
+        chosen, times = self.drawn_by(rows, factors).all_rows()
+        return np.asarray(
+            self.objective.gram(rows, chosen, (factors[chosen] * times)[None], self.scale)[0]
+        )
+
+    def drawn_by(self, rows: Rows, factors: Vector) -> Sample:
+        """For a sum of the rows' outer products with those factors."""
+        if self.exact:
+            return every_row(rows.count)
+        lengths, weighted = self._lengths(rows), rows.quadratic(np.ascontiguousarray(factors))
+        return draw(weighted, self._share(rows), self.seed, lengths, self.objective.size / 2, None)
+
+    def _share(self, rows: Rows) -> int:
+        return max(FEWEST_SAMPLED, math.ceil(self.size * rows.count / self.objective.count))
 
     def with_sums(self, rows: Rows, x: Vector) -> tuple[Sums, Hessians]:
         sums = rows.sums(x)
@@ -79,9 +105,7 @@ class HessianTask:
             return None, 1.0
         kept: Drawn | None = rows.memo.get(Drawn)
         drawn = kept.rows if kept and kept.size == self.size else self._draw(rows, x)
-        return np.append(drawn.heavy, drawn.light), np.append(
-            np.ones(len(drawn.heavy)), drawn.multiplicity
-        )
+        return drawn.all_rows()
 
     def _lengths(self, rows: Rows) -> Vector:
         return rows.lengths(self.objective.centre, reciprocal(self.objective.spread))
@@ -90,9 +114,10 @@ class HessianTask:
         """Long rows, as those of a rare category are, get a greater chance."""
         if self.exact:
             return every_row(rows.count)
-        size = max(FEWEST_SAMPLED, math.ceil(self.size * rows.count / self.objective.count))
-        margins = rows.margins_at(x) if not rows.loss.quadratic and x[:-1].any() else None
-        return draw(rows, size, self.seed, self._lengths(rows), self.objective.size / 2, margins)
+        even = rows.loss.quadratic or (rows.loss.classifies and not x[:-1].any())
+        margins = None if even and rows.offsets is None else rows.margins_at(x)
+        least_length = self.objective.size / 2
+        return draw(rows, self._share(rows), self.seed, self._lengths(rows), least_length, margins)
 
     def _light_rows(self, rows: Rows, x: Vector) -> Drawn:
         """Redraws or re-sums them only if their curvatures have changed by much."""

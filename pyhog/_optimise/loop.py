@@ -1,18 +1,16 @@
 """The loop around the epochs: judge, step, and keep the result only if it is better."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
+from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
 from pyhog._optimise import salvage
-from pyhog._optimise.algebra import dot
 from pyhog._optimise.certificate.bound import Verdict
+from pyhog._optimise.certificate.wide import WideCertificate
 from pyhog._optimise.conjugate import Conjugate
-from pyhog._optimise.dual import Dual, Progress
+from pyhog._optimise.descent import PRODUCTS_PER_EPOCH, Descent, Report, Stop
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.products import Products
 from pyhog._optimise.scaled import Scaled
@@ -34,50 +32,43 @@ FEW_ROWS = 400
 """With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
 SLOW_EPOCHS, SLOW_GAIN = 10, 10
 """Wide data goes on by conjugate gradients once that many epochs gain less than this factor."""
-PRODUCTS_PER_EPOCH = 20
-"""Hessian products count against `max_epochs` at this rate."""
+NEAR = 30
+"""Products gain this factor for about what the dual method costs in all."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
-Stop = Literal["converged", "separable", "stalled", "blind", "max_epochs"]
 
-
-def dual_first(
-    objective: Objective, source: Source, settings: Settings, report: Callable[[int, float], None]
-) -> Progress | None:
-    """The fastest method for wide sparse rows, if it suits. Its proof needs a penalty."""
+def dual_suits(objective: Objective, source: Source) -> bool:
+    """It is the fastest method for wide sparse rows. Its proof needs a penalty."""
     wide = objective.size - 1 > ALWAYS_WHITEN and objective.count > FEW_ROWS
-    if not (wide and objective.sparse and objective.l2 > 0) or source.costly_passes:
-        return None
-    return source.total(Dual(objective, settings.tol, settings.seed, settings.max_epochs, report))
+    plain = objective.l2 > 0 and not (objective.l1 or objective.loss.margin_shape)
+    return wide and plain and objective.sparse and not source.costly_passes
 
 
-@dataclass
-class Optimiser:
-    objective: Objective
-    source: Source
-    settings: Settings
-    report: Callable[[int, float], None]
-    head_start: Progress | None = None
-
-    def __post_init__(self) -> None:
-        self.max_epochs = self.settings.max_epochs
-        self.random = np.random.default_rng(self.settings.seed)
-        self.products = Products(self.objective, self.source)
-        self.method = self._first_method()
-        self.point: Point = self.method.start()
-        self.floor = self.objective.floor(self.point)
-        self.steps, self.verdict = 0, Verdict(np.inf)
-        if self.head_start:
-            self.steps, reached = self.head_start.epochs, self.method.at(self.head_start.x)
-            self.point = reached if self._improves(reached) else self.point
+class Optimiser(Descent):
+    def __init__(
+        self,
+        objective: Objective,
+        source: Source,
+        settings: Settings,
+        report: Report,
+        *,
+        after_dual: bool = False,
+    ) -> None:
+        super().__init__(objective, source, settings, report)
+        self.products = Products(objective, source)
+        self.method = self._first_method(after_dual=after_dual)
+        self.begin_at(self.method.start())
         self._estimates: list[float] = []
         self._misleadings = self._distrusted_until = 0
 
-    def _first_method(self) -> Whitened | Scaled | Conjugate:
+    def at(self, x: Vector) -> Point:
+        return self.method.at(x)
+
+    def _first_method(self, *, after_dual: bool) -> Whitened | Scaled | Conjugate:
         if self.objective.size - 1 <= ALWAYS_WHITEN:
             return self._whitened()
-        if self.head_start or (self.objective.count <= FEW_ROWS and self.products.row_space):
+        if after_dual or (self.objective.count <= FEW_ROWS and self.products.row_space):
             return Conjugate(self.products)
         return Scaled(self.products)
 
@@ -86,8 +77,15 @@ class Optimiser:
         return Whitened(self.objective, self.source, self.random, threads)
 
     @property
-    def epochs(self) -> int:
-        return min(self.max_epochs, self.steps + self.products.spent // PRODUCTS_PER_EPOCH)
+    def spent_products(self) -> int:
+        return self.products.spent
+
+    def sharpen(self) -> None:
+        self.whiten().sharpen(np.inf)
+
+    def products_would_do(self, tol: float) -> bool:
+        """Whether the point is so near that a few of them cost less than starting again."""
+        return WideCertificate(self.products).estimate(self.point) < NEAR * self.target(tol)
 
     def whiten(self) -> Whitened:
         if not isinstance(self.method, Whitened):
@@ -125,14 +123,13 @@ class Optimiser:
 
     @np.errstate(all="ignore")  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
-        """Until the gap is under `most_gap` as well as relatively under `tol`."""
         while True:
             if self.point.separates and self.objective.l2 == 0:
                 return "separable"
             self._choose_method()
-            target = max(min(tol * self.point.value / (1 + tol), most_gap), tol * self.floor)
+            target = self.target(tol, most_gap)
             if self.point.value <= target:  # no loss is negative
-                self.report(self.epochs, 0)
+                self.judged(Verdict(self.point.value))
                 return "converged"
             self.certificate = self.method.prepare(self.point, target)
             stalled = self.method.trust < LEAST_TRUST
@@ -155,17 +152,14 @@ class Optimiser:
         examine = last or self.certificate.worth_examining(self.point, target, slow=slow)
         # Only an examination can end the fit.
         unexamined = Verdict(max(estimate, np.nextafter(target, np.inf)))
-        self.verdict = self.certificate.examine(self.point, target) if examine else unexamined
-        shown = np.fmin(self.verdict.gap, self.point.value)
-        self.report(self.epochs, shown / max(self.point.value, self.floor, 1e-300))
+        self.judged(self.certificate.examine(self.point, target) if examine else unexamined)
 
     @np.errstate(all="ignore")
     def proven_gap(self) -> float | None:
-        """A relative gap that the certificate can vouch for, after a fit that fell short."""
         self.products.most += PRODUCTS_PER_EPOCH
         looser = min(4 * self.verdict.gap, self.point.value / 2)
         gap = self.certificate.examine(self.point, looser).gap
-        return gap / max(self.point.value - gap, self.floor) if gap <= looser else None
+        return self.relative(gap) if gap <= looser else None
 
     def _epoch(self) -> None:
         self.steps += 1
@@ -211,8 +205,4 @@ class Optimiser:
         return self.method.at(start + share * (tried.x - start)) if share else tried
 
     def _improves(self, tried: Point) -> bool:
-        point, rise = self.point, tried.value - self.point.value
-        if self.objective.loss.quadratic and abs(rise) < 1e-6 * point.value:
-            # Exact on a quadratic, and it keeps the digits that f loses when y is far from zero.
-            rise = dot(point.gradient + tried.gradient, tried.x - point.x) / 2
-        return rise < 0 and bool(np.isfinite(tried.gradient).all())
+        return self.objective.improves(self.point, tried)

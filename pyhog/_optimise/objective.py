@@ -1,7 +1,8 @@
 """The objective, and the coordinates in which its columns are centred and of one size."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,37 +10,89 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
 from pyhog._optimise.algebra import dot, reciprocal
-from pyhog._sources.census import Census
+from pyhog._optimise.basis import Frame
+from pyhog._settings import Settings
+from pyhog._sources.census import Census, Columns
 from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Source
+from pyhog._sources.survey import Survey
 
 # The relative gap is (f - f*) / max(f*, floor). The floor is the larger of these shares of the
-# intercept-only model's objective and of the mean square of y.
+# intercept-only model's objective and of its intercept's square, times its curvature.
 NULL_FLOOR, TARGET_FLOOR = 1e-14, 1e-22
+QUADRATIC_ROUNDING, ROUNDING = 1e-6, 1e-10
+"""A change to f under this share of it is better judged from the gradients at both ends."""
 
 
 @dataclass(frozen=True)
 class Point:
     x: Vector
-    """The coefficients, and then the intercept."""
+    """The coefficients, and then the intercept. A row of them for each of three or more classes."""
     value: float
     gradient: Vector
+    """Of all but the l1 penalty."""
     curvature: float
     """The loss's mean second derivative."""
     separates: bool
 
 
+@dataclass(eq=False)
 class Objective:
-    """The weighted mean loss plus l2 / 2 |coef|^2. It holds no rows, so it can be sent to them."""
+    """The weighted mean loss plus l1 |coef|_1 + l2 / 2 |coef|^2. It holds no rows, so it can be
+    sent to them."""
 
-    def __init__(
-        self, census: Census, loss: Loss, l2: float, intercept: bool, *, weighted: bool = True
-    ) -> None:
-        self.loss, self.l2, self.intercept = loss, l2, intercept
-        self.weighted = weighted
-        self.count, self.sparse, self.target_mean = census.rows, census.sparse, census.target_mean
+    census: Census
+    loss: Loss
+    l2: float
+    intercept: bool
+    _: KW_ONLY
+    l1: float = 0.0
+    standardize: bool = False
+    weighted: bool = True
+    class_shares: Vector | None = None
+    offset_mean: float = 0.0
+
+    def __post_init__(self) -> None:
+        census = self.census
+        self.count, self.sparse = census.rows, census.sparse
+        self.target_mean: Any = self.class_shares if self.loss.margin_shape else census.target_mean
         self.values_per_row = max(1.0, census.stored / census.rows)
         self.mean, self.variance, self.frequency = census.columns
+
+    @classmethod
+    def of(cls, survey: Survey, settings: Settings) -> Self:
+        return cls(
+            survey.census,
+            survey.loss(settings),
+            settings.l2,
+            settings.intercept,
+            l1=settings.l1,
+            standardize=settings.standardize,
+            weighted=survey.layout.weighted,
+            class_shares=survey.class_weights / survey.census.weight,
+            offset_mean=survey.offset_mean,
+        )
+
+    def only(self, columns: RowNumbers) -> Self:
+        """With the other coefficients at 0."""
+        kept = Columns(*(each[columns] for each in self.census.columns))
+        stored = int(self.count * kept.frequency.sum())
+        return replace(self, census=replace(self.census, columns=kept, stored=stored))
+
+    def _for_each_column(self, penalty: float, power: float) -> Vector:
+        if not self.standardize:
+            return np.broadcast_to(penalty, self.size - 1)
+        return np.asarray(penalty * np.where(self.variance > 0, self.variance, 1) ** power)
+
+    @cached_property
+    def ridges(self) -> Vector:
+        """Each column's l2."""
+        return self._for_each_column(self.l2, 1)
+
+    @cached_property
+    def lassos(self) -> Vector:
+        """Each column's l1."""
+        return self._for_each_column(self.l1, 0.5)
 
     @cached_property
     def _centred(self) -> NDArray[np.bool_]:
@@ -69,40 +122,56 @@ class Objective:
 
     @property
     def typical_curvature(self) -> float:
-        return self.loss.typical_curvature(self.null_model()[-1])
+        return self.loss.typical_curvature(self.target_mean)
+
+    @property
+    def null_intercept(self) -> Any:
+        return self.loss.link(self.target_mean) - self.offset_mean if self.intercept else 0.0
 
     def null_model(self) -> Vector:
-        """The best model with no coefficients."""
-        x = np.zeros(self.size)
-        if self.intercept:
-            x[-1] = self.loss.link(self.target_mean)
+        """The best model with no coefficients, or one near it."""
+        x = np.zeros((*self.loss.margin_shape, self.size))
+        x[..., -1] = self.null_intercept
         return x
 
+    def penalty(self, coef: Vector) -> float:
+        ridge = dot(coef, self.ridges * coef) / 2 if self.l2 else 0.0
+        return ridge + (float((self.lassos * np.abs(coef)).sum()) if self.l1 else 0.0)
+
     def point(self, x: Vector, sums: Sums) -> Point:
-        gradient, coef = sums.gradient / self.count, x[:-1]
-        gradient[:-1] += self.l2 * coef
-        value = sums.loss / self.count + (self.l2 / 2 * dot(coef, coef) if self.l2 else 0)
-        separates = self.loss.classifies and sums.mistakes == 0
+        gradient, coef = sums.gradient / self.count, x[..., :-1]
+        if self.l2:
+            gradient[..., :-1] += self.ridges * coef
+        value = sums.loss / self.count + self.penalty(coef)
+        separates = self.loss.classifies and self.loss.has_tail and sums.mistakes == 0
         return Point(x, value, gradient, sums.curvature / self.count, separates)
 
     def at(self, source: Source, x: Vector) -> Point:
         return self.point(x, source.total(partial(Rows.sums, x=x)))
 
+    def improves(self, point: Point, tried: Point) -> bool:
+        rise = tried.value - point.value
+        if abs(rise) < (QUADRATIC_ROUNDING if self.loss.quadratic else ROUNDING) * point.value:
+            # Exact on a quadratic, and it keeps the digits that f loses when y is far from zero.
+            rise = dot(point.gradient + tried.gradient, tried.x - point.x) / 2
+            if self.l1:
+                rise += (self.lassos * (np.abs(tried.x) - np.abs(point.x))[..., :-1]).sum()
+        return bool(rise < 0 and np.isfinite(tried.gradient).all())
+
     def floor(self, null: Point) -> float:
-        return max(NULL_FLOOR * null.value, TARGET_FLOOR * float(null.x[-1]) ** 2)
+        square = float(np.square(null.x[..., -1]).max()) + self.offset_mean**2
+        return max(NULL_FLOOR * null.value, TARGET_FLOOR * square * self.typical_curvature)
 
     def gradient_in(self, scale: Vector, gradient: Vector) -> Vector:
         """With respect to the v of `change_from`."""
         centred = gradient.copy()
-        centred[:-1] -= self.centre * gradient[-1]
+        centred[..., :-1] -= self.centre * gradient[..., -1:]
         centred *= scale
         return centred
 
     def change_from(self, scale: Vector, v: Vector) -> Vector:
         """The change to x that adds scale_j v_j to each centred column's coefficient."""
-        change = scale * v
-        change[-1] -= dot(self.centre, change[:-1])
-        return change
+        return Frame(self.centre, scale).changes(v)
 
     def gram(self, rows: Rows, chosen: RowNumbers | None, factors: Vector, scale: Vector) -> Vector:
         """Sums of factor b b^T / N, where b is a row in the coordinates v."""
@@ -113,4 +182,4 @@ class Objective:
 
     def penalty_in(self, scale: Vector) -> Vector:
         """The diagonal that the penalty adds to the Hessian in v."""
-        return np.append(self.l2 * scale[:-1] ** 2, 0)
+        return np.append(self.ridges * scale[:-1] ** 2, 0)

@@ -51,9 +51,9 @@ def _moments(rows: Rows, curvature: Curvature) -> tuple[Vector, Vector, float]:
     return census.moments(curvature.quadratic(rows))
 
 
-def _product(rows: Rows, curvature: Curvature, direction: Vector) -> tuple[Vector, float]:
-    sums = curvature.quadratic(rows).sums(direction)
-    return sums.gradient, 2 * sums.loss
+def rounding_share(objective: Objective) -> Vector:
+    """For each column, the share of its slope's terms that is lost in their sum."""
+    return np.asarray(ROUNDING + SORTED_ROUNDING * np.sqrt(objective.count) * objective.frequency)
 
 
 class Solver:
@@ -67,7 +67,7 @@ class Solver:
         total = max(total, 1e-300)
         self.centre = first / total * objective.intercept
         self.squares, self.mean_curvature = squares / objective.count, total / objective.count
-        self.least = objective.l2 + FLATTEST * self.squares
+        self.least = objective.ridges + FLATTEST * self.squares
         self.dispersion = objective.loss.dispersion(point.value)
         self.margin_noise = EPSILON**2 / 2 * dot(self.squares * point.x[:-1], point.x[:-1])
         """What rounding in the margins adds to f."""
@@ -86,10 +86,7 @@ class Solver:
 
     @cached_property
     def _noise(self) -> Vector:
-        share = (
-            ROUNDING + SORTED_ROUNDING * np.sqrt(self.objective.count) * self.objective.frequency
-        )
-        return np.asarray(share * np.sqrt(self.squares * self.dispersion))
+        return np.asarray(rounding_share(self.objective) * np.sqrt(self.squares * self.dispersion))
 
     def unseen(self) -> float:
         """A bound on the rest of the fall."""
@@ -112,7 +109,7 @@ class Solver:
     @cached_property
     def _diagonal(self) -> Vector:
         centred = self.squares - self.mean_curvature * self.centre**2
-        return np.asarray(np.maximum(centred, RIDGE * self.squares) + self.objective.l2)
+        return np.asarray(np.maximum(centred, RIDGE * self.squares) + self.objective.ridges)
 
     @cached_property
     def _rough_inverse(self) -> Callable[[Vector], Vector]:
@@ -129,9 +126,7 @@ class Solver:
         alignment = dot(self.residual, wanted)
         direction = wanted + alignment / self._alignment * self._direction
         change = np.append(direction, -dot(self.centre, direction))
-        product, bend = self.source.total(
-            partial(_product, curvature=self.curvature, direction=change)
-        )
+        product, bend = self.source.total(partial(self.curvature.product, direction=change))
         product = (product[:-1] - self.centre * product[-1]) * (self.free / self.objective.count)
         product += self.least * direction
         bend = bend / self.objective.count + dot(direction, self.least * direction)

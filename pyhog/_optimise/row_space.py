@@ -47,7 +47,7 @@ class RowSpace:
         self.objective, self.source = objective, source
         squares = objective.spread * objective.typical_curvature
         enough = np.sort(squares)[-min(objective.count, len(squares))]
-        ridge = np.maximum(objective.l2 + LEAST_RIDGE * enough, LEAST_OWN_RIDGE * squares)
+        ridge = np.maximum(objective.ridges + LEAST_RIDGE * enough, LEAST_OWN_RIDGE * squares)
         self._roots = np.sqrt(reciprocal(ridge)) * (objective.spread > 0)
         if objective.sparse:
             self._X = scipy.sparse.vstack(source.total(_rows), "csr", np.float64)

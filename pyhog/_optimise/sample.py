@@ -22,6 +22,11 @@ class Sample:
     multiplicity: Vector
     """How many rows each light one stands for."""
 
+    def all_rows(self) -> tuple[RowNumbers, Vector]:
+        """And how many each stands for."""
+        times = np.append(np.ones(len(self.heavy)), self.multiplicity)
+        return np.append(self.heavy, self.light), times
+
 
 def every_row(count: int) -> Sample:
     return Sample(np.arange(count), np.empty(0, np.int64), np.empty(0))
@@ -37,6 +42,7 @@ def draw(
     found = rows.run(
         "draw",
         rows.options(VALUES_PER_ROW * rows.count) | {"seed": seed},
+        loss=rows.loss.in_c(),
         lengths=lengths,
         weights=rows.weights,
         margins=margins,

@@ -49,7 +49,7 @@ class Scaled:
         frequency = np.append(np.maximum(objective.frequency, 1e-300), 1)
         limits = curvature * spread * (crowding / frequency + count / LONGEST_TIME)
         limits[-1] = max(limits[-1] / QUICK_INTERCEPT, curvature * SPARSE_BATCH * 8)
-        limits[:-1] += count * objective.l2
+        limits[:-1] += count * objective.ridges
         return reciprocal(limits) * (spread > 0)
 
     def prepare(self, point: Point, target: float) -> WideCertificate:

@@ -117,7 +117,7 @@ class Whitened:
         coefficient anywhere: along a column that separates its rows, or one whose mean dwarfs its
         spread."""
         offsets = np.append(np.abs(self.objective.centre), 0) * self.scale
-        separable = self.objective.loss.has_tail and self.scale > 0
+        separable = not self.objective.loss.quadratic and self.scale > 0
         least = RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable)
         return np.asarray(point.curvature * least)
 
@@ -154,13 +154,15 @@ class Whitened:
 
     def _step_whitener(self, gradient: Vector, *, damped: bool) -> Vector:
         assert self._hessians
-        (hessian, damping), added, white = self._hessians, self._added, self._whitener
+        (hessian, damping, steadying), added, white = self._hessians, self._added, self._whitener
         if self.trust < 0.1:
             # Far out on the logistic loss there is a slope and no curvature; this bounds the step.
             ridge = math.sqrt(dot(gradient, gradient)) / (1000 * self.trust)
             added = added + ridge * (self.scale > 0)
         if damped and np.any(damping):
             hessian = hessian + damping
+        if np.any(steadying):
+            hessian = hessian + steadying
         if hessian is not self._hessians.loss or added is not self._added:
             white = whitener(hessian, added, self.threads)
         if self.exact and is_nearly_singular(hessian.diagonal() + added, white):

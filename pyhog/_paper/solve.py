@@ -81,7 +81,7 @@ def solve(
     """
     step = Polynomial() if step is None else step
     workers = placement.options(threads, pin, pages)
-    chosen = _losses.named(loss)
+    chosen = _losses.named(loss, among=_losses.PAPERS)
     matrix = arrays.as_matrix(X)
     targets, classes = labels.targets(y, chosen, matrix.rows)
 
@@ -91,7 +91,7 @@ def solve(
         )
     options = {
         **run.step_options(step),
-        **chosen.options(),
+        "loss": chosen.name,
         "mode": mode,
         "l2": l2,
         "batch_size": batch_size,

@@ -51,6 +51,7 @@ class _Block:
         self._row_ends: list[NDArray[Any]] = []
         self._labels: list[NDArray[Any]] = []
         self._weights: list[Vector] = []
+        self._offsets: list[Vector] = []
 
     def take(self, chunk: Chunk, begin: int) -> int:
         """Copies as many of the rows from `begin` on as fit, and returns where it stopped."""
@@ -73,6 +74,8 @@ class _Block:
         self._labels.append(chunk.y[begin:end].copy())
         if chunk.weights is not None:
             self._weights.append(chunk.weights[begin:end].copy())
+        if chunk.offsets is not None:
+            self._offsets.append(chunk.offsets[begin:end].copy())
         return end
 
     def finish(self) -> Chunk:
@@ -83,4 +86,5 @@ class _Block:
         else:
             matrix = Matrix(len(y), layout.columns, values.reshape(len(y), -1))
         weights = np.concatenate(self._weights) if layout.weighted else None
-        return Chunk(matrix, y, weights, layout.names)
+        row_offsets = np.concatenate(self._offsets) if layout.offset else None
+        return Chunk(matrix, y, weights, layout.names, row_offsets)

@@ -51,7 +51,7 @@ class Cluster:
     costly_passes = True
 
     def __init__(self, blocks: Sequence[tuple[Any, ...]], settings: Settings) -> None:
-        """`blocks` are each partition's X, y and weights, as Delayed objects or None."""
+        """`blocks` are each partition's X, y, weights and offset, as Delayed objects or None."""
         client, alone = _client(), replace(settings, threads=1)
         chunks = [_delayed(_chunk, alone, n)(*block) for n, block in enumerate(blocks)]
         if client:  # its workers spill to disk what they cannot hold
@@ -171,7 +171,7 @@ def _require_same_order(X: Any, column: Any, name: str) -> None:
             )
 
 
-def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any) -> _Held:
+def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any, offset: Any) -> _Held:
     """One, or none for an empty partition."""
     if X.shape[0] == np.size(y) == 0:
         return _Held()
@@ -180,7 +180,8 @@ def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any) -> _He
     with _naming_partition(number):
         _require_same_order(X, y, "y")
         _require_same_order(X, weights, "sample_weight")
-        return _Held([Chunk.of(X, y, weights, settings)])
+        _require_same_order(X, offset, "offset")
+        return _Held([Chunk.of(X, y, weights, offset, settings)])
 
 
 def _survey(

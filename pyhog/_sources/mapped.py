@@ -52,18 +52,19 @@ def _release(view: NDArray[Any]) -> None:
 class ArrayChunks(Sequence[Any]):
     same_on_every_pass = True
 
-    def __init__(self, X: Any, y: Any, weights: Any) -> None:
+    def __init__(self, X: Any, y: Any, weights: Any, offset: Any) -> None:
         if not scipy.sparse.issparse(X) and not isinstance(X, np.ndarray):
             raise TypeError("stream=True needs X as a NumPy array or a sparse one")
         arrays.require_rows_and_columns(X)
         if getattr(X, "format", "csr") != "csr":
             X = arrays.to_csr(X)
         self._X, self._rows = X, int(X.shape[0])
-        self._columns = [arrays.as_column(y, "y", self._rows)]
-        if weights is not None:
-            self._columns.append(arrays.as_column(weights, "sample_weight", self._rows))
+        self._columns = [
+            None if column is None else arrays.as_column(column, name, self._rows)
+            for name, column in {"y": y, "sample_weight": weights, "offset": offset}.items()
+        ]
         self._chunk_rows = max(1, CHUNK_VALUES * self._rows // max(int(X.size), self._rows))
-        self._last_views: list[NDArray[Any]] = []
+        self._last_views: list[Any] = []
 
     def __len__(self) -> int:
         return -(-self._rows // self._chunk_rows)
@@ -75,7 +76,7 @@ class ArrayChunks(Sequence[Any]):
         for view in self._last_views:
             _release(view)
         rows = slice(number * self._chunk_rows, (number + 1) * self._chunk_rows)
-        columns = [column[rows] for column in self._columns]
+        columns = [None if column is None else column[rows] for column in self._columns]
         if isinstance(self._X, np.ndarray):
             self._last_views = [self._X[rows], *columns]
             return tuple(self._last_views)

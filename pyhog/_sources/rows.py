@@ -45,6 +45,7 @@ class Rows:
     weights: Vector | None = None
     """With mean 1 over all the parts."""
     simulate: str | None = None
+    offsets: Vector | None = None
     usage: Usage = field(default_factory=Usage)
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """What would otherwise be computed again. Losing it costs only time."""
@@ -64,7 +65,15 @@ class Rows:
 
     def quadratic(self, factors: Vector | None) -> "Rows":
         """These rows with the loss factor x margin^2 / 2, whose gradient is a Hessian product."""
-        return replace(self, loss=SQUARED, targets=np.zeros(self.count), weights=factors)
+        return replace(
+            self, loss=SQUARED, targets=np.zeros(self.count), weights=factors, offsets=None
+        )
+
+    def only(self, columns: RowNumbers) -> "Rows":
+        """With a copy of those columns, which are in order."""
+        if len(columns) == self.matrix.columns:
+            return self
+        return replace(self, matrix=passes.selected(self.matrix, columns, self.threads))
 
     def blocks(self, chosen: RowNumbers | None, more: int = 0) -> Iterator[tuple[slice, Any]]:
         """A few rows at a time, only to be read, with their places among the chosen. They leave
@@ -80,7 +89,7 @@ class Rows:
 
     def options(self, work: float) -> dict[str, Any]:
         threads = passes.threads_for(work, self.threads)
-        return {**self.loss.options(), "threads": threads, "epochs": 1}
+        return {"threads": threads, "epochs": 1}
 
     def run(self, name: str, options: dict[str, Any], **arguments: object) -> Any:
         return passes.fit_pass(name, self.matrix, self.targets, options, arguments)
@@ -90,21 +99,29 @@ class Rows:
         repeats = passes.check_data(self.matrix, self.targets, options)
         return replace(self, matrix=self.matrix.without_repeats()) if repeats else self
 
-    def _evaluate(self, x: Vector, rows: RowNumbers | None, **more: object) -> Vector:
-        margins = np.empty(self.count if rows is None else len(rows))
-        options = self.options(len(margins) * self.values_per_row)
-        self.run("evaluation", options, x=x, rows=rows, count=len(margins), margins=margins, **more)
+    def _evaluate(self, x: Vector, rows: RowNumbers | None, **more: Vector | None) -> Vector:
+        count = self.count if rows is None else len(rows)
+        margins = np.empty((count, *x.shape[:-1]))
+        if x.ndim == 2:
+            assert rows is None
+            passes.softmax(self.matrix, self.targets, x, self.threads, margins=margins, **more)
+            return margins
+        options, loss = self.options(count * self.values_per_row), self.loss.in_c()
+        self.run(
+            "evaluation", options, loss=loss, x=x, rows=rows, count=count, margins=margins, **more
+        )
         return margins
 
-    def margins(self, x: Vector, rows: RowNumbers | None = None) -> Vector:
-        return self._evaluate(x, rows)
+    def moves(self, change: Vector, rows: RowNumbers | None = None) -> Vector:
+        """What that change to the model adds to the margins."""
+        return self._evaluate(change, rows)
 
     def margins_at(self, x: Vector) -> Vector:
         """Those of the last two models are kept: the current one, and the one on trial."""
         for known, margins in self.memo.get("margins", []):
             if np.array_equal(known, x):
                 return self._keep_margins(known, margins)
-        return self._keep_margins(x, self.margins(x))
+        return self._keep_margins(x, self._evaluate(x, None, offsets=self.offsets))
 
     def _keep_margins(self, x: Vector, margins: Vector) -> Vector:
         others = [pair for pair in self.memo.get("margins", []) if pair[1] is not margins]
@@ -112,17 +129,19 @@ class Rows:
         return margins
 
     def sums(self, x: Vector, rows: RowNumbers | None = None, **more: Vector) -> Sums:
-        sums = np.empty(len(x) + 4)
-        margins = self._evaluate(x, rows, weights=self.weights, sums=sums, **more)
+        sums = np.zeros(x.size + 4)
+        margins = self._evaluate(
+            x, rows, weights=self.weights, offsets=self.offsets, sums=sums, **more
+        )
         if rows is None:
             self._keep_margins(x, margins)
-        return Sums(sums[:-4], *sums[-4:].tolist())
+        return Sums(sums[:-4].reshape(x.shape), *sums[-4:].tolist())
 
     def combined(self, chosen: RowNumbers, factors: Vector) -> Vector:
         """The sum of those rows times their factors, with a 1 for the intercept."""
         targets = np.zeros(self.count)
         targets[chosen] = -factors
-        pulled = replace(self, loss=SQUARED, targets=targets, weights=None)
+        pulled = replace(self.quadratic(None), targets=targets)
         zeros = np.zeros(self.matrix.columns + 1)
         return pulled.sums(zeros, chosen).gradient if len(chosen) else zeros
 
@@ -174,7 +193,9 @@ class Rows:
         options = self.options(0) | options | {"threads": workers, "simulation": simulation}
         result = u.copy()
         self.note_workers(workers)
-        self.run(name, options, u=result, **{"weights": self.weights} | arguments)
+        self.run(
+            name, options, u=result, loss=self.loss.in_c(), **{"weights": self.weights} | arguments
+        )
         return result
 
     def note_workers(self, count: int) -> None:

@@ -18,7 +18,10 @@ from pyhog._sources.rows import Rows, Usage
 from pyhog._sources.source import Epoch, Relay, T, add, quietly
 from pyhog._sources.survey import Chunk, Survey
 
-_NOT_CHUNKS = "fit needs y, or in place of X a source of (X, y) or (X, y, sample_weight) chunks"
+_NOT_CHUNKS = (
+    "fit needs y, or in place of X a source of (X, y), (X, y, sample_weight) or "
+    "(X, y, sample_weight, offset) chunks"
+)
 
 
 class Stream:
@@ -92,11 +95,11 @@ class Stream:
     def _chunks(self, *, shuffled: bool) -> Iterator[Chunk]:
         done, checksum, layout = 0, 0, None
         for item in self._items(shuffled=shuffled):
-            X, y, weights = _unpacked(item)
+            X, y, weights, offset = _unpacked(item)
             if np.shape(X)[0] == np.size(y) == 0:
                 continue
             with _rows_counted_from(done):
-                chunk = Chunk.of(X, y, weights, self._settings)
+                chunk = Chunk.of(X, y, weights, offset, self._settings)
             (layout := layout or chunk.layout).require(chunk.layout)
             done += chunk.matrix.rows
             if not getattr(self._source, "same_on_every_pass", False):
@@ -118,12 +121,12 @@ def _checksum(chunk: Chunk) -> int:
     return sum(int(each.sum(dtype=np.uint64)) for each in words)
 
 
-def _unpacked(item: Any) -> tuple[Any, Any, Any]:
+def _unpacked(item: Any) -> tuple[Any, ...]:
     if isinstance(item, Data) and item.y is not None:
-        return item.X, item.y, None
-    if not isinstance(item, tuple | list) or len(item) not in (2, 3) or np.isscalar(item[0]):
+        return item.X, item.y, item.weights, item.offset
+    if not isinstance(item, tuple | list) or len(item) not in (2, 3, 4) or np.isscalar(item[0]):
         raise TypeError(_NOT_CHUNKS)
-    return item[0], item[1], item[2] if len(item) == 3 else None
+    return (*item, None, None)[:4]
 
 
 def _overlapped(stream: Iterable[Chunk], visit: Callable[[Chunk, int], None]) -> None:

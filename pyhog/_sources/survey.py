@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Matrix, Vector
-from pyhog._losses.labels import distinct, require_two, signs
+from pyhog._losses import Loss
+from pyhog._losses.labels import distinct, numbered, require_two, weights_by_class
 from pyhog._settings import Settings
 from pyhog._sources import census
 from pyhog._sources.census import Census
@@ -23,6 +24,7 @@ class Layout:
     sparse: bool
     weighted: bool
     names: tuple[str, ...] | None
+    offset: bool = False
 
     def require(self, other: Self) -> None:
         if self.columns != other.columns:
@@ -33,6 +35,8 @@ class Layout:
             raise ValueError("X is sparse in one part and dense in another")
         if self.weighted != other.weighted:
             raise ValueError("one part has sample weights and another has none")
+        if self.offset != other.offset:
+            raise ValueError("one part has an offset and another has none")
         if self.names != other.names:
             raise ValueError("X's columns have other names, or another order, in one of its parts")
 
@@ -45,22 +49,24 @@ class Chunk:
     y: NDArray[Any]
     weights: Vector | None
     names: tuple[str, ...] | None
+    offsets: Vector | None = None
     checked: bool = True
     """Whether they are safe to read."""
 
     @classmethod
-    def unchecked(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
+    def unchecked(cls, X: Any, y: Any, weights: Any, offset: Any, settings: Settings) -> Self:
         if getattr(X, "ndim", 0) == 2:
             settings.threads_for(X.shape[1])  # before X is converted
         matrix = arrays.as_matrix(X)
         settings.threads_for(matrix.columns)
         weights = None if weights is None else arrays.as_weights(weights, matrix.rows)
         y = settings.loss.column(y, matrix.rows)
-        return cls(matrix, y, weights, frames.column_names(X), checked=not matrix.sparse)
+        offsets = None if offset is None else arrays.as_offsets(offset, matrix.rows)
+        return cls(matrix, y, weights, frames.column_names(X), offsets, checked=not matrix.sparse)
 
     @classmethod
-    def of(cls, X: Any, y: Any, weights: Any, settings: Settings) -> Self:
-        return cls.unchecked(X, y, weights, settings).after_check(settings)
+    def of(cls, X: Any, y: Any, weights: Any, offset: Any, settings: Settings) -> Self:
+        return cls.unchecked(X, y, weights, offset, settings).after_check(settings)
 
     def after_check(self, settings: Settings) -> Self:
         if self.checked:
@@ -71,7 +77,8 @@ class Chunk:
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.matrix.columns, self.matrix.sparse, self.weights is not None, self.names)
+        weighted, offset = self.weights is not None, self.offsets is not None
+        return Layout(self.matrix.columns, self.matrix.sparse, weighted, self.names, offset)
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,7 @@ class Survey:
     """What a weight of 1 in the census stands for, so that no sum of them overflows."""
     classes: NDArray[Any] | None
     class_weights: Vector
+    offset_mean: float
 
     @classmethod
     def of(cls, chunk: Chunk, settings: Settings) -> Self:
@@ -95,7 +103,11 @@ class Survey:
             chunk.matrix, targets, settings.threads_for(chunk.matrix.columns), weights=weights
         )
         found = census.take(rows, checked=chunk.checked, with_targets=classes is None)
-        return cls(chunk.layout, found, unit, classes, _weights_by_class(classes, chunk.y, weights))
+        by_class = np.zeros(0) if classes is None else weights_by_class(classes, chunk.y, weights)
+        offset_mean = 0.0
+        if chunk.offsets is not None and found.weight:
+            offset_mean = float(np.average(chunk.offsets, weights=weights))
+        return cls(chunk.layout, found, unit, classes, by_class, offset_mean)
 
     @classmethod
     def while_checking(cls, chunk: Chunk, settings: Settings) -> tuple[Self, Chunk]:
@@ -117,12 +129,14 @@ class Survey:
         weights = np.append(our_weights, their_weights)
         if self.classes is not None and other.classes is not None:
             labels = np.concatenate([self.classes, other.classes])
-            classes = distinct(labels, are_rows=False)
-            weights = _weights_by_class(classes, labels, weights)
+            classes = distinct(labels)
+            weights = weights_by_class(classes, labels, weights)
         both = ours + theirs
         if not np.isfinite(both.columns.variance).all():
             raise ValueError("X has values whose squares overflow; rescale it")
-        return type(self)(self.layout, both, unit, classes, weights)
+        share = theirs.weight / (both.weight or 1)
+        offset_mean = self.offset_mean + share * (other.offset_mean - self.offset_mean)
+        return type(self)(self.layout, both, unit, classes, weights, offset_mean)
 
     def finished(self) -> Self:
         """Refuses data that has no fit, once every chunk is in."""
@@ -131,14 +145,21 @@ class Survey:
         if self.classes is None:
             return self
         require_two(self.classes)
-        if not self.class_weights.all():
-            raise ValueError("sample_weight leaves only one class; the logistic loss needs two")
-        mean_sign = float(np.diff(self.class_weights)[0] / self.class_weights.sum())
-        return replace(self, census=replace(self.census, target_mean=mean_sign))
+        present = self.class_weights > 0
+        classes, weights = self.classes[present], self.class_weights[present]
+        if len(classes) < 2:
+            raise ValueError("sample_weight leaves only one class; this loss needs two")
+        if len(classes) > 2 and self.layout.offset:
+            raise ValueError("an offset does nothing with three or more classes")
+        census = replace(self.census, target_mean=float((weights[1] - weights[0]) / weights.sum()))
+        return replace(self, census=census, classes=classes, class_weights=weights)
+
+    def loss(self, settings: Settings) -> Loss:
+        return settings.loss.for_classes(len(self.class_weights))
 
     def rows(self, chunk: Chunk, settings: Settings) -> Rows:
         """The chunk as a part of all the data."""
-        targets = chunk.y if self.classes is None else signs(chunk.y, self.classes)
+        targets = chunk.y if self.classes is None else numbered(chunk.y, self.classes)
         weights = chunk.weights
         if weights is not None:
             weights = weights / self.weight_unit * (self.census.rows / self.census.weight)
@@ -146,15 +167,8 @@ class Survey:
             chunk.matrix,
             targets,
             settings.threads_for(chunk.matrix.columns),
-            settings.loss,
+            self.loss(settings),
             weights,
             settings.simulate,
+            chunk.offsets,
         )
-
-
-def _weights_by_class(
-    classes: NDArray[Any] | None, labels: NDArray[Any], weights: Vector | None
-) -> Vector:
-    members = [] if classes is None else [labels == label for label in classes]
-    totals = [np.count_nonzero(m) if weights is None else weights[m].sum() for m in members]
-    return np.array(totals, np.float64)

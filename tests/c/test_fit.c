@@ -105,6 +105,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                              .centre = f->centre,
                              .scale = f->ones,
                              .gradient = gradient,
+                             .ridges = x,
                              .u = u,
                              .curvature = 1,
                              .lengths = f->made.data.offsets ? lengths : NULL,
@@ -113,6 +114,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                                       .centre = f->centre,
                                       .scale = f->ones,
                                       .gradient = gradient,
+                                      .ridges = x,
                                       .u = u,
                                       .whitener = &identity[0][0],
                                       .run_rows = 3,
@@ -128,6 +130,49 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
     CHECK(after[SIZE] < 0.99 * before[SIZE]);
 }
 
+/* With two classes at -x / 2 and x / 2, it is the logistic loss at x. */
+static void two_classes_are_the_logistic_loss(fixture *f)
+{
+    double x[SIZE], both[2][SIZE], signs[ROWS], classes[ROWS], margins[2 * ROWS];
+    double expected[SIZE + 4], sums[2 * SIZE + 3];
+    for (int j = 0; j < SIZE; j++)
+        both[0][j] = -(both[1][j] = (x[j] = sin(j)) / 2);
+    for (int i = 0; i < ROWS; i++)
+        signs[i] = 2 * (classes[i] = i % 3 == 0) - 1;
+    pyhog_data data = f->made.data;
+    data.targets = signs;
+    pyhog_fit_evaluation plain = {.loss = {.kind = PYHOG_LOSS_LOGISTIC},
+                                  .x = x,
+                                  .count = ROWS,
+                                  .margins = margins,
+                                  .sums = expected};
+    CHECK(pyhog_fit_evaluate(&data, &f->options, &plain, NULL) == PYHOG_OK);
+    data.targets = classes;
+    pyhog_fit_softmax pass = {.classes = 2, .x = &both[0][0], .margins = margins, .sums = sums};
+    CHECK(pyhog_fit_evaluate_softmax(&data, &f->options, &pass, NULL) == PYHOG_OK);
+    for (int j = 0; j <= SIZE; j++) /* the last is the loss */
+        CHECK(near(sums[SIZE + j], expected[j]));
+}
+
+static void a_column_is_copied(fixture *f)
+{
+    const int64_t column = 7;
+    int32_t offsets[ROWS + 1], indices[ROWS];
+    double values[ROWS];
+    pyhog_fit_selection pass = {.columns = &column, .count = 1, .offsets = offsets};
+    const bool sparse = f->made.data.offsets;
+    CHECK(!sparse || pyhog_fit_select(&f->made.data, &f->options, &pass, NULL) == PYHOG_OK);
+    pass.values = values;
+    pass.indices = indices;
+    CHECK(pyhog_fit_select(&f->made.data, &f->options, &pass, NULL) == PYHOG_OK);
+    for (int i = 0; i < ROWS; i++) {
+        const double found = !sparse                       ? values[i]
+                             : offsets[i] < offsets[i + 1] ? values[offsets[i]]
+                                                           : 0;
+        CHECK(found == f->rows[i][column]);
+    }
+}
+
 int main(void)
 {
     static fixture f;
@@ -136,6 +181,8 @@ int main(void)
             set_up(&f, sparse, pyhog_kernel_name(k));
             the_gram_matrix_and_census_are_right(&f);
             even_rows_are_drawn_evenly(&f);
+            two_classes_are_the_logistic_loss(&f);
+            a_column_is_copied(&f);
             an_epoch_lowers_the_loss(&f, false);
             an_epoch_lowers_the_loss(&f, true);
             example_free(&f.made);

@@ -115,3 +115,51 @@ def test_raw_forest(tmp_path):
         "-m", "pyhog", "fit", shared("data/forest.csv.gz"), "-o", tmp_path / "model", "--json"
     )
     assert json.loads(done.stdout)["objective"] == pytest.approx(0.5136906923, rel=2e-4)
+
+
+CLAIMS = f"claims,old,years,log_years\n1,0,2,{np.log(2)}\n0,0,2,{np.log(2)}\n3,1,1,0\n5,1,1,0\n"
+
+
+@pytest.mark.parametrize("streamed", [[], ["--stream"]])
+def test_counts_with_an_offset_that_the_model_remembers(pyhog, tmp_path, streamed):
+    (tmp_path / "claims.csv").write_text(CLAIMS)
+    flags = ["--loss", "poisson", "--offset", "log_years", "--ignore", "years", "--tol", 1e-12]
+    pyhog("fit", "claims.csv", *flags, *streamed, "-o", "model")
+    predicted = pyhog("predict", "model", "claims.csv", "--ignore", "years")
+    assert list(map(float, predicted.out.split())) == pytest.approx([0.5, 0.5, 4, 4])
+    deviance = (np.log(2) + 3 * np.log(3 / 4) + 5 * np.log(5 / 4)) / 2
+    assert f"Mean deviance: {deviance:.4f}" in predicted.err
+    (tmp_path / "new.csv").write_text("old\n1\n")
+    assert "lacks the model's offset" in pyhog("predict", "model", "new.csv", status=1).err
+
+
+def test_weights_by_position(pyhog, tmp_path):
+    (tmp_path / "rows.csv").write_text("0.5,3,0\n4.5,1,0\n2.5,1,1\n")
+    pyhog("fit", "rows.csv", "--weights", 1, "-o", "model")
+    found = json.loads(pyhog("predict", "model", "rows.csv", "--json").out)
+    assert found["predictions"] == pytest.approx([1.5, 1.5, 2.5])
+    assert found["rmse"] == pytest.approx(np.sqrt(12 / 5))
+    assert "role" in pyhog("fit", "rows.csv", "--weights", 0, "--target", 0, status=1).err
+
+
+def test_three_classes(pyhog, tmp_path):
+    rows = ["a,0"] * 2 + ["b,0", "c,0", "a,1", "b,1"] + ["c,1"] * 2
+    (tmp_path / "rows.csv").write_text("\n".join(["kind,dose", *rows]))
+    assert "c: dose" in pyhog("fit", "rows.csv", "--stderr", "-o", "model").out
+    predicted = pyhog("predict", "model", "rows.csv", "--proba")
+    assert "of 'a', 'b' and 'c'" in predicted.err
+    label, *chances = predicted.out.splitlines()[-1].split()
+    assert (label, list(map(float, chances))) == ("c", pytest.approx([0.25, 0.25, 0.5], abs=0.01))
+    assert np.shape(json.loads(pyhog("show", "model", "--json").out)["stderr"]) == (3, 1)
+
+
+def test_l1_and_cross_validation(pyhog, tmp_path):
+    X = np.random.default_rng(0).normal(size=(200, 12)) * [1, 1e-3, *[1] * 10]
+    X[:, 0] += 3000 * X[:, 1]
+    np.savetxt(tmp_path / "rows.csv", X, delimiter=",")
+    assert "1 of 11" in pyhog("fit", "rows.csv", "--l1", 0.5, "--standardize", "-o", "model").err
+    assert "The other 10 of 11 coefficients are zero" in pyhog("show", "model").out
+    found = json.loads(pyhog("fit", "rows.csv", "--cv", 3, "--standardize", "--json").out)
+    assert (found["coef"][0], found["l2"]) == (pytest.approx(3000, rel=0.1), 0)
+    assert "neither" in pyhog("fit", "rows.csv", "--cv", "--stream", status=1).err
+    assert "l1" in pyhog("fit", "rows.csv", "--l1", 1, "--stderr", status=1).err

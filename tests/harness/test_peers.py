@@ -3,10 +3,12 @@
 import os
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import pyhog
 from harness.peers import __main__ as command
 from harness.peers import fits, solvers, workloads
 from harness.peers.isolation import isolated, timed
@@ -71,15 +73,35 @@ def test_flights_with_no_arrival_are_left_out_and_gaps_are_a_level(tmp_path):
     assert workloads.flights(tmp_path / "flights.csv", crossed=True).X.shape == (2, 21)
 
 
+def problem_of(kind):
+    loss = "squared" if kind == "squared" else "logistic"
+    problem = Problem("", *make_data(2000, 6, loss), loss, l2=0.01)
+    counts = np.digitize(problem.X[:, 0] + problem.y, [-1, 1]).astype(float)
+    return {
+        "multinomial": replace(problem, y=counts),
+        "poisson": replace(problem, y=counts, loss="poisson", weights=np.arange(1.0, 2001)),
+        "l1 logistic": replace(problem, l2=0, l1s=(0.01,)),
+        "l1 logistic path": workloads.lasso_path(problem),
+    }.get(kind, problem)
+
+
+@pytest.mark.parametrize("kind", ["multinomial", "poisson", "l1 logistic"])
+def test_the_yardstick_has_the_same_objective(kind):
+    problem = problem_of(kind)
+    settings = {"l1": sum(problem.l1s), "l2": problem.l2, "sample_weight": problem.weights}
+    model = pyhog.fit(problem.X, problem.y, loss=problem.loss, tol=1e-8, **settings)
+    assert (problem.kind, fits.least_objective(problem)) == (kind, [pytest.approx(model.objective)])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", solvers.SOLVERS)
 def test_each_solver_is_given_our_objective(name):
     solver = solvers.SOLVERS[name]
     if solver.package != "pyhog-sgd" and not fits.version(solver.package):
         pytest.skip(f"needs {solver.package}, from the peers extra")
-    for loss in solver.losses:
-        problem = Problem("", *make_data(2000, 6, loss), loss, l2=0.01)
-        best = fits.objective(problem, solvers.SOLVERS["pyhog"].prepare(problem, 1, None)(1))
+    for kind in solver.losses:
+        problem = problem_of(kind)
+        best = fits.least_objective(problem)
         (found,) = fits._attempts(name, problem, best, 2, 60, 30)
         assert abs(found["gap"]) < (0.05 if "SGD" in name else 2e-4)
 

@@ -55,6 +55,34 @@ def test_version_1_opens():
     np.testing.assert_allclose(model.stderr, np.sqrt(8 / 3), rtol=1e-3)
 
 
+def test_version_2_opens():
+    model = pyhog.load(SAMPLES / "model-v2.pyhog")
+    assert (model.names, model.classes.tolist()) == (("dose",), ["a", "b", "c"])
+    # The weights of the classes are 2, 1, 1 at dose 0, and 1, 1, 2 at dose 1.
+    expected = [[0.5, 0.25, 0.25], [0.25, 0.25, 0.5]]
+    np.testing.assert_allclose(model.predict_proba([[0], [1]]), expected, atol=1e-3)
+    assert (model._roles, model.stderr.shape) == ({"weights": "times"}, (3, 1))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"loss": "logistic", "stderr": True},
+        {"loss": "logistic", "l1": 0.05, "standardize": True},
+        {"loss": "tweedie", "power": 1.2, "offset": y},
+        {"loss": "huber", "delta": 0.3},
+    ],
+    ids=lambda settings: settings["loss"],
+)
+def test_every_model_comes_back(tmp_path, settings):
+    model = pyhog.fit(FRAME, np.arange(200) % 3, **settings)
+    model.save(tmp_path / "model")
+    loaded = pyhog.load(tmp_path / "model")
+    assert same(loaded, model)
+    assert loaded.predict(FRAME).tobytes() == model.predict(FRAME).tobytes()
+    assert loaded.summary() == model.summary()
+
+
 def test_no_damage_goes_unnoticed(tmp_path):
     model, path = pyhog.fit(X[:, :1], y, stderr=True), tmp_path / "model"
     model.save(path)

@@ -15,7 +15,6 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.sparse as sp
 from scipy.special import expit
 
@@ -23,7 +22,9 @@ import pyhog
 import pyhog.dask
 from pyhog._optimise import block, loop
 from pyhog._sources import blocks
-from tests.support import chunked, dense
+from tests.optimise import exact
+from tests.optimise.exact import least_objective, losses
+from tests.support import chunked
 
 # Rows, columns, and what to lower the limits on whitening to, if anything.
 SMALL = [(rows, columns, None) for rows in (40, 600, 8000) for columns in (1, 3, 10, 30)]
@@ -32,12 +33,18 @@ LARGE = [(60_000, 12, None), (6000, 1020, None), (6000, 1030, None), (150, 1030,
 LARGE += [(8000, 1030, 0), (8000, 300, 0)]
 LARGE += [(100, 4990, None), (100, 5010, None), (800, 9000, None), (20_000, 400, 0)]
 
+FIRST_LOSSES = ["squared", "logistic"]
+ALL_LOSSES = [*FIRST_LOSSES, "multinomial", "multinomial", "poisson", "gamma", "squared_hinge"]
+ALL_LOSSES += [("tweedie", 1.2), ("tweedie", 1.8), ("huber", 1.0), ("huber", 0.01)]
+
 
 @dataclass
 class Drawn:
     X: object
     y: np.ndarray
     weights: np.ndarray | None
+    offset: np.ndarray | None
+    loss: object
     settings: dict
     source: str
     limit: int | None
@@ -48,51 +55,13 @@ class Drawn:
 
     def gap(self, model):
         coef = model.coef.astype(np.longdouble)
-        z = self.X.astype(np.longdouble) @ coef + model.intercept
-        value = np.average(losses(z, self.y, self.settings["loss"]), weights=self.weights)
-        value += self.settings["l2"] / 2 * coef @ coef
+        z = self.X.astype(np.longdouble) @ coef.T + model.intercept
+        z += 0 if self.offset is None else self.offset
+        kept = slice(None) if self.weights is None else self.weights > 0
+        weights = None if self.weights is None else self.weights[kept]
+        value = np.average(losses(z[kept], self.y[kept], self.loss), weights=weights)
+        value += np.sum(self.settings["l2"] / 2 * coef**2 + self.settings["l1"] * abs(coef))
         return float((value - self.least) / max(self.least, self.floor))
-
-
-def losses(z, y, loss):
-    return (z - y) ** 2 / 2 if loss == "squared" else np.logaddexp(0, np.where(y, -z, z))
-
-
-def least_objective(E, y, weights, penalties, loss, intercept):
-    if E.shape[1] > len(y) and penalties.all():  # the optimum is in the span of the rows
-        U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(penalties), full_matrices=False)
-        E, penalties = U, np.maximum(singular, 1e-100) ** -2.0
-    elif E.shape[1] > 2 * len(y):
-        E, penalties = scipy.linalg.orth(dense(E)), np.zeros(1)
-    A = sp.hstack([E, np.ones((len(y), 1))], "csr") if sp.issparse(E) else np.c_[E, np.ones(len(y))]
-    A = A if intercept else A[:, :-1]
-    penalties = np.append(np.resize(penalties, E.shape[1]), [0] * intercept)
-    y = y - np.median(y) * intercept if loss == "squared" else y
-    weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
-
-    def f(u):
-        return weights @ losses(A @ u, y, loss) + penalties @ u**2 / 2
-
-    u = np.zeros(A.shape[1])
-    for turn in range(4 if loss == "squared" else 70):
-        z, value = A @ u, f(u)
-        slopes, bends = (
-            (z - y, 1)
-            if loss == "squared"
-            else (np.where(y, -expit(-z), expit(z)), expit(z) * expit(-z))
-        )
-        hessian = dense(A.T @ (A * (weights * bends)[:, None])) + np.diag(penalties)
-        unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
-        factor = scipy.linalg.cho_factor(hessian * unit * unit[:, None] + 1e-12 * np.eye(len(u)))
-        step = unit * scipy.linalg.cho_solve(
-            factor, unit * (A.T @ (weights * slopes) + penalties * u)
-        )
-        while f(u - step) > value * (1 + 1e-15):
-            step /= 2
-        u -= step
-        if np.abs(A @ step).max() < 1e-7 or (turn > 40 and value - f(u) < 1e-12 * value):
-            break
-    return f(u)
 
 
 def easy_columns(random, rows, columns, mixed, has):
@@ -118,7 +87,19 @@ def easy_columns(random, rows, columns, mixed, has):
     return E
 
 
-def draw(seed, shapes):
+def other_targets(random, z, loss, has):
+    if loss == "multinomial" or loss == "squared_hinge":
+        y = exact.outcomes(z - z.mean() - 3 * has("rare class"), loss, random)
+        y[:3] = 0, 1, 2
+        return y
+    if loss[0] == "huber":
+        return exact.outcomes(z, loss, random) * (1e5 if has("amounts") else 1)
+    y = exact.outcomes(np.clip(z - z.mean(), -6, 6) - 4 * has("mostly zeros"), loss, random)
+    y[0] += 1
+    return y * (1e6 if has("amounts") else 1)
+
+
+def draw(seed, shapes, every_model=False):
     random, traits = np.random.default_rng(seed), []
 
     def has(trait, chance=0.25):
@@ -126,18 +107,26 @@ def draw(seed, shapes):
         return found
 
     rows, columns, limit = shapes[random.integers(len(shapes))]
-    loss, intercept = random.choice(["squared", "logistic"]).item(), not has("no intercept", 0.15)
+    choices = ALL_LOSSES if every_model else FIRST_LOSSES
+    loss, intercept = choices[random.integers(len(choices))], not has("no intercept", 0.15)
     l2 = random.choice([0, 1e-6, 1 / rows, 1e-2]).item()
-    l2 = l2 or 1e-4 * (loss == "logistic" and rows < 15 * columns)
-    mixed = min(columns, random.choice([0, 2, 4, 12]))
+    l1 = random.choice([1e-4, 1e-3, 0.03]).item() if every_model and has("l1", 0.4) else 0.0
+    l2 = l2 or 1e-4 * (loss != "squared" and rows < 15 * columns and not l1)
+    mixed = min(columns, random.choice([0, 2, 4, 12])) * (not l1)  # which a turn would change
+    if loss == "multinomial" and min(rows, columns) > 500 and not l1:
+        columns = 400  # or the exact solver takes minutes
     E = easy_columns(random, rows, columns, mixed, has)
     z = np.clip(E, -30, 30) @ random.standard_normal(columns)
     z *= random.choice([0.5, 2]) / max(z.std(), 1e-9)
     if loss == "squared":
         y = z + random.standard_normal(rows) * random.choice([1e-3, 1]) + 1e6 * has("far y")
-    else:
+    elif loss == "logistic":
         y = random.random(rows) < expit(z - z.mean() - 4 * has("rare class"))
         y[:2] = False, True
+    else:
+        y = other_targets(random, z, loss, has)
+    takes_offset = every_model and loss != "multinomial" and has("offsets")
+    offset = random.normal(2, 0.5, rows) if takes_offset else None
     if columns > mixed and has("sentinel", 0.15):
         among = np.flatnonzero(y > 0 if loss == "logistic" and has("one-sided", 0.7) else y == y)
         chosen = random.choice(among, max(1, random.choice([0, len(among) // 50])))
@@ -157,12 +146,13 @@ def draw(seed, shapes):
     weights = None
     if has("weights", 0.2):
         weights = random.lognormal(0, 2, rows) * (
-            (random.random(rows) < 0.9) | (np.arange(rows) < 2)
+            (random.random(rows) < 0.9) | (np.arange(rows) < 2 + every_model)
         )
     sparse = np.count_nonzero(X) < X.size / 5 or has("as CSR", 0.2)
-    penalties, problem = l2 / (shrink * scales) ** 2, (loss, intercept)
+    penalties = l2 / (shrink * scales) ** 2
+    problem = loss, intercept, 0.0 if offset is None else offset
     E = sp.csr_array(E) if sparse else E
-    least = least_objective(E, y, weights, penalties, *problem)
+    least = least_objective(E, y, weights, penalties, *problem, l1 / scales)
     null = least_objective(np.zeros((rows, 1)), y, weights, np.ones(1), *problem)
     order = np.argsort(y) if has("sorted") else slice(None)
     tol = random.choice([1e-2, 1e-4, 1e-4, 1e-4, 1e-7]).item()
@@ -170,12 +160,17 @@ def draw(seed, shapes):
         sp.csr_array(X[order]) if sparse else X[order],
         y[order],
         None if weights is None else weights[order],
-        {"loss": loss, "l2": l2, "intercept": intercept, "tol": tol},
+        None if offset is None else offset[order],
+        loss,
+        exact.arguments(loss) | {"l1": l1, "l2": l2, "intercept": intercept, "tol": tol},
         random.choice(["memory", "64 workers", "stream", "dask"], p=[0.6, 0.15, 0.17, 0.08]).item(),
         limit,
         traits,
         least,
-        max(1e-14 * null, 1e-22 * np.average(y, weights=weights) ** 2 * intercept),
+        max(
+            1e-14 * null,
+            1e-22 * np.average(y, weights=weights) ** 2 * intercept * (loss == "squared"),
+        ),
     )
 
 
@@ -190,16 +185,15 @@ def fitted(drawn):
             patch.setattr(loop, "NEVER_WHITEN", drawn.limit)
             patch.setattr(block, "MOST_COLUMNS", 16)
         if drawn.source == "stream":
-            return pyhog.fit(
-                chunked(3, X, y, *[weights] * (weights is not None)), **settings
-            ), caught
+            return pyhog.fit(chunked(3, X, y, weights, drawn.offset), **settings), caught
+        settings |= {"sample_weight": weights, "offset": drawn.offset}
         if drawn.source == "dask":
             lazy = da.from_array(X, (len(y) // 2 + 1, -1), asarray=False, name=False)
             with dask.config.set(scheduler="synchronous", num_workers=2):
-                return pyhog.dask.fit(lazy, y, sample_weight=weights, **settings), caught
+                return pyhog.dask.fit(lazy, y, **settings), caught
         if drawn.source == "64 workers":
             settings |= {"threads": 64, "simulate": "round-robin"}
-        return pyhog.fit(X, y, sample_weight=weights, **settings), caught
+        return pyhog.fit(X, y, **settings), caught
 
 
 def outcome(drawn):
@@ -213,14 +207,17 @@ def outcome(drawn):
         word = "WRONG"
     else:
         word = "WRONG" if quoted and gap > 3 * float(quoted[1]) else "warned"
-    described = f"{drawn.X.shape} {drawn.limit} {drawn.source} {drawn.settings} {drawn.traits}"
+    described = (
+        f"{drawn.X.shape} {drawn.loss} {drawn.limit} {drawn.source} {drawn.settings} {drawn.traits}"
+    )
     return word, gap, f"gap {gap:.1e} after {model.epochs} epochs: {described} {said}"
 
 
 def main(count, first=0):
     words, worst = Counter(), 0
     for seed in range(first, first + count):
-        drawn, start = draw(seed, LARGE if seed % 8 == 7 else SMALL), time.perf_counter()
+        drawn = draw(seed, LARGE if seed % 8 == 7 else SMALL, every_model=seed % 3 > 0)
+        start = time.perf_counter()
         word, gap, details = outcome(drawn)
         words[word] += 1
         worst = max(worst, gap / drawn.settings["tol"] * (word == "converged"))

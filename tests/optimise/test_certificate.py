@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import pyhog
 from tests import truth
-from tests.optimise import drawn
+from tests.optimise import drawn, exact
 from tests.support import LOSSES, chunked, make_data, one_hot, outcomes
 
 
@@ -17,17 +17,19 @@ def assert_optimal(X, y, least, *, loss="squared", l2=0.0, **more):
     for source in ([X, y], [chunked(3, X, y)]):
         model = pyhog.fit(*source, loss=loss, l2=l2, threads=1, **more)
         z = X.astype(np.longdouble) @ model.coef.astype(np.longdouble) + model.intercept
-        value = drawn.losses(z, y, loss).mean() + l2 / 2 * model.coef @ model.coef
+        value = exact.losses(z, y, loss).mean() + l2 / 2 * model.coef @ model.coef
         assert model.converged
         assert value / least - 1 < 3e-4
 
 
 def least(E, y, penalties, loss="squared"):
-    return drawn.least_objective(E, y, None, np.resize(penalties, E.shape[1]), loss, True)
+    return exact.least_objective(E, y, None, np.resize(penalties, E.shape[1]), loss, True)
 
 
-def test_drawn_problems():
-    found = {seed: drawn.outcome(drawn.draw(seed, drawn.SMALL)) for seed in range(10_000, 10_100)}
+@pytest.mark.parametrize("every_model", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_drawn_problems(every_model):
+    seeds = range(10_000, 10_100)
+    found = {seed: drawn.outcome(drawn.draw(seed, drawn.SMALL, every_model)) for seed in seeds}
     assert {seed: each for seed, each in found.items() if each[0] == "WRONG"} == {}
     assert sum(each[0] == "converged" for each in found.values()) >= 97
 

@@ -10,7 +10,7 @@ import pyhog
 from harness.peers import workloads
 from pyhog._binding.dual import DualState
 from pyhog._optimise import dual, loop
-from tests.optimise import drawn
+from tests.optimise import exact
 from tests.support import LOSSES, outcomes
 
 
@@ -41,9 +41,9 @@ def words(kind, loss, rows=6000, columns=400):
 
 def gap(model, X, y, loss, l2, sample_weight=None, intercept=True, **_):
     penalties = np.full(X.shape[1], l2)
-    least = drawn.least_objective(X, y, sample_weight, penalties, loss, intercept)
+    least = exact.least_objective(X, y, sample_weight, penalties, loss, intercept)
     value = np.average(
-        drawn.losses(X @ model.coef + model.intercept, y, loss), weights=sample_weight
+        exact.losses(X @ model.coef + model.intercept, y, loss), weights=sample_weight
     )
     value += l2 / 2 * model.coef @ model.coef
     assert model.objective == pytest.approx(value, rel=1e-9)
@@ -78,7 +78,7 @@ def test_rounded_values_do_not_limit_the_answer(loss, proofs):
 
 def test_the_gap_is_an_upper_bound_at_every_epoch(proofs, monkeypatch):
     X, y = words("fractions", "logistic")
-    least, bounds = drawn.least_objective(X, y, None, np.full(400, 1e-3), "logistic", True), []
+    least, bounds = exact.least_objective(X, y, None, np.full(400, 1e-3), "logistic", True), []
     epoch, objectives, start = dual._Epochs.run, [], dual.Dual._state
 
     def judged(self, *settings):

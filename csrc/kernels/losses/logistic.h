@@ -9,26 +9,25 @@ INLINE loss_traits logistic_traits(UNUSED loss self)
 
 INLINE double logistic_at_zero(UNUSED loss self, UNUSED double y) { return M_LN2; }
 
-INLINE double logistic_curvature_at(UNUSED loss self, double slope, UNUSED double y)
+INLINE double logistic_leeway(UNUSED loss self, double slope, double y)
 {
-    return fabs(slope) * (1 - fabs(slope));
+    return -slope * (y + slope);
 }
 
-/* It is the Kullback-Leibler divergence of two coins. That is under their chi-squared distance, and
- * under the quadratic with the least curvature between them. */
-INLINE double logistic_above_tangent(UNUSED loss self, double slope, double other, double y)
+INLINE double logistic_height(loss self, two_tangents at)
 {
-    const double p = -y * slope, q = -y * other, at_p = p * (1 - p), at_q = q * (1 - q);
-    const double least = 2 * (at_q < at_p ? at_q : at_p), bend = least > at_p ? least : at_p;
-    return at_q >= 0 ? (p - q) * (p - q) / (bend + 1e-300) : (double)INFINITY;
+    return height_between(at, logistic_leeway(self, at.slope, at.y),
+                          logistic_leeway(self, at.other, at.y));
 }
 
 #ifdef LANES
-#include "sigmoid.h"
+INLINE vec logistic_bend(UNUSED loss self, vec slope, vec y) { return -slope * (y + slope); }
 
-INLINE vec logistic_values(UNUSED loss self, vec z, vec y) { return softplus(-(y * z)); }
-
-INLINE vec logistic_curvatures(UNUSED loss self, vec slope, vec y) { return -slope * (y + slope); }
+INLINE derivatives logistic_derivatives(loss self, vec z, vec y)
+{
+    const vec wrongness = -(y * z), slope = -y * sigmoid(wrongness);
+    return (derivatives){softplus(wrongness), slope, logistic_bend(self, slope, y)};
+}
 
 INLINE vec logistic_slope(UNUSED loss self, vec z, vec y, vec *seen)
 {

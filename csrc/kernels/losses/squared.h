@@ -8,22 +8,16 @@ INLINE loss_traits squared_traits(UNUSED loss self)
 
 INLINE double squared_at_zero(UNUSED loss self, double y) { return 0.5 * y * y; }
 
-INLINE double squared_curvature_at(UNUSED loss self, UNUSED double slope, UNUSED double y)
-{
-    return 1;
-}
+INLINE double squared_leeway(UNUSED loss self, UNUSED double slope, UNUSED double y) { return 1; }
 
-INLINE double squared_above_tangent(UNUSED loss self, double slope, double other, UNUSED double y)
-{
-    return (slope - other) * (slope - other) / 2;
-}
+INLINE double squared_height(UNUSED loss self, two_tangents at) { return height_between(at, 1, 1); }
 
 #ifdef LANES
-INLINE vec squared_values(UNUSED loss self, vec z, vec y) { return (z - y) * (z - y) * 0.5; }
+INLINE vec squared_bend(UNUSED loss self, UNUSED vec slope, UNUSED vec y) { return vec_splat(1); }
 
-INLINE vec squared_curvatures(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
+INLINE derivatives squared_derivatives(UNUSED loss self, vec z, vec y)
 {
-    return vec_splat(1);
+    return (derivatives){(z - y) * (z - y) * 0.5, z - y, vec_splat(1)};
 }
 
 INLINE vec squared_slope(UNUSED loss self, vec z, vec y, vec *seen)

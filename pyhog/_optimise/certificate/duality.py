@@ -32,11 +32,12 @@ def duality(objective: Objective, rows: Rows, x: Vector, slopes: Vector) -> Dual
     those tangents and the penalty can be."""
     sums = rows.sums(x, tangents=slopes)
     coef, count = x[:-1], objective.count
-    value = sums.loss / count + objective.l2 / 2 * dot(coef, coef)
-    excess = coef * (objective.l2 * count)
+    value = sums.loss / count + objective.penalty(coef)
+    excess = coef * objective.ridges
+    excess *= count
     excess += sums.gradient[:-1]
-    size = count * np.sqrt(objective.loss.dispersion(value))
+    size = count * np.sqrt(objective.loss.dispersion(value) * objective.typical_curvature)
     balanced = not objective.intercept or abs(sums.gradient[-1]) <= BALANCE * size
-    residual = dot(excess, excess) / count**2 / (2 * objective.l2) if balanced else np.inf
+    residual = dot(excess, excess / objective.ridges) / (2 * count**2) if balanced else np.inf
     terms = np.abs(np.multiply(objective.mean, coef, out=excess), out=excess).sum()
     return Duality(value, sums.height / count + (EPSILON * terms) ** 2, residual, sums.gradient)

@@ -77,7 +77,7 @@ class NarrowCertificate(Certificate):
             task = _Sampled(self.task, curvature).measure
             return self.source.total(partial(task, directions=directions, every_row=every_row))
 
-        self._bases = {curvature: resolve(hessian, self._frame, self.objective.l2, measure)}
+        self._bases = {curvature: resolve(hessian, self._frame, self.objective.ridges, measure)}
         return self._bases[curvature]
 
     def _basis(self, curvature: Curvature) -> Basis:

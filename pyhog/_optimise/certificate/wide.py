@@ -34,7 +34,7 @@ class WideCertificate(Certificate):
         gradient = objective.mean * -intercept
         gradient += point.gradient[:-1]
         terms = self._spread * max(flattest * curvature, 1e-300)
-        terms += objective.l2
+        terms += objective.ridges
         np.divide(gradient, terms, out=terms)
         return dot(gradient, terms) / 2 + float(intercept) ** 2 / curvature / 2
 
@@ -63,8 +63,9 @@ class WideCertificate(Certificate):
         yield Step(solver.change, solver.fall, unseen, solver.margin_noise, solver.dependent())
 
     def _look(self, curvature: Curvature, change: Vector) -> Look:
-        if self.objective.loss.quadratic or (
-            not change[:-1].any() and abs(change[-1]) < MOST_OVERSHOOT
+        loss = self.objective.loss
+        if loss.quadratic or (
+            loss.smooth and not change[:-1].any() and abs(change[-1]) < MOST_OVERSHOOT
         ):
             return Look.nothing()
         return self.source.total(partial(curvature.look, change=change))

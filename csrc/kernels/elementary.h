@@ -1,5 +1,18 @@
-/* The logistic function on a vec, to a few units in the last place. Part of template.h. */
+/* Exponentials and logarithms of a vec, to a few units in the last place. Part of template.h. */
 #pragma once
+
+#include <string.h>
+
+INLINE vec vec_clamp(vec t, double bound)
+{
+    return vec_max(vec_min(t, vec_splat(bound)), vec_splat(-bound));
+}
+
+/* 1 where t is over 1e-150, and 0 where it is not positive. */
+INLINE vec vec_positive(vec t)
+{
+    return vec_max(vec_min(t, vec_splat(0x1p-500)), vec_splat(0)) * 0x1p500;
+}
 
 /* e^t for |t| <= 700, as 2^n e^r with |r| <= log(2) / 2. */
 INLINE vec bounded_exp(vec t)
@@ -37,21 +50,48 @@ INLINE vec bounded_exp(vec t)
     return vec_fma(r4 * r4, high, low) * vec_shift_52(biased);
 }
 
-/* 1 / (1 + e^-t). Clamping t changes it by under 1e-130, and keeps overflow and slow subnormal
- * numbers out of all that follows. */
-INLINE vec sigmoid(vec t)
+/* e^t - 1 - t, with all its digits near 0, where `capped` is t or else as near as e^t allows. */
+INLINE vec exp_excess(vec t, vec capped)
 {
-    vec clamped = vec_max(vec_min(-t, vec_splat(300)), vec_splat(-300));
-    return 1.0 / (1.0 + bounded_exp(clamped));
+    const vec small = vec_clamp(t, 0x1p-5);
+    vec series = vec_splat(1);
+#pragma GCC unroll 7
+    for (int power = 9; power > 2; power--)
+        series = vec_fma(series, small * (1.0 / power), vec_splat(1));
+    return series * small * small * 0.5 + (bounded_exp(capped) - bounded_exp(small) - (t - small));
 }
 
-/* log(1 + e^t) = max(t, 0) + 2 atanh(s), where s = e^-|t| / (2 + e^-|t|) is at most 1/3. */
-INLINE vec softplus(vec t)
+/* 1 / (1 + e^-t). Clamping t changes it by under 1e-130, and keeps overflow and slow subnormal
+ * numbers out of all that follows. */
+INLINE vec sigmoid(vec t) { return 1.0 / (1.0 + bounded_exp(vec_clamp(-t, 300))); }
+
+/* log((1 + s) / (1 - s)), for |s| <= 1/3. */
+INLINE vec twice_atanh(vec s)
 {
-    vec small = bounded_exp(vec_max(vec_min(t, -t), vec_splat(-300)));
-    vec s = small / (2.0 + small), square = s * s, series = vec_splat(0);
+    vec square = s * s, series = vec_splat(0);
 #pragma GCC unroll 17
     for (int power = 33; power > 0; power -= 2)
         series = vec_fma(series, square, vec_splat(2.0 / power));
-    return vec_fma(s, series, vec_max(vec_splat(0), t));
+    return s * series;
+}
+
+/* log(1 + e^t) */
+INLINE vec softplus(vec t)
+{
+    vec small = bounded_exp(vec_max(vec_min(t, -t), vec_splat(-300)));
+    return twice_atanh(small / (2.0 + small)) + vec_max(vec_splat(0), t);
+}
+
+/* For a positive, normal t, as n log(2) + log(m) with m in [1, 2). */
+INLINE vec logarithm(vec t)
+{
+    typedef uint64_t vec_bits __attribute__((vector_size(sizeof(vec))));
+    vec_bits bits;
+    memcpy(&bits, &t, sizeof bits);
+    const vec_bits biased = bits >> 52 | (uint64_t)(1023 + 52) << 52;
+    const vec_bits fraction = bits << 12 >> 12 | (uint64_t)1023 << 52;
+    vec n, m;
+    memcpy(&n, &biased, sizeof n);
+    memcpy(&m, &fraction, sizeof m);
+    return vec_fma(n - (0x1p52 + 1023), vec_splat(M_LN2), twice_atanh((m - 1.0) / (m + 1.0)));
 }

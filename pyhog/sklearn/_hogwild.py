@@ -1,43 +1,22 @@
-"""`pyhog.fit` as scikit-learn estimators."""
+"""Estimators with pyhog's own penalty, and with `partial_fit`."""
 
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_expit, softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
-import pyhog
-from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Vector
 from pyhog._fit import fit_data
 from pyhog._losses import LOGISTIC, SQUARED, Loss
-from pyhog._machine import limits
 from pyhog._model.margins import margins
 from pyhog._online.state import Online
 from pyhog._settings import Settings
 from pyhog._sources.survey import Chunk
-
-try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
-    from sklearn.exceptions import ConvergenceWarning as TheirConvergenceWarning
-    from sklearn.utils import check_array, check_random_state, check_X_y
-    from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError(
-        "pyhog.sklearn needs scikit-learn 1.6 or later: pip install --upgrade scikit-learn"
-    ) from error
-
-__all__ = ["HogwildClassifier", "HogwildRegressor"]
-
-
-class _ConvergenceWarning(pyhog.ConvergenceWarning, TheirConvergenceWarning):  # type: ignore[misc]
-    """A filter on either library's class catches it."""
-
-
-def _per_row(sample_weight: Any, X: Any) -> Any:
-    return np.full(X.shape[0], sample_weight) if isinstance(sample_weight, Real) else sample_weight
+from pyhog.sklearn._shared import ConvergenceWarning, checked, per_row, seed_from, threads_for
 
 
 def _signs(y: NDArray[Any], classes: NDArray[Any]) -> list[NDArray[np.int8]]:
@@ -71,57 +50,21 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         return tags
 
-    def _threads(self) -> int | None:
-        from joblib import effective_n_jobs
-
-        return None if self.n_jobs == -1 else int(effective_n_jobs(self.n_jobs))
-
     def _settings(self, loss: Loss, **more: Any) -> Settings:
-        seed = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31)
-        threads = self._threads() or limits.default_threads()
         return Settings(
             loss=loss,
             l2=self.l2,
             intercept=self.fit_intercept,
-            threads=threads,
-            seed=int(seed),
+            threads=threads_for(self.n_jobs),
+            seed=seed_from(self.random_state),
             **more,
         )
-
-    def _checked(self, X: Any, y: Any = "no_validation", *, reset: bool) -> Any:
-        """Through pyhog's gate, and then scikit-learn's for its conventions on names and shapes."""
-        values = arrays.screened(X, "X")
-        if isinstance(values, np.ndarray | list) or hasattr(values, "iloc"):
-            arrays.refuse_times(values := np.asarray(values), "X")
-        # pyhog checks for NaN itself, in parallel.
-        rules = {
-            "accept_sparse": "csr",
-            "dtype": [np.float64, np.float32],
-            "order": "C",
-            "ensure_all_finite": False,
-            "estimator": self,
-        }
-        if isinstance(y, str):
-            values = checked = check_array(values, input_name="X", **rules)
-        else:
-            if y is not None and not is_classifier(self):
-                arrays.refuse_times(np.asarray(y), "y")
-            checked = check_X_y(
-                values, arrays.screened(y, "y"), y_numeric=not is_classifier(self), **rules
-            )
-            values = checked[0]
-        names = frames.column_names(X)
-        named = X.iloc[:0].set_axis(names, axis=1) if names and hasattr(X, "iloc") else X
-        validate_data(self, named if names else values, reset=reset, skip_check_array=True)
-        return checked
 
     def _fit_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """A row for each target: its coefficients, then its intercept."""
         settings = self._settings(loss, tol=self.tol, max_epochs=self.max_iter)
-        fits = [fit_data(X, y, _per_row(sample_weight, X), settings) for y in targets]
-        models = [each.announced(_ConvergenceWarning, stacklevel=5) for each in fits]
+        fits = [fit_data(X, y, per_row(sample_weight, X), None, settings) for y in targets]
+        models = [each.announced(ConvergenceWarning, stacklevel=5) for each in fits]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
         self.n_iter_ = max(model.epochs for model in models)
         self._online = Online.fitted(found, [each.survey for each in fits]).plain()
@@ -135,7 +78,7 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         if hasattr(self, "coef_"):
             state = state.from_models(self._models(zeros.shape))
         targets = [np.ascontiguousarray(y, np.float64) for y in targets]
-        chunk = Chunk.of(X, targets[0], _per_row(sample_weight, X), settings)
+        chunk = Chunk.of(X, targets[0], per_row(sample_weight, X), None, settings)
         state = state.after(chunk, targets, settings)
         self.n_iter_, self._online = 1, state.plain()
         return state.average.copy()
@@ -159,10 +102,10 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
 
     def _margins(self, X: Any) -> Vector:
         check_is_fitted(self)
-        X = self._checked(X, reset=False)
+        X = checked(self, X, reset=False)
         pairs = zip(np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_), strict=True)
         return np.column_stack(
-            [margins(X, coef, constant, self._threads()) for coef, constant in pairs]
+            [margins(X, np.append(*pair), threads_for(self.n_jobs)) for pair in pairs]
         )
 
 
@@ -174,12 +117,12 @@ class HogwildRegressor(RegressorMixin, _Hogwild):  # type: ignore[misc]
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = self._checked(X, y, reset=True)
+        X, y = checked(self, X, y, reset=True)
         return self._keep(self._fit_all(X, [y], SQUARED, sample_weight))
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Steps once through one more chunk of a stream whose rows come in random order."""
-        X, y = self._checked(X, y, reset=not self._started())
+        X, y = checked(self, X, y, reset=not self._started())
         return self._keep(self._continue_all(X, [y], SQUARED, sample_weight))
 
     def _keep(self, models: Vector) -> Self:
@@ -217,7 +160,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         )
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = self._checked(X, y, reset=True)
+        X, y = checked(self, X, y, reset=True)
         check_classification_targets(y)
         weights = np.asarray(sample_weight)
         classes = np.unique(y[weights != 0] if weights.shape == y.shape and weights.any() else y)
@@ -233,7 +176,7 @@ class HogwildClassifier(ClassifierMixin, _Hogwild):  # type: ignore[misc]
         classes = self.classes_ if classes is None else np.unique(classes)
         if self._started() and not np.array_equal(classes, self.classes_):
             raise ValueError(f"classes={classes!r} is not the same as before, {self.classes_!r}")
-        X, y = self._checked(X, y, reset=not self._started())
+        X, y = checked(self, X, y, reset=not self._started())
         if not (known := np.isin(y, classes)).all():
             row = int(known.argmin())
             raise ValueError(f"y has {y.item(row)!r} in row {row}, which is not among the classes")

@@ -1,0 +1,203 @@
+"""From surveyed rows to a model, and what its user must be told."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._errors import ConvergenceWarning
+from pyhog._files.data import Data
+from pyhog._inference import separation
+from pyhog._inference.design import Design
+from pyhog._inference.refine import run_for_errors
+from pyhog._model.model import Model
+from pyhog._model.summary import listed
+from pyhog._optimise import route
+from pyhog._optimise.descent import Descent, Report, Stop
+from pyhog._optimise.dual import Progress
+from pyhog._optimise.objective import Objective
+from pyhog._settings import Settings
+from pyhog._sources.source import Source
+from pyhog._sources.survey import Survey
+
+NO_FILE = Data(X=None, y=None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    x: Vector
+    value: float
+    gap: float
+    epochs: int
+    converged: bool = True
+    covariance: Vector | None = None
+    caveats: dict[str, list[int]] | None = None
+    complaint: Callable[[Sequence[str]], str] | None = None
+    """Given the columns' names."""
+
+    @classmethod
+    def of(cls, started: Descent | Progress, settings: Settings) -> Self:
+        """Runs it to the end."""
+        if isinstance(started, Progress):
+            assert started.proven_value is not None
+            return cls(started.x, started.proven_value, started.gap, started.epochs)
+        tol = settings.tol
+        stop, errors = run_for_errors(started, tol) if settings.stderr else (started.run(tol), None)
+        found = cls(started.point.x, started.point.value, started.verdict.gap, started.epochs)
+        if errors:
+            found = replace(found, covariance=errors.covariance, caveats=errors.caveats)
+        if stop != "converged":
+            gap = None if stop == "separable" else started.proven_gap()
+            why = partial(_why_not, stop, started, tol, gap)
+            return replace(found, converged=False, complaint=why)
+        return replace(found, complaint=_imprecise) if errors and not errors.precise else found
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    survey: Survey
+    gap: float
+    complaint: str | None
+
+    @classmethod
+    def of(
+        cls, outcome: Outcome, objective: Objective, source: Source, survey: Survey, file: Data
+    ) -> Self:
+        intercept = outcome.x[..., -1]
+        model = Model(
+            loss=objective.loss.name,
+            power=vars(objective.loss).get("power"),
+            delta=vars(objective.loss).get("delta"),
+            l1=objective.l1,
+            l2=objective.l2,
+            standardize=objective.standardize,
+            coef=outcome.x[..., :-1],
+            intercept=intercept.copy() if intercept.ndim else float(intercept),
+            has_intercept=objective.intercept,
+            has_offset=survey.layout.offset,
+            classes=survey.classes,
+            names=file.names or survey.layout.names,
+            target=file.target,
+            index_base=file.index_base,
+            rows=survey.census.weighted_rows,
+            objective=outcome.value,
+            converged=outcome.converged,
+            epochs=outcome.epochs,
+            threads=source.workers,
+            _roles=file._roles,
+            _covariance=outcome.covariance,
+            _caveats=outcome.caveats,
+        )
+        complaint = outcome.complaint(model._column_names()) if outcome.complaint else None
+        return cls(model, survey, outcome.gap, complaint)
+
+    def announced(self, category: type[Warning] = ConvergenceWarning, stacklevel: int = 3) -> Model:
+        if self.complaint:
+            warnings.warn(self.complaint, category, stacklevel=stacklevel)
+        return self.model
+
+
+def objective_of(source: Source, survey: Survey, settings: Settings) -> Objective:
+    objective = Objective.of(survey, settings)
+    for classes in objective.loss.margin_shape:
+        rows = 0 if source.costly_passes else objective.count
+        settings.require_room_for_classes(classes, objective.size - 1, rows)
+    return objective
+
+
+def fit_source(
+    source: Source,
+    survey: Survey,
+    settings: Settings,
+    file: Data = NO_FILE,
+    start: Model | Vector | None = None,
+) -> Fit:
+    objective = objective_of(source, survey, settings)
+    x = None if start is None else _start(start, objective, survey, file)
+    with _progress_bar(settings.tol, shown=settings.progress) as report:
+        outcome = Outcome.of(route.started(objective, source, settings, report, x), settings)
+    counts = objective.loss.has_tail and not objective.loss.classifies
+    unnamed = counts and not (objective.l1 or objective.l2 or settings.stderr or outcome.complaint)
+    if unnamed and (columns := separation.without_counts(Design(objective, source)).tolist()):
+        why = partial(_no_counts, columns)
+        outcome = replace(outcome, caveats={"separated": columns}, complaint=why)
+    return Fit.of(outcome, objective, source, survey, file)
+
+
+def _start(start: Model | Vector, objective: Objective, survey: Survey, file: Data) -> Vector:
+    """As an x that the methods could have reached."""
+    if isinstance(start, Model):
+        names = file.names or survey.layout.names
+        if start.names and names and start.names != names:
+            raise ValueError("start's columns have other names than X's, or another order")
+        if not np.array_equal(start.classes, survey.classes):  # type: ignore[arg-type]
+            raise ValueError(f"start's classes are {start.classes}, and y's are {survey.classes}")
+        start = start._x()
+    elif not isinstance(start, np.ndarray):
+        raise TypeError(f"start must be a Model, not {type(start).__name__}")
+    if start.shape[-1] != objective.size:
+        raise ValueError(f"start has {start.shape[-1] - 1} columns, and X has {objective.size - 1}")
+    x = start * (objective.scale > 0)
+    x[..., -1] += ((start - x)[..., :-1] * objective.centre).sum(axis=-1)
+    return x - x.mean(axis=0) if x.ndim == 2 and not objective.l1 else x
+
+
+def _imprecise(_names: Sequence[str]) -> str:
+    return (
+        "the fit is within tol, but not within a tenth of every standard error; centre the "
+        "columns or raise max_epochs"
+    )
+
+
+def _no_counts(columns: list[int], names: Sequence[str]) -> str:
+    return (
+        f"separation: y is 0 on all the rows of {listed([names[j] for j in columns])}. The fit is "
+        "within tol, but the data sets no limit to their coefficients; merge those levels with "
+        "others, or set l2 above 0"
+    )
+
+
+def _why_not(
+    stop: Stop, descent: Descent, tol: float, gap: float | None, names: Sequence[str]
+) -> str:
+    if stop == "separable":
+        return (
+            "the classes are separable, so no finite optimum exists with l2 = 0. The model "
+            "separates them, but its scale and probabilities are arbitrary; set l2 above 0"
+        )
+    where = (
+        "and cannot tell how far the optimum is"
+        if gap is None
+        else f"at a relative gap of at most {gap:.1e}"
+    )
+    advice = "raise max_epochs, l2 or tol" if stop == "max_epochs" else "rounding allows no more"
+    message = f"stopped after {descent.epochs} epochs {where}, with tol = {tol:g}; {advice}"
+    if dependent := descent.verdict.dependent:
+        message += (
+            f". These columns are nearly dependent: {listed([names[j] for j in dependent])}. "
+            "Centre them, take their differences, leave one out, or raise l2"
+        )
+    return message
+
+
+@contextmanager
+def _progress_bar(tol: float, *, shown: bool) -> Iterator[Report]:
+    """The bar fills as the gap falls from 1 to `tol`, on a log scale."""
+    if not shown:
+        yield lambda _epochs, _gap: None
+        return
+    from tqdm import tqdm  # slow to import, and seldom needed
+
+    with tqdm(total=1, bar_format="{l_bar}{bar}| [{elapsed}{postfix}]") as bar:
+
+        def report(epochs: int, gap: float) -> None:
+            bar.n = 1 if gap <= tol else max(bar.n, np.log(gap) / np.log(tol))
+            bar.set_postfix_str(f"epoch {epochs}, gap {gap:.1e}")
+
+        yield report

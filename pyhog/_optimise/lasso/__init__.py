@@ -1,0 +1,1 @@
+"""The l1 penalty: proximal Newton steps on a working set of columns."""

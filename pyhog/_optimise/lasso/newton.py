@@ -1,0 +1,103 @@
+"""Proximal Newton steps on the columns of one working set."""
+
+from functools import partial
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise import salvage
+from pyhog._optimise.algebra import RIDGE, reciprocal
+from pyhog._optimise.conjugate import LEAST_CURVATURE
+from pyhog._optimise.curvature import Curvature
+from pyhog._optimise.hessian import HessianTask
+from pyhog._optimise.lasso.quadratic import Quadratic
+from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.softmax.hessian import whole_hessian
+from pyhog._optimise.softmax.mixing import Mixing
+from pyhog._optimise.whitened import sample_size
+from pyhog._sources.source import Source
+
+MOST_MATRIX = 2000
+"""Up to this many coefficients have a Hessian; more have only its products."""
+CHEAP_FACE = 100
+"""With no more, an exact step costs too little to be worth sparing."""
+FIRST_DAMPING, DAMPING_STEP = 1e-4, 30
+"""After a step fails, that share of the mean curvature is added to each column's. It grows and
+falls by this factor."""
+
+
+class ProximalNewton:
+    def __init__(
+        self, objective: Objective, source: Source, random: np.random.Generator, threads: int
+    ) -> None:
+        self.objective, self.source, self.random, self.threads = objective, source, random, threads
+        self.classes = int(np.prod(objective.loss.margin_shape))
+        self.size = sample_size(objective) * self.classes
+        self.hessian: Vector | None = None
+        self.age = self.products = 0
+        """Steps since the Hessian was summed, and products in all."""
+        self.damping, self.exactly = 0.0, self.classes * objective.size <= CHEAP_FACE
+
+    def _summed_hessian(self, point: Point) -> Vector:
+        seed = int(self.random.integers(2**63))
+        task = HessianTask(self.objective, self.objective.scale, self.size, 1, seed)
+        if point.x.ndim == 2:
+            mixing = Mixing(point.x)
+            return self.source.total(
+                partial(whole_hessian, objective=self.objective, mixing=mixing, task=task)
+            )
+        found = self.source.total(partial(task, x=point.x, curvature=point.curvature))
+        return found.loss + found.steadying if np.any(found.steadying) else found.loss
+
+    def _product(self, bending: Curvature | Mixing, scale: Vector, v: Vector) -> Vector:
+        objective, self.products = self.objective, self.products + 1
+        change = objective.change_from(scale, v.reshape(bending.x.shape))
+        product = self.source.total(partial(bending.product, direction=change))[0]
+        return objective.gradient_in(scale, product / objective.count).ravel()
+
+    def _proposal(self, point: Point) -> Vector:
+        objective, x, scale = self.objective, point.x, self.objective.scale
+        curvature = point.curvature / self.classes or objective.typical_curvature
+        added = objective.penalty_in(scale) + (RIDGE + self.damping) * curvature * (scale > 0)
+        start = x * np.append(reciprocal(scale[:-1]), 0)
+        model = Quadratic(
+            start.flatten(),
+            objective.gradient_in(scale, point.gradient).ravel(),
+            np.tile(np.append(objective.lassos * scale[:-1], 0), self.classes),
+            np.tile(added, self.classes),
+        )
+        if x.size <= MOST_MATRIX:
+            if self.hessian is None:
+                self.hessian, self.age = self._summed_hessian(point), 0
+            model.solve_with(self.hessian, self.threads, exactly=self.exactly)
+        else:
+            bending = Mixing(x) if x.ndim == 2 else Curvature(x, least=LEAST_CURVATURE)
+            diagonal = np.tile(curvature * (scale > 0), self.classes)
+            model.solve_by(partial(self._product, bending, scale), diagonal, exactly=self.exactly)
+            self.age = 0
+        v = model.v.reshape(x.shape)
+        moved = x + objective.change_from(scale, v - start)
+        moved[..., :-1][v[..., :-1] == 0] = 0
+        return moved
+
+    def step(self, point: Point) -> Point | None:
+        """None if it found nothing better."""
+        objective = self.objective
+        whole = objective.at(self.source, self._proposal(point))
+        tried = salvage.shortened(objective, self.source, point, whole)
+        improved, self.age = objective.improves(point, tried), self.age + 1
+        if improved and tried is whole:
+            self.damping = self.damping / DAMPING_STEP * (self.damping > RIDGE)
+        else:
+            if self.age == 1 and not objective.loss.quadratic:
+                self.damping = min(max(self.damping * DAMPING_STEP, FIRST_DAMPING), 1)
+            self.was_slow()
+        return tried if improved else None
+
+    def was_slow(self) -> None:
+        """A Hessian that is not stale is too rough, or too hard for coordinate descent."""
+        if self.age <= 1 or self.objective.loss.quadratic:
+            if self.exactly or self.objective.loss.quadratic:
+                self.size = min(4 * self.size, self.objective.count)
+            self.exactly = True
+        self.hessian = None

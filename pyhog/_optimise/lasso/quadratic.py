@@ -1,0 +1,111 @@
+"""The least of a quadratic plus sum_j thresholds_j |v_j|, roughly, with exact zeros."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding import passes
+from pyhog._binding.arrays import Matrix, Vector
+from pyhog._optimise.algebra import dot, reciprocal, times, whitener
+
+SWEEP_GAIN, MOST_SWEEPS = 1e-5, 100
+"""Coordinate descent stops once a sweep gains that share of what the first did."""
+MOST_FACES = 60
+"""Exact steps on the non-zero coefficients, of which each is a factorisation."""
+FACES, FACE_PRODUCTS, FACE_GAIN = 4, 25, 0.01
+"""With no matrix: that many such steps, each until the residual's square falls to this share."""
+HALVINGS = 8
+
+
+@dataclass
+class Quadratic:
+    v: Vector
+    gradient: Vector
+    """At v. The methods move both."""
+    thresholds: Vector
+    added: Vector
+    """To the Hessian's diagonal."""
+
+    def _descent(self) -> Vector:
+        """The steepest way down, which is 0 where a threshold holds a coefficient at 0."""
+        held = np.clip(-self.gradient, -self.thresholds, self.thresholds)
+        return -self.gradient - np.where(self.v, self.thresholds * np.sign(self.v), held)
+
+    def _try(self, moved: Vector, product: Callable[[Vector], Vector]) -> bool:
+        change = moved - self.v
+        turn = product(change) + self.added * change
+        rise = dot(self.gradient + turn / 2, change)
+        if not rise + dot(self.thresholds, np.abs(moved) - np.abs(self.v)) < 0:
+            return False
+        self.v, self.gradient = moved, self.gradient + turn
+        return True
+
+    def _step_within(
+        self, signs: Vector, step: Vector, product: Callable[[Vector], Vector]
+    ) -> bool:
+        """As far as pays, with no coefficient passing 0. True if none got there."""
+
+        def stopped_at_zero(share: float) -> Vector:
+            moved = self.v + share * step
+            return np.where((moved * signs < 0) & (self.thresholds > 0), 0, moved)
+
+        crossing = ((self.v + step) * signs < 0) & (self.thresholds > 0) & (self.v != 0)
+        first = (-self.v[crossing] / step[crossing]).min(initial=1) * (1 + 1e-12)
+        for share in [*(0.5**k for k in range(HALVINGS) if 0.5**k > first), min(first, 1)]:
+            if self._try(stopped_at_zero(share), product):
+                break
+        return not crossing.any()
+
+    def _sweep(self, hessian: Vector) -> bool:
+        """True if the sweeps settled."""
+        fields = vars(self) | {"enough": SWEEP_GAIN, "sweeps": MOST_SWEEPS}
+        matrix = Matrix(len(hessian), len(hessian), hessian)
+        return bool(passes.fit_pass("shrinkage", matrix, self.v, {}, fields).sweeps)
+
+    def solve_with(self, hessian: Vector, threads: int, *, exactly: bool) -> None:
+        """Coordinate descent finds the zeros, but is slow along correlated columns."""
+        for _ in range(MOST_FACES):
+            if self._sweep(hessian) and not exactly:
+                return
+            free = np.flatnonzero((self.v != 0) | (self.thresholds == 0))
+            if not len(free):
+                return
+            white = whitener(hessian[np.ix_(free, free)], self.added[free], threads)
+            step = np.zeros_like(self.v)
+            step[free] = times(white.T, times(white, self._descent()[free]))
+            whole = self._step_within(np.sign(self.v), step, lambda change: times(hessian, change))
+            if whole and not self._descent()[self.v == 0].any():
+                return
+
+    def _conjugate_step(
+        self, product: Callable[[Vector], Vector], steps: Vector, free: NDArray[np.bool_], most: int
+    ) -> Vector:
+        residual = self._descent()
+        step, direction, alignments = np.zeros_like(residual), 0 * residual, [np.inf]
+        for _ in range(most):
+            alignments.append(dot(residual, steps * residual))
+            if not alignments[-1] > FACE_GAIN * alignments[1]:
+                break
+            direction = steps * residual + alignments[-1] / alignments[-2] * direction
+            turn = (product(direction) + self.added * direction) * free
+            if not (bend := dot(direction, turn)) > 0:
+                break
+            step += alignments[-1] / bend * direction
+            residual -= alignments[-1] / bend * turn
+        return step
+
+    def solve_by(
+        self, product: Callable[[Vector], Vector], diagonal: Vector, *, exactly: bool
+    ) -> None:
+        """Conjugate gradients on the coefficients that are not held at 0."""
+        steps = reciprocal(diagonal + self.added)
+        first = dot(descent := self._descent(), steps * descent)
+        for _ in range(FACES):
+            signs = np.sign(np.where(self.v, self.v, descent))
+            free = (signs != 0) | (self.thresholds == 0)
+            step = self._conjugate_step(product, steps, free, FACE_PRODUCTS * (1 + 3 * exactly))
+            self._step_within(signs, step, product)
+            if dot(descent := self._descent(), steps * descent) < 4 * FACE_GAIN * first:
+                return

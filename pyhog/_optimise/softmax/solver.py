@@ -1,0 +1,78 @@
+"""Newton's step by conjugate gradients on exact products, with a bound on what is left."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import EPSILON, dot, reciprocal
+from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.products import FLATTEST, rounding_share
+from pyhog._optimise.softmax.mixing import Mixing
+from pyhog._sources.source import Source
+
+MOST_CURVATURE = 0.25
+"""Of a row, in one class's margin."""
+FLAT_CLASSES = 1e-14
+"""Of the intercepts' largest curvature. A direction with less is taken to have none."""
+
+
+class Solver:
+    """It works in the coordinates of the objective's scale, where each column has a spread of 1."""
+
+    def __init__(self, objective: Objective, source: Source, mixing: Mixing, point: Point) -> None:
+        self.objective, self.source, self.mixing = objective, source, mixing
+        self.scale = scale = objective.scale
+        by_class = source.total(mixing.by_class) / objective.count
+        self.curvatures = by_class.diagonal()
+        self._class_inverse = np.linalg.pinv(by_class, FLAT_CLASSES, hermitian=True)
+        sizes = np.sqrt(np.append(objective.spread + objective.centre**2, 1)) * scale
+        self._least = objective.penalty_in(scale) + FLATTEST * sizes**2 * self.curvatures.max()
+        self._noise = np.append(rounding_share(objective), rounding_share(objective).max()) * sizes
+        self._noise *= np.sqrt(min(1, 2 * point.value))
+        terms = np.abs(point.x) @ (sizes * reciprocal(scale))
+        self.hidden = float(np.square(EPSILON * terms) @ self.curvatures) / 2
+        """What rounding in the margins adds to f."""
+
+        self.residual = -objective.gradient_in(scale, point.gradient)
+        self.step = np.zeros_like(self.residual)
+        self.fall, self.products = 0.0, 0
+        self.alignments = [np.inf]
+        """The residual's squared length by the rough inverse, before each product."""
+        self._direction = np.zeros_like(self.residual)
+
+    @property
+    def change(self) -> Vector:
+        return self.objective.change_from(self.scale, self.step)
+
+    def unseen(self) -> float:
+        """A bound on the rest of the fall. Solving for the intercepts would change a column's
+        residual by no more than Cauchy and Schwarz allow."""
+        residual = self.residual - self.residual.mean(axis=0)
+        excess = np.maximum(np.abs(residual) - self._noise * (self.products > 0), 0)
+        intercepts = np.copysign(excess[:, -1], residual[:, -1])
+        fall = max(float(intercepts @ self._class_inverse @ intercepts), 0)
+        excess = excess[:, :-1] + np.sqrt(MOST_CURVATURE * fall) * (self.scale[:-1] > 0)
+        return (fall + dot(excess, excess * reciprocal(self._least[:-1]))) / 2
+
+    def advance(self, inverse: Callable[[Vector], Vector]) -> bool:
+        """One more product. False if there is nothing for it to gain."""
+        wanted = inverse(self.residual)
+        alignment = dot(self.residual, wanted)
+        if not 0 < alignment < np.inf:
+            return False
+        direction = wanted + alignment / self.alignments[-1] * self._direction
+        change = self.objective.change_from(self.scale, direction)
+        product = self.source.total(partial(self.mixing.product, direction=change))[0]
+        product = self.objective.gradient_in(self.scale, product / self.objective.count)
+        product += self._least * direction
+        self.products += 1
+        if not 0 < (bend := dot(direction, product)) < np.inf:
+            return False
+        self.step += alignment / bend * direction
+        self.residual -= alignment / bend * product
+        self.fall += alignment**2 / bend / 2
+        self._direction = direction
+        self.alignments.append(alignment)
+        return True

@@ -1,0 +1,1 @@
+"""Models for a range of penalties, and the best of them by cross-validation."""

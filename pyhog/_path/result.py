@@ -1,0 +1,79 @@
+"""What `path` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._model.model import Model
+from pyhog._model.summary import printable
+
+MOST_DRAWN, MOST_NAMED = 200, 8
+"""Of the coefficients in a plot: the largest, and those in its legend."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Path:
+    """Get one from `path`; the constructor is not an API."""
+
+    penalties: Vector
+    """From the largest down. l1 is `l1_ratio` of each, and l2 the rest."""
+    models: tuple[Model, ...]
+    """For each penalty, fitted to all the rows."""
+    scores: Vector | None
+    """For each penalty, the mean loss on held-out rows: lower is better. None with no folds."""
+    score_errors: Vector | None
+    """Their standard errors over the folds."""
+    _spreads: Vector
+
+    @property
+    def best(self) -> Model | None:
+        """The model with the lowest score."""
+        return None if self.scores is None else self.models[int(self.scores.argmin())]
+
+    def _draw_coefficients(self, axes: Any) -> None:
+        spreads = np.resize(self._spreads, self.models[0].coef.size)
+        largest = np.zeros(len(spreads))
+        for model in self.models:
+            largest = np.maximum(largest, np.abs(model.coef.ravel()) * spreads)
+        drawn = np.argsort(-largest)[: min(MOST_DRAWN, np.count_nonzero(largest))]
+        values = np.array([model.coef.ravel()[drawn] for model in self.models]) * spreads[drawn]
+        axes.plot(self.penalties, values[:, MOST_NAMED:], color="0.75", linewidth=0.6)
+        lines, names = axes.plot(self.penalties, values[:, :MOST_NAMED]), self.models[0]._names()
+        labels = [printable(names[j])[:30] for j in drawn[:MOST_NAMED]]
+        legend = axes.legend(lines, labels, fontsize="small", frameon=False, loc="best")
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+        axes.set_ylabel("coefficient x its column's standard deviation")
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the coefficients, and the scores, against the penalty."""
+        try:
+            from matplotlib.figure import Figure
+        except ImportError:
+            raise ImportError("plot needs the plot extra: pip install matplotlib") from None
+        count = 1 + (self.scores is not None)
+        figure = Figure(figsize=(5.5 * count, 4), layout="constrained")
+        panels = figure.subplots(1, count, squeeze=False)[0]
+        self._draw_coefficients(panels[0])
+        if self.scores is not None and self.score_errors is not None:
+            low, high = self.scores - self.score_errors, self.scores + self.score_errors
+            panels[1].fill_between(self.penalties, low, high, alpha=0.2)
+            panels[1].plot(self.penalties, self.scores)
+            panels[1].set_ylabel("held-out loss, with its standard error")
+            for axes in panels:
+                axes.axvline(self.penalties[self.scores.argmin()], color="0.3", linestyle=":")
+        for axes in panels:
+            axes.set(xscale="log", xlabel="penalty")
+            axes.invert_xaxis()
+            axes.spines[["top", "right"]].set_visible(False)
+        return figure
+
+    def __repr__(self) -> str:
+        span = (
+            f"{len(self.models)} penalties from {self.penalties[0]:.3g} to {self.penalties[-1]:.3g}"
+        )
+        if self.scores is None:
+            return f"<pyhog.Path: {span}>"
+        return f"<pyhog.Path: {span}, best at {self.penalties[self.scores.argmin()]:.3g}>"

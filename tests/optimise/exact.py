@@ -1,0 +1,174 @@
+"""Every model's objective and optimum in plain NumPy, for columns that are well conditioned.
+
+A loss is a name, or a pair of a name and its parameter. Classes are booleans, or numbers from 0 for
+"multinomial". Each optimum is the value at some point, so it is never too low.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import scipy.sparse as sp
+from scipy.special import expit, logsumexp, softmax
+
+from tests.support import dense
+
+
+def arguments(loss):
+    """For `fit`."""
+    if isinstance(loss, str):
+        return {"loss": loss.replace("multinomial", "logistic")}
+    return {"loss": loss[0], {"tweedie": "power", "huber": "delta"}[loss[0]]: loss[1]}
+
+
+def losses(z, y, loss):
+    match loss:
+        case "squared":
+            return (z - y) ** 2 / 2
+        case "logistic":
+            return np.logaddexp(0, np.where(y, -z, z))
+        case "multinomial":
+            return logsumexp(z - z[np.arange(len(y)), y][:, None], axis=1)
+        case "squared_hinge":
+            return np.maximum(1 - np.where(y, z, -z), 0) ** 2
+        case "poisson":
+            return np.exp(z) - y - y * z + y * np.log(np.where(y > 0, y, 1).astype(z.dtype))
+        case "gamma":
+            return z - np.log(y) + y * np.exp(-z) - 1
+        case "tweedie", p:
+            rest = y * np.exp((1 - p) * z) / (p - 1) + np.exp((2 - p) * z) / (2 - p)
+            return rest - y ** (2 - p) / ((p - 1) * (2 - p))
+        case "huber", delta:
+            size = np.abs(z - y)
+            return np.where(size < delta, size**2 / 2, delta * (size - delta / 2))
+
+
+def derivatives(z, y, loss):
+    """The slopes, and curvatures for Newton's step."""
+    match loss:
+        case "squared":
+            return z - y, np.ones_like(z)
+        case "logistic":
+            return np.where(y, -expit(-z), expit(z)), expit(z) * expit(-z)
+        case "multinomial":
+            p, unit = softmax(z, axis=1), np.eye(z.shape[1])
+            return p - unit[y], p[:, :, None] * (unit - p[:, None])
+        case "squared_hinge":
+            lack = np.maximum(1 - np.where(y, z, -z), 0)
+            return np.where(y, -2, 2) * lack, 2.0 * (lack > 0) + 1e-9
+        case "huber", delta:
+            size = np.abs(z - y) + 1e-300
+            return np.clip(z - y, -delta, delta), np.where(size < delta, 1, 0.01 * delta / size)
+    p = {"poisson": 1, "gamma": 2}.get(loss) or loss[1]
+    up, down = np.exp((2 - p) * z), y * np.exp((1 - p) * z)
+    return up - down, (2 - p) * up + (p - 1) * down
+
+
+class Problem:
+    """In u, which has a column for each class and the intercept in its last row."""
+
+    def __init__(self, E, y, weights, ridges, loss, intercept, offset=0.0):
+        ones = np.ones((len(y), int(intercept)))
+        self.A = sp.hstack([E, ones], "csr") if sp.issparse(E) and intercept else E
+        self.A = self.A if sp.issparse(E) else np.c_[E, ones]
+        self.ridges = np.append(np.resize(ridges, E.shape[1]), [0] * intercept)[:, None]
+        name = loss if isinstance(loss, str) else loss[0]
+        self.y = y - np.median(y) * intercept if name in ("squared", "huber") else y
+        self.weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+        self.loss, self.offset = loss, offset
+        self.start = np.zeros((self.A.shape[1], y.max() + 1 if loss == "multinomial" else 1))
+        if intercept and name in ("poisson", "gamma", "tweedie"):
+            self.start[-1] = np.log(self.weights @ y) - np.mean(offset)
+
+    def margins(self, u):
+        return self.A @ u if u.shape[1] > 1 else self.A @ u[:, 0] + self.offset
+
+    def value(self, u):
+        kept = self.weights > 0
+        with np.errstate(all="ignore"):
+            each = losses(self.margins(u), self.y, self.loss)
+        return np.nan_to_num(self.weights[kept] @ each[kept], nan=np.inf) + np.sum(
+            self.ridges * u**2 / 2
+        )
+
+    def gradient_and_bends(self, u):
+        with np.errstate(all="ignore"):
+            slopes, bends = map(np.nan_to_num, derivatives(self.margins(u), self.y, self.loss))
+        pulls = slopes.reshape(len(self.y), -1) * self.weights[:, None]
+        bends = bends.reshape(len(self.y), u.shape[1], -1) * self.weights[:, None, None]
+        return self.A.T @ pulls + self.ridges * u, bends
+
+    def hessian(self, bends):
+        classes = range(bends.shape[1])
+        blocks = [[dense(self.A.T @ (self.A * bends[:, [k], j])) for j in classes] for k in classes]
+        return np.block(blocks) + np.diag(np.tile(self.ridges[:, 0], len(classes)))
+
+    def newton(self):
+        u = self.start.copy()
+        for turn in range(4 if self.loss == "squared" else 70):
+            value, (gradient, bends) = self.value(u), self.gradient_and_bends(u)
+            hessian = self.hessian(bends)
+            unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
+            factor = scipy.linalg.cho_factor(
+                hessian * unit * unit[:, None] + 1e-12 * np.eye(u.size)
+            )
+            step = unit * scipy.linalg.cho_solve(factor, unit * gradient.T.ravel())
+            step = step.reshape(u.T.shape).T
+            while self.value(u - step) > value + 1e-15 * abs(value):
+                step /= 2
+            u -= step
+            stuck = turn > 40 and value - self.value(u) < 1e-12 * value
+            if np.abs(self.A @ step).max() < 1e-7 or stuck:
+                break
+        return self.value(u)
+
+    def with_l1(self, lassos):
+        """By L-BFGS-B on the positive and negative parts, in units of each column's size."""
+        lassos = np.append(lassos, [0] * (len(self.ridges) - len(lassos)))[:, None]
+        squares = (self.A * self.A).T @ self.weights
+        unit = (np.where(squares > 0, squares, 1)[:, None] + self.ridges) ** -0.5
+        size = max(self.value(self.start), 1e-300)
+
+        def both(parts):
+            up, down = parts.reshape(2, *self.start.shape) * unit
+            gradient = self.gradient_and_bends(up - down + self.start)[0]
+            value = self.value(up - down + self.start) + np.sum(lassos * (up + down))
+            slopes = np.array([lassos + gradient, lassos - gradient]) * unit
+            return min(value / size, 1e100), np.clip(slopes.ravel() / size, -1e100, 1e100)
+
+        found = scipy.optimize.minimize(
+            both,
+            np.zeros(2 * self.start.size),
+            jac=True,
+            bounds=scipy.optimize.Bounds(0, np.inf),
+            options={"ftol": 1e-14, "gtol": 1e-12, "maxiter": 1500},
+        )
+        return found.fun * size
+
+
+def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=()):
+    if np.any(lassos):
+        return Problem(E, y, weights, ridges, loss, intercept, offset).with_l1(lassos)
+    if E.shape[1] > len(y) and ridges.all():  # the optimum is in the span of the rows
+        U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(ridges), full_matrices=False)
+        E, ridges = U, np.maximum(singular, 1e-100) ** -2.0
+    elif E.shape[1] > 2 * len(y):
+        E, ridges = scipy.linalg.orth(dense(E)), np.zeros(1)
+    return Problem(E, y, weights, ridges, loss, intercept, offset).newton()
+
+
+def outcomes(z, loss, random):
+    """Drawn from a model with about those margins."""
+    match loss:
+        case "logistic" | "squared_hinge":
+            return random.logistic(z) > 0
+        case "multinomial":
+            return random.gumbel(np.outer(z, [-1, 0, 1]) + np.outer(abs(z), [0, 0.5, 0])).argmax(1)
+        case "poisson":
+            return random.poisson(np.exp(z)).astype(float)
+        case "gamma":
+            return random.gamma(2, np.exp(z) / 2)
+        case "tweedie", _:
+            return random.gamma(random.poisson(np.exp(z / 2)), np.exp(z / 2))
+        case "huber", _:
+            return z + random.standard_t(1.5, len(z))
+    return z + random.normal(size=len(z))
