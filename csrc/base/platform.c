@@ -206,18 +206,32 @@ enum { FROM_HEAP = false };
 /* A larger buffer than MOST_FAULTED_IN may be a very wide model, of which little is ever used. */
 enum { HUGE_PAGE = 2 << 20, FEWEST_FAULTED_IN = 16 << 10, MOST_FAULTED_IN = 4 << 20 };
 
+static size_t mapped_length(size_t bytes)
+{
+    return bytes > HUGE_PAGE / 2 ? (bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE : bytes;
+}
+
 void *platform_map(size_t bytes)
 {
     void *memory = NULL;
     if (FROM_HEAP)
         return posix_memalign(&memory, ISOLATED, bytes) == 0 ? memset(memory, 0, bytes) : NULL;
 
-    memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
-    if (memory == MAP_FAILED)
+    if (bytes >= SIZE_MAX / 2)
         return NULL;
-    if (bytes >= HUGE_PAGE)
-        prefer_huge_pages(memory, bytes);
-    return memory;
+    /* Huge pages must be aligned, and one costs less to fault in than a few dozen small ones. */
+    const size_t length = mapped_length(bytes), slack = length >= HUGE_PAGE ? HUGE_PAGE : 0;
+    char *start = mmap(NULL, length + slack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    if (start == MAP_FAILED)
+        return NULL;
+    if (!slack)
+        return start;
+    const size_t before = -(uintptr_t)start % HUGE_PAGE;
+    if (before)
+        munmap(start, before);
+    munmap(start + before + length, slack - before);
+    prefer_huge_pages(start + before, length);
+    return start + before;
 }
 
 void platform_fault_in(void *memory, size_t bytes)
@@ -231,5 +245,5 @@ void platform_unmap(void *memory, size_t bytes)
     if (FROM_HEAP)
         free(memory);
     else if (memory)
-        munmap(memory, bytes);
+        munmap(memory, mapped_length(bytes));
 }

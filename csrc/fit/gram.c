@@ -9,7 +9,7 @@ enum {
     DEPTH = 2 * SLAB,        /* rows multiplied at once */
     CACHED_SIDE = 256,       /* such a block stays in L2 beside its rows */
     SHARE_ROWS = 512,        /* with fewer, adding up a share's sums costs as much as making them */
-    SPARSE_PRODUCT_COST = 6, /* a row is multiplied as sparse if it is under 1 / this full */
+    SPARSE_PRODUCT_COST = 4, /* a row is multiplied as sparse if it is under 1 / this full */
     MOST_SPARSE_ENTRIES = 1024,
     LEAD = 4, /* rows between a prefetch and its use */
     PANELS = 3,
@@ -109,52 +109,69 @@ static void add_dense_rows(const job *job, const int64_t *positions, int64_t cou
     }
 }
 
-/* The centred columns, which are never zero, then the other stored ones, then 1. */
-static int64_t list_entries(const gram_task *task, range entries, int64_t *columns, double *values)
+/* A sparse row in order, with the centred columns, which are never zero, and then 1. */
+typedef struct {
+    int64_t count, columns[MOST_SPARSE_ENTRIES];
+    double values[MOST_SPARSE_ENTRIES];
+} listed_row;
+
+INLINE void insert(listed_row *row, int64_t column, double value)
+{
+    int64_t slot = row->count;
+    while (slot > 0 && row->columns[slot - 1] > column)
+        slot--;
+    if (slot > 0 && row->columns[slot - 1] == column) {
+        row->values[slot - 1] += value;
+        return;
+    }
+    for (int64_t i = row->count++; i > slot; i--) {
+        row->columns[i] = row->columns[i - 1];
+        row->values[i] = row->values[i - 1];
+    }
+    row->columns[slot] = column;
+    row->values[slot] = value;
+}
+
+static void list_entries(const gram_task *task, range entries, listed_row *row)
 {
     const pyhog_data *data = &task->problem->data;
-    int64_t count = 0;
-    for (; count < task->centred_count; count++) {
-        columns[count] = task->centred[count];
-        values[count] = -task->centre[columns[count]];
+    const int64_t *centred = task->centred, *end = centred + task->centred_count;
+    row->count = 0;
+    for (int64_t at = entries.begin; at <= entries.end; at++) {
+        const bool last = at == entries.end;
+        const int64_t column = last ? data->columns : index_at(data->indices, at, is_wide(data));
+        for (; centred < end && *centred <= column; centred++)
+            insert(row, *centred, -task->centre[*centred]);
+        insert(row, column, last ? 1 : value_at(data->values, at, is_single(data)));
     }
-    for (int64_t at = entries.begin; at < entries.end; at++) {
-        int64_t column = index_at(data->indices, at, is_wide(data));
-        int64_t slot = task->centre[column] == 0 ? count : 0;
-        while (slot < count && columns[slot] != column)
-            slot++;
-        if (slot == count) {
-            columns[count] = column;
-            values[count++] = 0;
-        }
-        values[slot] += value_at(data->values, at, is_single(data));
-    }
-    for (int64_t i = 0; i < count; i++)
-        values[i] *= task->scale[columns[i]];
-    columns[count] = data->columns;
-    values[count] = 1;
-    return count + 1;
+    for (int64_t i = 0; i < row->count - 1; i++)
+        row->values[i] *= task->scale[row->columns[i]];
+}
+
+static range entries_within(const listed_row *row, range span)
+{
+    range found = {0, row->count};
+    while (found.begin < found.end && row->columns[found.begin] < span.begin)
+        found.begin++;
+    while (found.end > found.begin && row->columns[found.end - 1] >= span.end)
+        found.end--;
+    return found;
 }
 
 static void add_sparse_row(const job *job, int64_t position, range entries)
 {
     const gram_task *task = job->task;
-    int64_t columns[MOST_SPARSE_ENTRIES];
-    double values[MOST_SPARSE_ENTRIES];
-    const int64_t count = list_entries(task, entries, columns, values);
+    listed_row row;
+    list_entries(task, entries, &row);
+    const range down = entries_within(&row, job->down), across = entries_within(&row, job->across);
     for (int64_t set = 0; set < task->pass->sets; set++) {
-        double *sums = job->sums + set * task->side * task->width;
-        for (int64_t i = 0; i < count; i++) {
-            if (!within(job->down, columns[i]) && !within(job->across, columns[i]))
-                continue;
-            double weighted = task->pass->factors[set * task->pass->count + position] * values[i];
-            for (int64_t k = i; k < count; k++) {
-                const int64_t low = min_i64(columns[i], columns[k]);
-                const int64_t high = max_i64(columns[i], columns[k]);
-                if (within(job->down, low) && within(job->across, high))
-                    sums[(low - job->down.begin) * task->width + high - job->across.begin] +=
-                        weighted * values[k];
-            }
+        const double factor = task->pass->factors[set * task->pass->count + position];
+        for (int64_t i = down.begin; i < down.end; i++) {
+            double *sums =
+                job->sums + (set * task->side + row.columns[i] - job->down.begin) * task->width;
+            const double weighted = factor * row.values[i];
+            for (int64_t k = max_i64(i, across.begin); k < across.end; k++)
+                sums[row.columns[k] - job->across.begin] += weighted * row.values[k];
         }
     }
 }
@@ -170,7 +187,13 @@ static void do_job(const job *job, range share)
     const gram_task *task = job->task;
     int64_t waiting[DEPTH], count = 0;
     for (int64_t at = share.begin; at < share.end && !team_stopped(task->problem->team); at++) {
-        const range entries = row_extent(&task->problem->data, row_at(task, at));
+        const pyhog_data *data = &task->problem->data;
+        const range entries = row_extent(data, row_at(task, at));
+        if (is_sparse(data) && at + LEAD < share.end) {
+            const range later = row_extent(data, row_at(task, at + LEAD));
+            prefetch_items(data->indices, index_bytes(is_wide(data)), later);
+            prefetch_items(data->values, value_bytes(is_single(data)), later);
+        }
         if (is_thin(task, (double)(entries.end - entries.begin)))
             add_sparse_row(job, at, entries);
         else

@@ -2,8 +2,9 @@
 #include "pass.h"
 
 /* Returns how far the objective fell, roughly. */
-static double sweep(const pyhog_data *hessian, const pyhog_fit_shrinkage *pass)
+static double sweep(const problem *problem, const pyhog_fit_shrinkage *pass)
 {
+    const pyhog_data *hessian = &problem->data;
     const int64_t size = hessian->columns;
     double *restrict gradient = pass->gradient, fall = 0;
     for (int64_t j = 0; j < size; j++) {
@@ -19,8 +20,7 @@ static double sweep(const pyhog_data *hessian, const pyhog_fit_shrinkage *pass)
         pass->v[j] = moved;
         fall += bend * change * change / 2;
         gradient[j] += pass->added[j] * change;
-        for (int64_t k = 0; k < size; k++)
-            gradient[k] += row[k] * change;
+        problem->kernel->add_multiple(row, change, size, gradient);
     }
     return fall;
 }
@@ -28,8 +28,8 @@ static double sweep(const pyhog_data *hessian, const pyhog_fit_shrinkage *pass)
 static pyhog_status shrink(run *run, void *context)
 {
     pyhog_fit_shrinkage *pass = context;
-    const double enough = pass->enough * sweep(&run->problem.data, pass);
-    while (--pass->sweeps > 0 && sweep(&run->problem.data, pass) > enough)
+    const double enough = pass->enough * sweep(&run->problem, pass);
+    while (--pass->sweeps > 0 && sweep(&run->problem, pass) > enough)
         continue;
     return PYHOG_OK;
 }

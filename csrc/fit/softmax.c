@@ -13,7 +13,7 @@ typedef struct {
     int64_t stride;                  /* of a row's margins */
     int64_t class_step, column_step; /* in the table */
     int64_t table_length;
-    double *table, *zeros, *ones; /* the last two are to stage dense rows as they are */
+    double *table;
     partial_sums sums;            /* a table, then the TOTALS */
     partial_sums scratch;         /* two SLABs of margins, then one of staged rows */
 } softmax_task;
@@ -30,18 +30,27 @@ static void find_margins(const softmax_task *task, row_list piece, double *stage
                 z[i * task->stride + k] += task->table[data->columns * task->stride + k];
         return;
     }
-    const int64_t row_bytes = data->columns * value_bytes(is_single(data));
-    const char *values = (const char *)data->values + piece.rows[0] * row_bytes;
-    for (int64_t i = 0; i < piece.count; i++, values += row_bytes) {
-        double *row = staged + i * task->class_step;
-        kernel->stage_row(values, is_single(data),
-                          &(staging){task->zeros, task->ones, row, data->columns});
-        row[data->columns] = 1;
+    for (int64_t first = 0; first < piece.count; first += PRODUCT_ROWS) {
+        row_products products = {.left = staged + first * task->class_step,
+                                 .right = task->table,
+                                 .out = z + first * task->stride,
+                                 .right_rows = task->pass->classes,
+                                 .length = task->size,
+                                 .stride = task->class_step,
+                                 .out_stride = task->stride,
+                                 .value_bytes = value_bytes(is_single(data))};
+        const int64_t row_bytes = data->columns * products.value_bytes;
+        for (int64_t i = first; i < first + PRODUCT_ROWS; i++) {
+            double *row = staged + i * task->class_step;
+            kernel->stage_row((const char *)data->values + piece.rows[i] * row_bytes,
+                              is_single(data),
+                              &(staging){NULL, NULL, row, data->columns});
+            row[data->columns] = 1;
+            products.upcoming[i - first] =
+                (const char *)data->values + piece.rows[i + 2 * PRODUCT_ROWS] * row_bytes;
+        }
+        kernel->dot_rows(&products);
     }
-    const int64_t later = min_i64(piece.count, data->rows - 1 - piece.rows[piece.count - 1]);
-    kernel->dot_rows(&(row_products){staged, task->table, z, piece.count, task->pass->classes,
-                                     task->size, task->class_step, task->stride, values,
-                                     values + max_i64(later * row_bytes - CACHE_LINE, 0)});
 }
 
 static double weight_of(const softmax_task *task, int64_t row)
@@ -184,16 +193,12 @@ static pyhog_status evaluate_softmax(run *run, void *context)
                          .stride = stride,
                          .class_step = sparse ? 1 : width,
                          .column_step = sparse ? stride : 1,
-                         .table_length = stride * (sparse ? size : width),
-                         .zeros = arena_take(&arena, width, sizeof(double)),
-                         .ones = arena_take(&arena, width, sizeof(double))};
+                         .table_length = stride * (sparse ? size : width)};
     task.table = arena_take(&arena, task.table_length, sizeof(double));
     const bool ready =
         !arena.exhausted &&
         partial_sums_create(&task.scratch, members, SLAB * (2 * stride + width)) &&
         (!pass->sums || partial_sums_create(&task.sums, members, task.table_length + TOTALS));
-    for (int64_t j = 0; ready && j < width; j++)
-        task.ones[j] = 1;
     if (ready && team_run(&run->team, softmax_share, &task) && pass->sums)
         partial_sums_total(&task.sums, (range){task.table_length, task.table_length + TOTALS},
                            pass->sums + pass->classes * size);

@@ -15,33 +15,33 @@ enum { DOTTED_ROWS = LANES == 8 || LANES == 2 ? 4 : 2 };
         _Pragma("GCC unroll 4") for (int64_t k = 0; k < (count); k++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-INLINE void dot_block(row_products *of, int64_t row, int64_t first, int64_t count)
+INLINE void dot_block(const row_products *of, int64_t first, int64_t count)
 {
-    const double *left = of->left + row * of->stride, *right = of->right + first * of->stride;
+    const double *right = of->right + first * of->stride;
+    const char *const *upcoming = of->upcoming + first / DOTTED_ROWS % 2 * 2;
     vec sums[PRODUCT_ROWS][DOTTED_ROWS];
     EACH_DOT (r, k, count)
         sums[r][k] = vec_splat(0);
     for (int64_t j = 0; j < of->length; j += LANES) {
-        prefetch(of->upcoming, 0);
-        of->upcoming += of->upcoming < of->upcoming_end ? sizeof(vec) : 0;
+        prefetch(upcoming[0], j * of->value_bytes);
+        prefetch(upcoming[1], j * of->value_bytes);
         EACH_DOT (r, k, count)
-            sums[r][k] = vec_fma(vec_load(left + r * of->stride + j),
+            sums[r][k] = vec_fma(vec_load(of->left + r * of->stride + j),
                                  vec_load(right + k * of->stride + j), sums[r][k]);
     }
     EACH_DOT (r, k, count)
-        of->out[(row + r) * of->out_stride + first + k] = vec_sum(sums[r][k]);
+        of->out[r * of->out_stride + first + k] = vec_sum(sums[r][k]);
 }
 
 static void dot_rows(const row_products *given)
 {
-    row_products of = *given;
-    for (int64_t row = 0; row < of.left_rows; row += PRODUCT_ROWS)
-        for (int64_t first = 0; first < of.right_rows; first += DOTTED_ROWS) {
-            if (of.right_rows - first > DOTTED_ROWS / 2)
-                dot_block(&of, row, first, DOTTED_ROWS);
-            else
-                dot_block(&of, row, first, DOTTED_ROWS / 2);
-        }
+    const row_products of = *given;
+    for (int64_t first = 0; first < of.right_rows; first += DOTTED_ROWS) {
+        if (of.right_rows - first > DOTTED_ROWS / 2)
+            dot_block(&of, first, DOTTED_ROWS);
+        else
+            dot_block(&of, first, DOTTED_ROWS / 2);
+    }
 }
 
 enum { LINE_VECTORS = LINE_DOUBLES / LANES };

@@ -107,16 +107,17 @@ typedef struct {
     bool upper; /* what is below the diagonal is not needed */
 } product;
 
-/* out = left right^T, for aligned rows that are `stride` apart and padded with zeros. Both have
- * room for a multiple of PRODUCT_ROWS. */
+/* out = left right^T, for aligned rows that are `stride` apart and padded with zeros. `left` has
+ * PRODUCT_ROWS, and `right` has room for a multiple of that. */
 typedef struct {
     const double *left, *right;
     double *out;
-    int64_t left_rows, right_rows, length, stride, out_stride;
-    const char *upcoming, *upcoming_end; /* to prefetch meanwhile */
+    int64_t right_rows, length, stride, out_stride;
+    const char *upcoming[PRODUCT_ROWS]; /* rows of the data, to prefetch meanwhile */
+    int64_t value_bytes;                /* of those */
 } row_products;
 
-/* out = (values - centre) scale, for padded vectors. */
+/* out = (values - centre) scale, for padded vectors; with no centre, just the values. */
 typedef struct {
     const double *centre, *scale;
     double *out;
@@ -193,6 +194,9 @@ typedef struct {
 
     /* out = factor row, for padded vectors. */
     void (*scale_row)(const double *row, double factor, int64_t count, double *out);
+
+    /* out += factor row, for any vectors. */
+    void (*add_multiple)(const double *row, double factor, int64_t count, double *out);
 
     void (*dot_rows)(const row_products *of);
 

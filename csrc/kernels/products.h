@@ -41,13 +41,26 @@ static void add_products(const product *given)
     }
 }
 
+INLINE vec staged(vec value, const staging *to, int64_t column)
+{
+    if (!to->centre)
+        return value;
+    return (value - vec_load(to->centre + column)) * vec_load(to->scale + column);
+}
+
 INLINE void stage_values(const char *values, const staging *to, variant form)
 {
-    for (int64_t j = 0; j < to->count; j += LANES) {
-        const int lanes = (int)min_i64(to->count - j, LANES);
+    int64_t j = 0;
+    for (; j + LANES <= to->count; j += LANES) {
+        const vec value = form.single ? vec_load_f32((const float *)values + j)
+                                      : vec_load_f64((const double *)values + j);
+        vec_store(to->out + j, staged(value, to, j));
+    }
+    if (j < to->count) {
+        const int lanes = (int)(to->count - j);
         const vec value = form.single ? vec_head_f32((const float *)values + j, lanes)
                                       : vec_head_f64((const double *)values + j, lanes);
-        vec_store(to->out + j, (value - vec_load(to->centre + j)) * vec_load(to->scale + j));
+        vec_store(to->out + j, staged(value, to, j));
     }
 }
 
@@ -64,4 +77,10 @@ static void scale_row(const double *row, double factor, int64_t count, double *o
 {
     for (int64_t j = 0; j < count; j += LANES)
         vec_store(out + j, vec_load(row + j) * factor);
+}
+
+static void add_multiple(const double *restrict row, double factor, int64_t count, double *restrict out)
+{
+    for (int64_t j = 0; j < count; j++)
+        out[j] += factor * row[j];
 }

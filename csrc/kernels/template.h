@@ -158,6 +158,7 @@ const kernel KERNEL = {
     .add_products = add_products,
     .stage_row = stage_row,
     .scale_row = scale_row,
+    .add_multiple = add_multiple,
     .dot_rows = dot_rows,
     .class_margins = class_margins,
     .add_class_rows = add_class_rows,

@@ -12,6 +12,8 @@ from pyhog._binding.library import ffi, lib
 
 HEAVY_SHARE: int = lib.PYHOG_FIT_HEAVY_SHARE
 
+PRODUCTS_PER_VALUE = 16
+"""Multiplications in cache that cost as much as reading one value from memory."""
 VALUES_PER_THREAD = 1 << 18
 """With less than this to read, starting a thread takes longer than its share."""
 

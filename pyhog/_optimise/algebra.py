@@ -9,8 +9,6 @@ from pyhog._binding.arrays import Matrix, Vector
 EPSILON = float(np.finfo(np.float64).eps)
 RIDGE = 1e-13
 """On a unit diagonal. Directions flatter than this are lost to rounding."""
-PRODUCTS_PER_VALUE = 16
-"""Multiplications in cache that cost as much as reading one value from memory."""
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -26,7 +24,7 @@ def whitener(hessian: Vector, added: Vector, threads: int = 1) -> Vector:
     """R with R (H + diag(added)) R^T = I, also if that is singular. NaN if it is not finite."""
     size, white = len(hessian), np.empty(hessian.shape)
     matrix = Matrix(size, size, np.ascontiguousarray(hessian))
-    options = {"threads": passes.threads_for(size**3 / PRODUCTS_PER_VALUE, threads)}
+    options = {"threads": passes.threads_for(size**3 / passes.PRODUCTS_PER_VALUE, threads)}
     for ridge in RIDGE * 100.0 ** np.arange(8):
         arguments = {"added": added, "ridge": ridge, "whitener": white}
         if passes.fit_pass("factorisation", matrix, added, options, arguments).done:
@@ -49,3 +47,12 @@ def truncated_whitener(hessian: Vector) -> Vector:
 
 def times(matrix: Vector, vector: Vector) -> Vector:
     return np.asarray(np.einsum("ij,j->i", matrix, vector))
+
+
+def inverse_times(white: Vector, vector: Vector, threads: int) -> Vector:
+    """R^T R times the vector, reading R once: it is the squared loss's gradient on R's rows."""
+    size, sums = len(white), np.empty(len(white) + 5)
+    fields = {"x": np.append(vector, 0), "count": size, "margins": np.empty(size), "sums": sums}
+    options = {"threads": passes.threads_for(white.size, threads)}
+    passes.fit_pass("evaluation", Matrix(size, size, white), np.zeros(size), options, fields)
+    return sums[:size]

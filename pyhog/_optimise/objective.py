@@ -1,5 +1,6 @@
 """The objective, and the coordinates in which its columns are centred and of one size."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -93,6 +94,18 @@ class Objective:
     def lassos(self) -> Vector:
         """Each column's l1."""
         return self._for_each_column(self.l1, 0.5)
+
+    def penalised(self, l1: float, l2: float) -> Self:
+        """With other penalties, and all else that it has worked out."""
+        other = copy.copy(self)
+        other.l1, other.l2 = l1, l2
+        for name in ("lassos", "ridges"):
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
+    def deviations(self) -> Vector:
+        return np.sqrt(self.variance)
 
     @cached_property
     def _centred(self) -> NDArray[np.bool_]:

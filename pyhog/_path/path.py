@@ -19,6 +19,7 @@ from pyhog._optimise import route
 from pyhog._optimise.certificate.shrinking import pulls
 from pyhog._optimise.descent import Descent
 from pyhog._optimise.dual import Progress
+from pyhog._optimise.easing import ease
 from pyhog._optimise.lasso.loop import WorkingSets
 from pyhog._path import folds as folding
 from pyhog._path.result import Path
@@ -119,8 +120,8 @@ def _penalties(wanted: Any, given: Input, settings: Settings, ratio: float) -> t
         return np.sort(found)[::-1].copy(), None
     count = integer("penalties", wanted, 1, MOST_PENALTIES)
     objective = objective_of(given.source, given.survey, replace(settings, l1=OVERWHELMING))
-    null = route.started(objective, given.source, settings, _silent, None)
-    assert isinstance(null, Descent)
+    null = WorkingSets(objective, given.source, replace(settings, tol=NULL_TOL), _silent)
+    ease(null, WorkingSets)
     null.run(NULL_TOL)
     reach = np.abs(pulls(objective, null.point)) * (objective.spread > 0) / objective.lassos
     if not (first := OVERWHELMING * float(reach.max()) / max(ratio, LEAST_RATIO)) > 0:
@@ -136,7 +137,7 @@ def _fits(
     started: Descent | Progress | None = None
     objective = objective_of(given.source, given.survey, settings)
     for penalty in penalties.tolist():
-        objective = replace(objective, l1=ratio * penalty, l2=(1 - ratio) * penalty)
+        objective = objective.penalised(ratio * penalty, (1 - ratio) * penalty)
         if isinstance(started, WorkingSets):
             started.penalise(objective.l1, objective.l2)
         else:

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from pyhog._binding import passes
 from pyhog._binding.arrays import Matrix, Vector
+from pyhog._binding.passes import PRODUCTS_PER_VALUE
 from pyhog._losses import SQUARED, Loss
 
 RowNumbers = NDArray[np.int64]
 
+ROW_VALUES = 8
+"""What a row costs a pass apart from its values, in values."""
 COPIED_VALUES, FEWEST_COPIED = 1 << 16, 256
 """What NumPy gets at a time: enough to keep BLAS busy, and little beside X."""
 
@@ -106,7 +109,7 @@ class Rows:
             assert rows is None
             passes.softmax(self.matrix, self.targets, x, self.threads, margins=margins, **more)
             return margins
-        options, loss = self.options(count * self.values_per_row), self.loss.in_c()
+        options, loss = self.options(count * (self.values_per_row + ROW_VALUES)), self.loss.in_c()
         self.run(
             "evaluation", options, loss=loss, x=x, rows=rows, count=count, margins=margins, **more
         )
@@ -180,7 +183,8 @@ class Rows:
         sets, count = factors.shape
         size = self.matrix.columns + 1
         sums = (np.empty if count else np.zeros)((sets, size, size))
-        options = self.options(count * self.values_per_row * (1 + self.values_per_row / 16))
+        products = self.values_per_row / (1 if self.matrix.sparse else PRODUCTS_PER_VALUE)
+        options = self.options(sets * (count * self.values_per_row * (1 + products) + 2 * size**2))
         arguments = {"factors": np.ascontiguousarray(factors), "centre": centre, "scale": scale}
         if count:
             self.run("gram", options, rows=rows, count=count, sets=sets, sums=sums, **arguments)

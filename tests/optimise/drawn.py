@@ -216,7 +216,9 @@ def outcome(drawn):
 def main(count, first=0):
     words, worst = Counter(), 0
     for seed in range(first, first + count):
-        drawn = draw(seed, LARGE if seed % 8 == 7 else SMALL, every_model=seed % 3 > 0)
+        every_model = seed % 3 > 0  # whose exact solvers are slower
+        large = seed % (32 if every_model else 8) == 7
+        drawn = draw(seed, LARGE if large else SMALL, every_model)
         start = time.perf_counter()
         word, gap, details = outcome(drawn)
         words[word] += 1

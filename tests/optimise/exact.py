@@ -116,7 +116,7 @@ class Problem:
             while self.value(u - step) > value + 1e-15 * abs(value):
                 step /= 2
             u -= step
-            stuck = turn > 40 and value - self.value(u) < 1e-12 * value
+            stuck = turn > (40 if self.loss == "logistic" else 8) and value - self.value(u) < 1e-11 * value
             if np.abs(self.A @ step).max() < 1e-7 or stuck:
                 break
         return self.value(u)
@@ -140,7 +140,7 @@ class Problem:
             np.zeros(2 * self.start.size),
             jac=True,
             bounds=scipy.optimize.Bounds(0, np.inf),
-            options={"ftol": 1e-14, "gtol": 1e-12, "maxiter": 1500},
+            options={"ftol": 1e-14, "gtol": 1e-12, "maxiter": 500},
         )
         return found.fun * size
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import EPSILON, dot
@@ -62,47 +63,51 @@ def pulls(objective: Objective, point: Point) -> Vector:
     return found - objective.ridges * point.x[..., :-1] if objective.l2 else found
 
 
-def _options(
-    objective: Objective, point: Point, doubt: Vector | float
-) -> list[tuple[float, float]]:
-    """Factors on all the slopes, each with the penalty's share of the gap. The pulls are known to
-    within that `doubt`, and what rounding can put in them is not held against them."""
-    coef, pull, lassos = point.x[..., :-1], pulls(objective, point), objective.lassos
-    squares = objective.variance + objective.mean**2
+def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> Vector:
+    """What it can put in those columns' pulls: that of their sums, and that of the margins."""
+    used, x = objective.only(columns), point.x[..., np.append(columns, -1)]
+    squares = used.variance + used.mean**2
     curvature = max(point.curvature, objective.typical_curvature)
     slope = np.sqrt(objective.loss.dispersion(point.value) * curvature)
-    margin = np.sqrt((coef**2 * squares).sum() + np.square(point.x[..., -1]).sum())
-    noise = rounding_share(objective) * np.sqrt(squares) * slope
-    noise += 4 * EPSILON * margin * point.curvature * np.sqrt(objective.spread)
-    reach = np.maximum(np.abs(pull) + doubt - noise, 0) * (objective.spread > 0)
-    penalty, along = objective.penalty(coef), dot(pull, coef) + float((doubt * np.abs(coef)).sum())
-    within = 1 / max(1.0, float((reach / lassos).max()))
+    margin = np.sqrt((x**2 * np.append(squares, 1)).sum())
+    in_margins = 4 * EPSILON * margin * point.curvature * np.sqrt(used.spread)
+    found = rounding_share(used) * np.sqrt(squares) * slope + in_margins
+    return np.where(used.spread > 0, found, np.inf)
+
+
+def _options(objective: Objective, point: Point, doubts: Vector) -> list[tuple[float, float]]:
+    """Factors on all the slopes, each with the penalty's share of the gap. A pull is known to within
+    its column's deviation times its margin's doubt, and rounding is not held against it."""
+    coef, pull = np.atleast_2d(point.x[..., :-1]), np.atleast_2d(pulls(objective, point))
+    doubt = doubts[:, None] * objective.deviations
+    matter = np.flatnonzero(((np.abs(pull) + doubt > objective.lassos) | (coef != 0)).any(axis=0))
+    coef, pull, doubt = coef[:, matter], pull[:, matter], doubt[:, matter]
+    lassos, ridges = objective.lassos[matter], objective.ridges[matter]
+    reach = np.maximum(np.abs(pull) + doubt - _rounding(objective, point, matter), 0)
+    penalty = float((lassos * np.abs(coef) + ridges * coef**2 / 2).sum())
+    along = float((pull * coef + doubt * np.abs(coef)).sum())
+    within = 1 / float((reach / lassos).max(initial=1))
     found = [(within, penalty + within * along)]
     if objective.l2:
         excess = np.maximum(reach - lassos, 0)
-        found.append((1.0, penalty + along + dot(excess, excess / objective.ridges) / 2))
+        found.append((1.0, penalty + along + dot(excess, excess / ridges) / 2))
     return found
 
 
 def estimate(objective: Objective, point: Point) -> float:
-    """A guess at the gap that needs no rows."""
-    loss = point.value - objective.penalty(point.x[..., :-1])
-    curvature = max(point.curvature, 1e-300)
+    """A guess at the gap that needs no rows, and knows nothing of the intercept's own share."""
     imbalance = float(np.abs(point.gradient[..., -1]).max()) * objective.intercept
-    doubt = imbalance * np.sqrt(objective.variance)
-    options = _options(objective, point, doubt)
-    gap = min(max(gap, 0) + (1 - factor) ** 2 * loss for factor, gap in options)
-    return gap + min(imbalance**2 / curvature, loss)
+    options = _options(objective, point, np.full(point.x[..., -1].size, imbalance))
+    return min(max(gap, 0) + (1 - factor) ** 2 * point.value for factor, gap in options)
 
 
 def gap(objective: Objective, source: Source, point: Point) -> float:
     groups = source.total(partial(_group_sums, x=point.x))
     factors = _balancing(groups.slopes) if objective.intercept else np.ones(len(groups.slopes))
     # By Cauchy and Schwarz, balancing changes a centred column's pull by no more than this.
-    changes = np.sqrt((1 - factors) ** 2 @ groups.squares / objective.count)
-    doubt = np.outer(changes, np.sqrt(objective.variance)).reshape(point.x[..., :-1].shape)
+    doubts = np.sqrt((1 - factors) ** 2 @ groups.squares / objective.count)
     factor, penalties = min(
-        _options(objective, point, doubt),
+        _options(objective, point, doubts),
         key=lambda option: option[1] + (1 - option[0]) ** 2 * point.value,
     )
     height = source.total(partial(_height, x=point.x, factors=factor * factors))

@@ -23,10 +23,12 @@ NEARLY = 0.8
 """A column joins once its pull is this share of its l1, so that the set lasts a while."""
 FEW_COLUMNS, COPIED_SHARE = 64, 0.5
 """All columns are used in place if there are no more, or if dense rows would need that share."""
-ROUGH = 0.05
+ROUGH = 0.5
 """While columns are left out that should not be, the set's gap only has to fall to this share."""
 SLOW = 0.4
 """A step that leaves more than this share of the gap is slow."""
+NEAR = 1e-4
+"""Once a step gains less than this share of f, the curvatures hardly change with it."""
 MOST_FAILURES = 4
 
 
@@ -46,7 +48,7 @@ class WorkingSets(Descent):
 
     def penalise(self, l1: float, l2: float) -> None:
         """Keeps the point, the set and its Hessian for other penalties, with a new budget."""
-        old, new, point = self.objective, replace(self.objective, l1=l1, l2=l2), self.point
+        old, new, point = self.objective, self.objective.penalised(l1, l2), self.point
         coef, gradient = point.x[..., :-1], point.gradient.copy()
         if l2 != old.l2:
             gradient[..., :-1] += (new.ridges - old.ridges) * coef
@@ -54,7 +56,7 @@ class WorkingSets(Descent):
         self.objective, self.point = new, replace(point, value=value, gradient=gradient)
         self.steps = self._products = 0
         if self._newton:
-            self._newton.objective = replace(self._newton.objective, l1=l1, l2=l2)
+            self._newton.objective = self._newton.objective.penalised(l1, l2)
             self._newton.products = 0
 
     def _wanted(self) -> tuple[RowNumbers, bool]:
@@ -91,6 +93,8 @@ class WorkingSets(Descent):
     def _descend(self, target: float) -> bool:
         """Until the set's own gap is under the target. False if no step was any good."""
         newton, complete = self._working_set()
+        if complete:
+            newton.prepare_to_finish()
         places, failures = np.append(self._columns, -1), 0
         x, gradient = (each[..., places] for each in (self.point.x, self.point.gradient))
         point = start = replace(self.point, x=x, gradient=gradient)
@@ -101,12 +105,13 @@ class WorkingSets(Descent):
             if (reached := newton.step(point)) is None:
                 failures += 1
                 continue
+            near = point.value - reached.value < NEAR * point.value
             point, before, gap = reached, gap, shrinking.estimate(newton.objective, reached)
             if gap <= goal:
                 break
             self.report(self.epochs, min(1, gap / max(point.value, 1e-300)))
             if gap > SLOW * before:
-                newton.was_slow()
+                newton.was_slow(near=near)
         if point is not start:
             self.point = self._widened(point, places)
         return point is not start
@@ -127,7 +132,7 @@ class WorkingSets(Descent):
         while True:
             target = self.target(tol, most_gap)
             gap = estimate = min(self.point.value, shrinking.estimate(self.objective, self.point))
-            if estimate <= target:
+            if estimate <= target or self.epochs >= self.max_epochs:
                 gap = self._gap()
                 caution = max(caution, min(2 * gap / max(estimate, 1e-300), 4 * caution))
             self.judged(Verdict(gap))

@@ -19,6 +19,8 @@ from pyhog._sources.source import Source
 
 MOST_MATRIX = 2000
 """Up to this many coefficients have a Hessian; more have only its products."""
+THIN_ROW = 12
+"""A sample misses rare columns. With that many values a row, all the rows cost only a few passes."""
 CHEAP_FACE = 100
 """With no more, an exact step costs too little to be worth sparing."""
 FIRST_DAMPING, DAMPING_STEP = 1e-4, 30
@@ -37,6 +39,11 @@ class ProximalNewton:
         self.age = self.products = 0
         """Steps since the Hessian was summed, and products in all."""
         self.damping, self.exactly = 0.0, self.classes * objective.size <= CHEAP_FACE
+
+    def prepare_to_finish(self) -> None:
+        objective = self.objective
+        affordable = objective.count * THIN_ROW / (objective.values_per_row * self.classes)
+        self.size = max(self.size, int(affordable) * objective.sparse)
 
     def _summed_hessian(self, point: Point) -> Vector:
         seed = int(self.random.integers(2**63))
@@ -91,12 +98,12 @@ class ProximalNewton:
         else:
             if self.age == 1 and not objective.loss.quadratic:
                 self.damping = min(max(self.damping * DAMPING_STEP, FIRST_DAMPING), 1)
-            self.was_slow()
+            self.was_slow(near=not improved)
         return tried if improved else None
 
-    def was_slow(self) -> None:
+    def was_slow(self, *, near: bool) -> None:
         """A Hessian that is not stale is too rough, or too hard for coordinate descent."""
-        if self.age <= 1 or self.objective.loss.quadratic:
+        if (self.age <= 1 and near) or self.objective.loss.quadratic:
             if self.exactly or self.objective.loss.quadratic:
                 self.size = min(4 * self.size, self.objective.count)
             self.exactly = True

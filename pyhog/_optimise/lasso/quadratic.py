@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from pyhog._binding import passes
 from pyhog._binding.arrays import Matrix, Vector
-from pyhog._optimise.algebra import dot, reciprocal, times, whitener
+from pyhog._optimise.algebra import dot, inverse_times, reciprocal, times, whitener
 
-SWEEP_GAIN, MOST_SWEEPS = 1e-5, 100
+SWEEP_GAIN, MOST_SWEEPS = 1e-4, 100
 """Coordinate descent stops once a sweep gains that share of what the first did."""
 MOST_FACES = 60
 """Exact steps on the non-zero coefficients, of which each is a factorisation."""
@@ -74,7 +74,7 @@ class Quadratic:
                 return
             white = whitener(hessian[np.ix_(free, free)], self.added[free], threads)
             step = np.zeros_like(self.v)
-            step[free] = times(white.T, times(white, self._descent()[free]))
+            step[free] = inverse_times(white, self._descent()[free], threads)
             whole = self._step_within(np.sign(self.v), step, lambda change: times(hessian, change))
             if whole and not self._descent()[self.v == 0].any():
                 return

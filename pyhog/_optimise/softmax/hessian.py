@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise import block
-from pyhog._optimise.algebra import RIDGE, reciprocal, times, whitener
+from pyhog._optimise.algebra import RIDGE, inverse_times, reciprocal, whitener
 from pyhog._optimise.hessian import HessianTask
 from pyhog._optimise.objective import Objective
 from pyhog._optimise.softmax.mixing import Mixing
@@ -19,7 +19,7 @@ MOST_WHOLE = 1000
 """Up to this many coefficients share one matrix. With more, each class has its own."""
 MOST_CLASS_COLUMNS, MOST_ENTRIES = 1024, 3e7
 """Past either limit, those cover only the densest columns."""
-ROWS_PER_COLUMN = 5
+ROWS_PER_COLUMN = 4
 """In one class's sample. More rows save products, and cost d^2 each."""
 
 
@@ -56,13 +56,15 @@ def whole_hessian(
     return summed_by_class(objective, rows, chosen, chances.shape[1], factors)
 
 
-def _class_hessians(rows: Rows, columns: RowNumbers, mixing: Mixing, task: HessianTask) -> Vector:
+def _class_hessians(rows: Rows, columns: RowNumbers, mixing: Mixing, task: HessianTask) -> tuple[Vector, ...]:
+    """One for each class, or only the first's if all rows have the same probabilities."""
     chances, narrow, found = mixing.of(rows), rows.only(columns), []
+    chances = chances if mixing.x[:, :-1].any() else chances[:, :1]
     for factors in (chances * (1 - chances)).T * rows.weights_of(None):
         chosen, stand_for = task.drawn_by(narrow, factors).all_rows()
         shares = (factors[chosen] * stand_for)[None]
         found.append(task.objective.gram(narrow, chosen, shares, task.scale)[0])
-    return np.array(found)
+    return tuple(found)
 
 
 class RoughInverse:
@@ -83,7 +85,7 @@ class RoughInverse:
         classes, scale = len(curvatures), objective.scale
         least = np.outer(RIDGE * curvatures, scale > 0) + objective.penalty_in(scale)
         self._steps = reciprocal(curvatures[:, None] + least) * (scale > 0)
-        self.whole = classes * objective.size <= MOST_WHOLE
+        self._threads, self.whole = threads, classes * objective.size <= MOST_WHOLE
         if self.whole:
             size = int(sharpness * classes * sample_size(objective) / 2)
             task = HessianTask(objective, scale, size, 1, seed)
@@ -108,16 +110,19 @@ class RoughInverse:
                 partial(_class_hessians, columns=columns, mixing=mixing, task=task)
             )
             self._whiteners = [
-                whitener(hessian, added[self._places], threads)
-                for hessian, added in zip(hessians, least, strict=True)
+                whitener(hessian, least[k, self._places], threads)
+                for k, hessian in enumerate(hessians)
             ]
+            if len(hessians) == 1:
+                white = self._whiteners[0]
+                self._whiteners = [white * np.sqrt(curvatures[0] / each) for each in curvatures]
 
     def __call__(self, residual: Vector) -> Vector:
         residual = residual - residual.mean(axis=0)
         found = residual * self._steps
         for k, white in enumerate(self._whiteners):
             if self.whole:
-                found = times(white.T, times(white, residual.ravel())).reshape(residual.shape)
+                found = inverse_times(white, residual.ravel(), self._threads).reshape(residual.shape)
             else:
-                found[k, self._places] = times(white.T, times(white, residual[k, self._places]))
+                found[k, self._places] = inverse_times(white, residual[k, self._places], self._threads)
         return np.asarray(found - found.mean(axis=0))

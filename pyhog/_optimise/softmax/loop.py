@@ -14,11 +14,14 @@ from pyhog._optimise.softmax.solver import Solver
 from pyhog._settings import Settings
 from pyhog._sources.source import Source
 
-LOOSEST, TIGHTEST = 0.1, 1e-3
+LOOSEST, TIGHTEST = 0.25, 0.01
 """A step is settled once the residual has fallen to the relative gap, within these shares of where
 it began. A closer step would be wasted on a model that is not quadratic."""
-STALE_PRODUCTS = 8
-"""The rough inverse is made again after a step that took more than this many for each digit."""
+STALE_PRODUCTS, STALE_FALL = 8, 3e-3
+"""The rough inverse costs about that many products. It is made again after a step that took more,
+if the step gained this share of f and so changed the curvatures."""
+FIRST_STEPS = 1
+"""That of the model with no coefficients, which is cheap, serves this many more."""
 SLOW_PRODUCTS = 60
 """After this many in one step, its samples are made larger."""
 
@@ -62,10 +65,10 @@ class SoftmaxNewton(Descent):
             if not solver.advance(self._rough_inverse(solver)) or left < 1e-30:
                 break
         self._products += solver.products
-        if solver.products > SLOW_PRODUCTS:
-            self._sharpness *= 2
-        slow = solver.products > STALE_PRODUCTS * -np.log10(np.clip(left, 1e-30, LOOSEST))
-        if slow or self.steps == 0 or (self._inverse and self._inverse.whole):
+        slow = solver.products > SLOW_PRODUCTS
+        self._sharpness *= 1 + slow
+        stale = solver.products > STALE_PRODUCTS and solver.fall > STALE_FALL * self.point.value
+        if slow or stale or self.steps == FIRST_STEPS or (self._inverse and self._inverse.whole):
             self._inverse = None
         return solver, gap
 
