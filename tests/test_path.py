@@ -50,7 +50,9 @@ def test_scores_are_the_held_out_loss(ratio):
     for penalty, score in zip([0.3, 0.01], path.scores, strict=True):
         predicted = np.zeros(200)
         for held in (numbers == fold for fold in range(3)):
-            theirs = ElasticNet(penalty, tol=1e-12) if ratio else Ridge(penalty * weights[~held].sum())
+            theirs = (
+                ElasticNet(penalty, tol=1e-12) if ratio else Ridge(penalty * weights[~held].sum())
+            )
             predicted[held] = theirs.fit(X[~held], y[~held], weights[~held]).predict(X[held])
         assert score == pytest.approx(np.average((predicted - y) ** 2 / 2, weights=weights))
 

@@ -108,6 +108,27 @@ typedef struct {
 pyhog_status pyhog_fit_shrink(const pyhog_data *hessian, const pyhog_options *options,
                               pyhog_fit_shrinkage *pass, pyhog_error *error);
 
+/* One sweep of the same, with a Hessian that is known by its rows. The data is their transpose, and
+ * coefficient k * data->rows + j belongs to class k and column j. */
+typedef struct {
+    size_t size;
+    const int64_t *order; /* of the coefficients to visit */
+    int64_t count;
+    const double *added, *thresholds;
+    double *v, *gradient; /* the gradient leaves out what `moves` adds to it */
+    double *diagonal;     /* of the Hessian; filled in where it is negative */
+
+    /* For each class and then each row: */
+    const double *bends;   /* the weighted curvature, or else the weighted probability */
+    const double *chances; /* NULL if there is one margin */
+    double *moves;         /* of the margins so far */
+    double *mean_moves;    /* for each row, by the chances */
+    double fall;           /* the result, roughly */
+} pyhog_fit_column_sweep;
+
+pyhog_status pyhog_fit_sweep_columns(const pyhog_data *columns, const pyhog_options *options,
+                                     pyhog_fit_column_sweep *pass, pyhog_error *error);
+
 #define PYHOG_FIT_HEAVY_SHARE 8
 
 /* A row's importance is its weight times its length plus `least_length`; if there are margins, also

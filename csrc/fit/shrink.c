@@ -1,5 +1,11 @@
-/* Coordinate descent with soft thresholds, on a Hessian that is in memory. */
+/* Coordinate descent with soft thresholds, on a Hessian or on the columns that make it. */
 #include "pass.h"
+
+static double least_point(double v, double gradient, double bend, double threshold)
+{
+    const double pull = bend * v - gradient;
+    return copysign(max_f64(fabs(pull) - threshold, 0), pull) / bend;
+}
 
 /* Returns how far the objective fell, roughly. */
 static double sweep(const problem *problem, const pyhog_fit_shrinkage *pass)
@@ -12,8 +18,7 @@ static double sweep(const problem *problem, const pyhog_fit_shrinkage *pass)
         const double bend = row[j] + pass->added[j];
         if (!(bend > 0))
             continue;
-        const double pull = bend * pass->v[j] - gradient[j];
-        const double moved = copysign(max_f64(fabs(pull) - pass->thresholds[j], 0), pull) / bend;
+        const double moved = least_point(pass->v[j], gradient[j], bend, pass->thresholds[j]);
         const double change = moved - pass->v[j];
         if (change == 0)
             continue;
@@ -38,4 +43,101 @@ pyhog_status pyhog_fit_shrink(const pyhog_data *hessian, const pyhog_options *op
                               pyhog_fit_shrinkage *pass, pyhog_error *error)
 {
     return run_pass(hessian, options, shrink, pass, error);
+}
+
+/* One coefficient's column, in float32 with 32-bit row numbers, and its class's share of the pass.
+ */
+typedef struct {
+    const float *values;
+    const int32_t *rows;
+    int64_t count;
+    const double *bends, *chances;
+    double *moves, *mean_moves;
+} column;
+
+INLINE double own_bend(const column *of, bool sparse, bool classes)
+{
+    double sum = 0;
+    for (int64_t at = 0; at < of->count; at++) {
+        const int64_t i = sparse ? of->rows[at] : at;
+        const double value = of->values[at];
+        sum += value * value * of->bends[i] * (classes ? 1 - of->chances[i] : 1);
+    }
+    return sum;
+}
+
+INLINE double turn_of(const column *of, int64_t at, bool sparse, bool classes)
+{
+    const int64_t i = sparse ? of->rows[at] : at;
+    return (double)of->values[at] * of->bends[i] *
+           (of->moves[i] - (classes ? of->mean_moves[i] : 0));
+}
+
+INLINE double turn_so_far(const column *of, bool sparse, bool classes)
+{
+    double sums[LINE_DOUBLES] = {0}, sum = 0;
+    int64_t at = 0;
+    for (; at + LINE_DOUBLES <= of->count; at += LINE_DOUBLES)
+        for (int lane = 0; lane < LINE_DOUBLES; lane++)
+            sums[lane] += turn_of(of, at + lane, sparse, classes);
+    for (; at < of->count; at++)
+        sum += turn_of(of, at, sparse, classes);
+    for (int lane = 0; lane < LINE_DOUBLES; lane++)
+        sum += sums[lane];
+    return sum;
+}
+
+INLINE void visit(pyhog_fit_column_sweep *pass, int64_t which, column of, bool sparse, bool classes)
+{
+    if (pass->diagonal[which] < 0)
+        pass->diagonal[which] = own_bend(&of, sparse, classes);
+    const double bend = pass->diagonal[which] + pass->added[which];
+    if (!(bend > 0))
+        return;
+    const double gradient = pass->gradient[which] + turn_so_far(&of, sparse, classes);
+    const double moved = least_point(pass->v[which], gradient, bend, pass->thresholds[which]);
+    const double change = moved - pass->v[which];
+    if (change == 0)
+        return;
+    pass->v[which] = moved;
+    pass->fall += bend * change * change / 2;
+    pass->gradient[which] += pass->added[which] * change;
+    for (int64_t at = 0; at < of.count; at++) {
+        const int64_t i = sparse ? of.rows[at] : at;
+        of.moves[i] += change * (double)of.values[at];
+        if (classes)
+            of.mean_moves[i] += change * (double)of.values[at] * of.chances[i];
+    }
+}
+
+static pyhog_status sweep_columns(run *run, void *context)
+{
+    pyhog_fit_column_sweep *pass = context;
+    const pyhog_data *data = &run->problem.data;
+    for (int64_t place = 0; place < pass->count; place++) {
+        const int64_t which = pass->order[place], first = which / data->rows * data->columns;
+        const range entries = row_extent(data, which % data->rows);
+        const column of = {(const float *)data->values + entries.begin,
+                           is_sparse(data) ? (const int32_t *)data->indices + entries.begin : NULL,
+                           entries.end - entries.begin,
+                           pass->bends + first,
+                           pass->chances ? pass->chances + first : NULL,
+                           pass->moves + first,
+                           pass->mean_moves};
+        if (of.rows && of.chances)
+            visit(pass, which, of, true, true);
+        else if (of.rows)
+            visit(pass, which, of, true, false);
+        else if (of.chances)
+            visit(pass, which, of, false, true);
+        else
+            visit(pass, which, of, false, false);
+    }
+    return PYHOG_OK;
+}
+
+pyhog_status pyhog_fit_sweep_columns(const pyhog_data *columns, const pyhog_options *options,
+                                     pyhog_fit_column_sweep *pass, pyhog_error *error)
+{
+    return run_pass(columns, options, sweep_columns, pass, error);
 }

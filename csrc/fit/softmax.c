@@ -14,8 +14,8 @@ typedef struct {
     int64_t class_step, column_step; /* in the table */
     int64_t table_length;
     double *table;
-    partial_sums sums;            /* a table, then the TOTALS */
-    partial_sums scratch;         /* two SLABs of margins, then one of staged rows */
+    partial_sums sums;    /* a table, then the TOTALS */
+    partial_sums scratch; /* two SLABs of margins, then one of staged rows */
 } softmax_task;
 
 static void find_margins(const softmax_task *task, row_list piece, double *staged, double *z)
@@ -43,8 +43,7 @@ static void find_margins(const softmax_task *task, row_list piece, double *stage
         for (int64_t i = first; i < first + PRODUCT_ROWS; i++) {
             double *row = staged + i * task->class_step;
             kernel->stage_row((const char *)data->values + piece.rows[i] * row_bytes,
-                              is_single(data),
-                              &(staging){NULL, NULL, row, data->columns});
+                              is_single(data), &(staging){NULL, NULL, row, data->columns});
             row[data->columns] = 1;
             products.upcoming[i - first] =
                 (const char *)data->values + piece.rows[i + 2 * PRODUCT_ROWS] * row_bytes;
@@ -58,6 +57,14 @@ static double weight_of(const softmax_task *task, int64_t row)
     return task->pass->weights ? task->pass->weights[row] : 1;
 }
 
+static int64_t largest_of(const double *margins, int64_t classes)
+{
+    int64_t best = 0;
+    for (int64_t k = 1; k < classes; k++)
+        best = margins[k] > margins[best] ? k : best;
+    return best;
+}
+
 /* Turns margins into weighted slopes. Each sum leaves out its largest term, to keep its digits. */
 static void find_slopes(const softmax_task *task, row_list piece, double *z, double *totals)
 {
@@ -66,9 +73,7 @@ static void find_slopes(const softmax_task *task, row_list piece, double *z, dou
     int64_t best[SLAB];
     for (int64_t i = 0; i < piece.count; i++) {
         const double *own = z + i * stride;
-        best[i] = 0;
-        for (int64_t k = 1; k < classes; k++)
-            best[i] = own[k] > own[best[i]] ? k : best[i];
+        best[i] = largest_of(own, classes);
         for (int64_t k = 0; k < classes; k++)
             odds[i * stride + k] = own[k] - own[best[i]];
     }

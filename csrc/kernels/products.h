@@ -79,7 +79,8 @@ static void scale_row(const double *row, double factor, int64_t count, double *o
         vec_store(out + j, vec_load(row + j) * factor);
 }
 
-static void add_multiple(const double *restrict row, double factor, int64_t count, double *restrict out)
+static void add_multiple(const double *restrict row, double factor, int64_t count,
+                         double *restrict out)
 {
     for (int64_t j = 0; j < count; j++)
         out[j] += factor * row[j];

@@ -41,6 +41,7 @@ _PASSES = {
     "softmax": lib.pyhog_fit_evaluate_softmax,
     "selection": lib.pyhog_fit_select,
     "shrinkage": lib.pyhog_fit_shrink,
+    "column_sweep": lib.pyhog_fit_sweep_columns,
     "draw": lib.pyhog_fit_draw_rows,
     "gram": lib.pyhog_fit_sum_gram,
     "factorisation": lib.pyhog_fit_factorise,

@@ -1,8 +1,8 @@
 """A hard loss, reached through easier ones, each fitted from the last one's answer.
 
-Each comes with a factor k on the penalties, which is 1 for the true loss. The least objective over k
-is convex in k, so the line through two of them bounds the true one from below. That often ends the
-fit while a Hessian still has many rows.
+Each comes with a factor k on the penalties, which is 1 for the true loss. The least objective over
+k is convex in k, so the line through two of them bounds the true one from below. That often ends
+the fit while a Hessian still has many rows.
 """
 
 from collections.abc import Callable

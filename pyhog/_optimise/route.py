@@ -12,7 +12,6 @@ from pyhog._settings import Settings
 from pyhog._sources.source import Source
 
 
-
 def _loop(objective: Objective, source: Source, settings: Settings, report: Report) -> Descent:
     if objective.l1:
         return WorkingSets(objective, source, settings, report)

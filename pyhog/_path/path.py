@@ -110,7 +110,9 @@ def _silent(_epochs: int, _gap: float) -> None:
     pass
 
 
-def _penalties(wanted: Any, given: Input, settings: Settings, ratio: float) -> tuple[Vector, Vector | None]:
+def _penalties(
+    wanted: Any, given: Input, settings: Settings, ratio: float
+) -> tuple[Vector, Vector | None]:
     """And the model with only an intercept, if that was needed."""
     if not isinstance(wanted, Integral):
         found = np.asarray(wanted, np.float64)

@@ -21,6 +21,8 @@ from scipy.special import expit
 import pyhog
 import pyhog.dask
 from pyhog._optimise import block, loop
+from pyhog._optimise.lasso import newton
+from pyhog._optimise.softmax import hessian
 from pyhog._sources import blocks
 from tests.optimise import exact
 from tests.optimise.exact import least_objective, losses
@@ -113,8 +115,8 @@ def draw(seed, shapes, every_model=False):
     l1 = random.choice([1e-4, 1e-3, 0.03]).item() if every_model and has("l1", 0.4) else 0.0
     l2 = l2 or 1e-4 * (loss != "squared" and rows < 15 * columns and not l1)
     mixed = min(columns, random.choice([0, 2, 4, 12])) * (not l1)  # which a turn would change
-    if loss == "multinomial" and min(rows, columns) > 500 and not l1:
-        columns = 400  # or the exact solver takes minutes
+    if l1 or (loss == "multinomial" and rows > 500):  # or the exact solver takes minutes
+        columns = min(columns, 400 if loss == "multinomial" else 1030)
     E = easy_columns(random, rows, columns, mixed, has)
     z = np.clip(E, -30, 30) @ random.standard_normal(columns)
     z *= random.choice([0.5, 2]) / max(z.std(), 1e-9)
@@ -183,6 +185,8 @@ def fitted(drawn):
         if drawn.limit is not None:
             patch.setattr(loop, "ALWAYS_WHITEN", 0)
             patch.setattr(loop, "NEVER_WHITEN", drawn.limit)
+            patch.setattr(newton, "MOST_MATRIX", drawn.limit)
+            patch.setattr(hessian, "MOST_WHOLE", drawn.limit)
             patch.setattr(block, "MOST_COLUMNS", 16)
         if drawn.source == "stream":
             return pyhog.fit(chunked(3, X, y, weights, drawn.offset), **settings), caught

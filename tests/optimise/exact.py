@@ -6,7 +6,6 @@ A loss is a name, or a pair of a name and its parameter. Classes are booleans, o
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 import scipy.sparse as sp
 from scipy.special import expit, logsumexp, softmax
 
@@ -102,58 +101,64 @@ class Problem:
         blocks = [[dense(self.A.T @ (self.A * bends[:, [k], j])) for j in classes] for k in classes]
         return np.block(blocks) + np.diag(np.tile(self.ridges[:, 0], len(classes)))
 
-    def newton(self):
-        u = self.start.copy()
-        for turn in range(4 if self.loss == "squared" else 70):
-            value, (gradient, bends) = self.value(u), self.gradient_and_bends(u)
-            hessian = self.hessian(bends)
-            unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
-            factor = scipy.linalg.cho_factor(
-                hessian * unit * unit[:, None] + 1e-12 * np.eye(u.size)
+    def newton(self, u, turns, extra=lambda u: (0, 0, 0)):
+        """`extra` gives another penalty's value, gradient and diagonal Hessian."""
+
+        def total(u):
+            return self.value(u) + extra(u)[0]
+
+        for turn in range(turns):
+            value, (gradient, bends), (_, pulls, diagonal) = (
+                total(u),
+                self.gradient_and_bends(u),
+                extra(u),
             )
-            step = unit * scipy.linalg.cho_solve(factor, unit * gradient.T.ravel())
-            step = step.reshape(u.T.shape).T
-            while self.value(u - step) > value + 1e-15 * abs(value):
+            gradient = (gradient + pulls).T.ravel()
+            hessian = self.hessian(bends) + np.diag((diagonal + 0 * u).T.ravel())
+            unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
+            scaled = hessian * unit * unit[:, None] + 1e-12 * np.eye(u.size)
+            step = unit * np.linalg.solve(scaled, unit * gradient)
+            step = np.sign(step @ gradient) * step.reshape(u.T.shape).T
+            while total(u - step) > value + 1e-15 * abs(value):
                 step /= 2
-            u -= step
-            stuck = turn > (40 if self.loss == "logistic" else 8) and value - self.value(u) < 1e-11 * value
-            if np.abs(self.A @ step).max() < 1e-7 or stuck:
+            u = u - step
+            patient = turn <= (40 if self.loss == "logistic" else 8)
+            if np.abs(self.A @ step).max() < 1e-7 or not (
+                patient or value - total(u) > 1e-11 * value
+            ):
                 break
-        return self.value(u)
+        return u
 
-    def with_l1(self, lassos):
-        """By L-BFGS-B on the positive and negative parts, in units of each column's size."""
+    def least(self):
+        return self.value(self.newton(self.start, 4 if self.loss == "squared" else 70))
+
+    def least_with_l1(self, lassos):
+        """By a logarithmic barrier, which leaves a gap of at most its weight for each bound."""
         lassos = np.append(lassos, [0] * (len(self.ridges) - len(lassos)))[:, None]
-        squares = (self.A * self.A).T @ self.weights
-        unit = (np.where(squares > 0, squares, 1)[:, None] + self.ridges) ** -0.5
-        size = max(self.value(self.start), 1e-300)
+        u, value = self.start, self.value(self.start)
+        weight = value / u.size
 
-        def both(parts):
-            up, down = parts.reshape(2, *self.start.shape) * unit
-            gradient = self.gradient_and_bends(up - down + self.start)[0]
-            value = self.value(up - down + self.start) + np.sum(lassos * (up + down))
-            slopes = np.array([lassos + gradient, lassos - gradient]) * unit
-            return min(value / size, 1e100), np.clip(slopes.ravel() / size, -1e100, 1e100)
+        def barrier(u):
+            root = np.hypot(weight, lassos * u)
+            heights = root - weight - weight * np.log((1 + root / weight) / 2)
+            slopes = lassos**2 / (weight + root)
+            return heights.sum(), slopes * u, slopes * weight / root
 
-        found = scipy.optimize.minimize(
-            both,
-            np.zeros(2 * self.start.size),
-            jac=True,
-            bounds=scipy.optimize.Bounds(0, np.inf),
-            options={"ftol": 1e-14, "gtol": 1e-12, "maxiter": 500},
-        )
-        return found.fun * size
+        while weight * u.size > 1e-9 * value > 1e-30:
+            u = self.newton(u, 12, barrier)
+            value, weight = self.value(u) + np.sum(lassos * np.abs(u)), weight / 10
+        return value
 
 
 def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=()):
     if np.any(lassos):
-        return Problem(E, y, weights, ridges, loss, intercept, offset).with_l1(lassos)
+        return Problem(E, y, weights, ridges, loss, intercept, offset).least_with_l1(lassos)
     if E.shape[1] > len(y) and ridges.all():  # the optimum is in the span of the rows
         U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(ridges), full_matrices=False)
         E, ridges = U, np.maximum(singular, 1e-100) ** -2.0
     elif E.shape[1] > 2 * len(y):
         E, ridges = scipy.linalg.orth(dense(E)), np.zeros(1)
-    return Problem(E, y, weights, ridges, loss, intercept, offset).newton()
+    return Problem(E, y, weights, ridges, loss, intercept, offset).least()
 
 
 def outcomes(z, loss, random):

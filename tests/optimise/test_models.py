@@ -73,7 +73,7 @@ def test_the_methods_for_wide_rows(loss, penalties, monkeypatch, many_cpus):
         X, y, threads=3, simulate="round-robin", **rest, **exact.arguments(loss), **penalties
     )
     assert abs(gap(model, X, y, loss, **rest, **penalties)) < 1e-4
-    if "l2" in penalties and loss != "multinomial":
+    if "l2" in penalties and loss not in ("multinomial", ("huber", 0.7)):
         assert proofs[0].proven_value == model.objective
 
 

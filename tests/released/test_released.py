@@ -11,6 +11,7 @@ from ast import literal_eval
 import numpy as np
 import pytest
 
+import pyhog
 from tests.released import objects, surface
 from tests.support import ROOT, SAMPLES, require, run
 
@@ -36,6 +37,8 @@ def test_every_call_still_means_the_same():
 def test_every_flag_still_means_the_same():
     current = surface.flags()
     for name, old in RELEASED.items():
+        if name.endswith("--kernel"):  # whose choices are the machine's
+            old = [*old[:2], pyhog.kernels()[0], list(pyhog.kernels())]
         if " " in name:
             assert current[name][:2] == old[:2], name
             if name in EVERYTHING_BY_DEFAULT:

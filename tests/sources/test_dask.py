@@ -170,7 +170,6 @@ ONES = da.ones((6, 2), chunks=(2, 2))
             [0, 1] * 3,
             "partition 1: X has NaN in row 1",
         ),
-        (ONES, np.array([0, 0, 1, 1, 2, 2]), "more than two classes"),
         (ONES, np.zeros(6), "only one class"),
         (ONES[ONES[:, 0] > 0], np.arange(6), "split as X is"),
         (ONES[ONES[:, 0] > 0], da.ones(6, chunks=3), "3 partitions but y has 2"),

@@ -160,7 +160,6 @@ GOOD = np.ones((3, 2)), [0, 1, 0]
         ([GOOD, (*GOOD, [1, 1, 1])], "has none"),
         ([GOOD, ([[1, 1], [1, np.nan]], [0, 1])], "NaN in row 4"),
         ([GOOD, (sp.csr_array([[1, np.nan]]), [1])], "NaN in row 3"),
-        ([GOOD, (GOOD[0], [0, 2, 0])], "more than two classes"),
         ([(GOOD[0], [1, 1, 1])] * 2, "only one class"),
         (lambda: [(np.random.default_rng().random((3, 2)), GOOD[1])], "values changed"),
         (lambda once=iter([GOOD]): once, "number of rows changed"),  # noqa: B008

@@ -76,8 +76,8 @@ def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> 
 
 
 def _options(objective: Objective, point: Point, doubts: Vector) -> list[tuple[float, float]]:
-    """Factors on all the slopes, each with the penalty's share of the gap. A pull is known to within
-    its column's deviation times its margin's doubt, and rounding is not held against it."""
+    """Factors on all the slopes, each with the penalty's share of the gap. A pull is known to
+    within its column's deviation times its margin's doubt, and rounding is not held against it."""
     coef, pull = np.atleast_2d(point.x[..., :-1]), np.atleast_2d(pulls(objective, point))
     doubt = doubts[:, None] * objective.deviations
     matter = np.flatnonzero(((np.abs(pull) + doubt > objective.lassos) | (coef != 0)).any(axis=0))

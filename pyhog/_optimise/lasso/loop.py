@@ -27,6 +27,8 @@ ROUGH = 0.5
 """While columns are left out that should not be, the set's gap only has to fall to this share."""
 SLOW = 0.4
 """A step that leaves more than this share of the gap is slow."""
+LOOK_AGAIN = 0.01
+"""With only this share of the set's gap left, slow steps wait for a look at the other columns."""
 NEAR = 1e-4
 """Once a step gains less than this share of f, the curvatures hardly change with it."""
 MOST_FAILURES = 4
@@ -98,7 +100,7 @@ class WorkingSets(Descent):
         places, failures = np.append(self._columns, -1), 0
         x, gradient = (each[..., places] for each in (self.point.x, self.point.gradient))
         point = start = replace(self.point, x=x, gradient=gradient)
-        gap = shrinking.estimate(newton.objective, point)
+        gap = first = shrinking.estimate(newton.objective, point)
         goal = min(target, gap / 2) if complete else max(target, ROUGH * gap)
         while failures < MOST_FAILURES and self.epochs < self.max_epochs:
             self.steps += 1
@@ -112,6 +114,8 @@ class WorkingSets(Descent):
             self.report(self.epochs, min(1, gap / max(point.value, 1e-300)))
             if gap > SLOW * before:
                 newton.was_slow(near=near)
+                if gap < LOOK_AGAIN * first:
+                    break
         if point is not start:
             self.point = self._widened(point, places)
         return point is not start

@@ -1,15 +1,16 @@
 """Proximal Newton steps on the columns of one working set."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from pyhog._binding.arrays import Vector
+from pyhog._binding.arrays import Matrix, Vector
 from pyhog._optimise import salvage
 from pyhog._optimise.algebra import RIDGE, reciprocal
 from pyhog._optimise.conjugate import LEAST_CURVATURE
 from pyhog._optimise.curvature import Curvature
 from pyhog._optimise.hessian import HessianTask
+from pyhog._optimise.lasso.columns import ColumnSweeps, transposed
 from pyhog._optimise.lasso.quadratic import Quadratic
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.softmax.hessian import whole_hessian
@@ -20,7 +21,7 @@ from pyhog._sources.source import Source
 MOST_MATRIX = 2000
 """Up to this many coefficients have a Hessian; more have only its products."""
 THIN_ROW = 12
-"""A sample misses rare columns. With that many values a row, all the rows cost only a few passes."""
+"""A sample misses rare columns. With that many values a row, all the rows cost a few passes."""
 CHEAP_FACE = 100
 """With no more, an exact step costs too little to be worth sparing."""
 FIRST_DAMPING, DAMPING_STEP = 1e-4, 30
@@ -62,6 +63,17 @@ class ProximalNewton:
         product = self.source.total(partial(bending.product, direction=change))[0]
         return objective.gradient_in(scale, product / objective.count).ravel()
 
+    @cached_property
+    def _columns(self) -> Matrix | None:
+        copy = partial(transposed, objective=self.objective)
+        return None if self.source.costly_passes else self.source.total(copy)
+
+    def _sweeps(self, bending: Curvature | Mixing) -> ColumnSweeps | None:
+        if self._columns is None:
+            return None
+        at = partial(ColumnSweeps.at, columns=self._columns, bending=bending, random=self.random)
+        return self.source.total(at)
+
     def _proposal(self, point: Point) -> Vector:
         objective, x, scale = self.objective, point.x, self.objective.scale
         curvature = point.curvature / self.classes or objective.typical_curvature
@@ -72,6 +84,7 @@ class ProximalNewton:
             objective.gradient_in(scale, point.gradient).ravel(),
             np.tile(np.append(objective.lassos * scale[:-1], 0), self.classes),
             np.tile(added, self.classes),
+            self.classes,
         )
         if x.size <= MOST_MATRIX:
             if self.hessian is None:
@@ -80,7 +93,8 @@ class ProximalNewton:
         else:
             bending = Mixing(x) if x.ndim == 2 else Curvature(x, least=LEAST_CURVATURE)
             diagonal = np.tile(curvature * (scale > 0), self.classes)
-            model.solve_by(partial(self._product, bending, scale), diagonal, exactly=self.exactly)
+            product, sweeps = partial(self._product, bending, scale), self._sweeps(bending)
+            model.solve_by(product, diagonal, sweeps, exactly=self.exactly)
             self.age = 0
         v = model.v.reshape(x.shape)
         moved = x + objective.change_from(scale, v - start)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyhog._binding import passes
 from pyhog._binding.arrays import Matrix, Vector
@@ -27,6 +27,7 @@ class Quadratic:
     thresholds: Vector
     added: Vector
     """To the Hessian's diagonal."""
+    classes: int
 
     def _descent(self) -> Vector:
         """The steepest way down, which is 0 where a threshold holds a coefficient at 0."""
@@ -45,30 +46,39 @@ class Quadratic:
     def _step_within(
         self, signs: Vector, step: Vector, product: Callable[[Vector], Vector]
     ) -> bool:
-        """As far as pays, with no coefficient passing 0. True if none got there."""
+        """As far as pays, with no coefficient passing 0. True if none would have."""
+        signs = signs * (self.thresholds > 0)
+        step = np.where((self.v == 0) & (step * signs < 0), 0, step)
 
         def stopped_at_zero(share: float) -> Vector:
             moved = self.v + share * step
-            return np.where((moved * signs < 0) & (self.thresholds > 0), 0, moved)
+            return np.where(moved * signs < 0, 0, moved)
 
-        crossing = ((self.v + step) * signs < 0) & (self.thresholds > 0) & (self.v != 0)
+        crossing = (self.v + step) * signs < 0
         first = (-self.v[crossing] / step[crossing]).min(initial=1) * (1 + 1e-12)
-        for share in [*(0.5**k for k in range(HALVINGS) if 0.5**k > first), min(first, 1)]:
-            if self._try(stopped_at_zero(share), product):
-                break
+        shares = (0.5**k for k in range(HALVINGS) if 0.5**k > first)
+        if not any(self._try(stopped_at_zero(share), product) for share in shares):
+            turn = product(step) + self.added * step
+            if (bend := dot(step, turn)) > 0 < (slope := dot(step, self._descent())):
+                share = min(first, slope / bend)
+                self.v, self.gradient = stopped_at_zero(share), self.gradient + share * turn
         return not crossing.any()
 
     def _sweep(self, hessian: Vector) -> bool:
         """True if the sweeps settled."""
         fields = vars(self) | {"enough": SWEEP_GAIN, "sweeps": MOST_SWEEPS}
+        del fields["classes"]
         matrix = Matrix(len(hessian), len(hessian), hessian)
         return bool(passes.fit_pass("shrinkage", matrix, self.v, {}, fields).sweeps)
 
     def solve_with(self, hessian: Vector, threads: int, *, exactly: bool) -> None:
-        """Coordinate descent finds the zeros, but is slow along correlated columns."""
+        """Coordinate descent finds the zeros, but is slow along correlated columns. After
+        a step that was cut short, it would only bring back what the step had removed."""
+        whole = True
         for _ in range(MOST_FACES):
-            if self._sweep(hessian) and not exactly:
+            if whole and self._sweep(hessian) and not exactly:
                 return
+            self._centre_classes()
             free = np.flatnonzero((self.v != 0) | (self.thresholds == 0))
             if not len(free):
                 return
@@ -80,9 +90,10 @@ class Quadratic:
                 return
 
     def _conjugate_step(
-        self, product: Callable[[Vector], Vector], steps: Vector, free: NDArray[np.bool_], most: int
+        self, product: Callable[[Vector], Vector], steps: Vector, signs: Vector, most: int
     ) -> Vector:
-        residual = self._descent()
+        free = (signs != 0) | (self.thresholds == 0)
+        residual = self._descent() * free
         step, direction, alignments = np.zeros_like(residual), 0 * residual, [np.inf]
         for _ in range(most):
             alignments.append(dot(residual, steps * residual))
@@ -96,16 +107,44 @@ class Quadratic:
             residual -= alignments[-1] / bend * turn
         return step
 
+    def _centre_classes(self) -> None:
+        """Moving a column's coefficients together changes only the penalty, least at their median.
+        Coordinate descent would creep there, and an exact step would overshoot."""
+        if self.classes == 1:
+            return
+        v, thresholds, added, gradient = (
+            each.reshape(self.classes, -1)
+            for each in (self.v, self.thresholds, self.added, self.gradient)
+        )
+        middle = np.sort(v, axis=0)[[(self.classes - 1) // 2, self.classes // 2]]
+        shift = np.clip(0, *middle) * (thresholds[0] > 0)
+        rises = (
+            thresholds * (np.abs(v - shift) - np.abs(v)) + (added * shift / 2 - gradient) * shift
+        )
+        shift *= rises.sum(axis=0) < 0
+        self.v, self.gradient = (v - shift).ravel(), (gradient - added * shift).ravel()
+
     def solve_by(
-        self, product: Callable[[Vector], Vector], diagonal: Vector, *, exactly: bool
+        self,
+        product: Callable[[Vector], Vector],
+        diagonal: Vector,
+        sweeps: Callable[[Self], tuple[Vector, Vector]] | None,
+        *,
+        exactly: bool,
     ) -> None:
-        """Conjugate gradients on the coefficients that are not held at 0."""
-        steps = reciprocal(diagonal + self.added)
-        first = dot(descent := self._descent(), steps * descent)
+        """Conjugate gradients on the coefficients that are not held at 0. Sweeps find those better
+        than the gradient does, and the true diagonal with them."""
+        first = self._descent()
         for _ in range(FACES):
-            signs = np.sign(np.where(self.v, self.v, descent))
-            free = (signs != 0) | (self.thresholds == 0)
-            step = self._conjugate_step(product, steps, free, FACE_PRODUCTS * (1 + 3 * exactly))
+            if sweeps:
+                moved, diagonal = sweeps(self)
+                self._try(moved, product)
+            self._centre_classes()
+            steps = reciprocal(diagonal + self.added)
+            signs = np.sign(self.v if sweeps else np.where(self.v, self.v, self._descent()))
+            step = self._conjugate_step(product, steps, signs, FACE_PRODUCTS * (1 + 3 * exactly))
             self._step_within(signs, step, product)
-            if dot(descent := self._descent(), steps * descent) < 4 * FACE_GAIN * first:
+            if dot(left := self._descent(), steps * left) < 4 * FACE_GAIN * dot(
+                first, steps * first
+            ):
                 return

@@ -56,7 +56,9 @@ def whole_hessian(
     return summed_by_class(objective, rows, chosen, chances.shape[1], factors)
 
 
-def _class_hessians(rows: Rows, columns: RowNumbers, mixing: Mixing, task: HessianTask) -> tuple[Vector, ...]:
+def _class_hessians(
+    rows: Rows, columns: RowNumbers, mixing: Mixing, task: HessianTask
+) -> tuple[Vector, ...]:
     """One for each class, or only the first's if all rows have the same probabilities."""
     chances, narrow, found = mixing.of(rows), rows.only(columns), []
     chances = chances if mixing.x[:, :-1].any() else chances[:, :1]
@@ -122,7 +124,11 @@ class RoughInverse:
         found = residual * self._steps
         for k, white in enumerate(self._whiteners):
             if self.whole:
-                found = inverse_times(white, residual.ravel(), self._threads).reshape(residual.shape)
+                found = inverse_times(white, residual.ravel(), self._threads).reshape(
+                    residual.shape
+                )
             else:
-                found[k, self._places] = inverse_times(white, residual[k, self._places], self._threads)
+                found[k, self._places] = inverse_times(
+                    white, residual[k, self._places], self._threads
+                )
         return np.asarray(found - found.mean(axis=0))
