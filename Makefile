@@ -1,7 +1,7 @@
 # make            the library, and the Python package in a virtual environment
 # make install    the library, its header and pkg-config file under PREFIX; needs no Python
 # make test       the quick tests
-# make test-slow  sanitizers, emulation and packaging; .ci/run lists the tools they need
+# make test-slow  sanitizers, emulation, packaging and drawn problems; .ci/run lists their tools
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
 # make bench      time the benchmark suite and save the run; `make bench-compare` then fails on a
 #                 slowdown against it

@@ -60,7 +60,7 @@ INLINE double own_bend(const column *of, bool sparse, bool classes)
     double sum = 0;
     for (int64_t at = 0; at < of->count; at++) {
         const int64_t i = sparse ? of->rows[at] : at;
-        const double value = of->values[at];
+        const double value = (double)of->values[at];
         sum += value * value * of->bends[i] * (classes ? 1 - of->chances[i] : 1);
     }
     return sum;

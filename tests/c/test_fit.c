@@ -173,6 +173,35 @@ static void a_column_is_copied(fixture *f)
     }
 }
 
+/* Two orthogonal columns of three rows, for which one sweep gives the soft thresholds. */
+static void a_sweep_solves_for_orthogonal_columns(const fixture *f, bool sparse)
+{
+    const float all[] = {1, 0, 1, 0, 2, 0}, stored[] = {1, 1, 2};
+    const int32_t offsets[] = {0, 2, 3}, rows[] = {0, 2, 1};
+    const int64_t order[] = {1, 0};
+    const double bends[] = {1, 1, 3}, added[] = {1, 0}, thresholds[] = {1, 1};
+    double v[] = {0, 1}, gradient[] = {-11, 3.5}, diagonal[] = {-1, -1}, moves[3] = {0};
+    pyhog_data columns = f->made.data;
+    columns.rows = 2;
+    columns.columns = 3;
+    columns.stored = 3;
+    columns.value_type = PYHOG_FLOAT32;
+    columns.values = sparse ? stored : all;
+    columns.offsets = sparse ? offsets : NULL;
+    columns.indices = sparse ? rows : NULL;
+    pyhog_fit_column_sweep pass = {.order = order,
+                                   .count = 2,
+                                   .added = added,
+                                   .thresholds = thresholds,
+                                   .v = v,
+                                   .gradient = gradient,
+                                   .diagonal = diagonal,
+                                   .bends = bends,
+                                   .moves = moves};
+    CHECK(pyhog_fit_sweep_columns(&columns, &f->options, &pass, NULL) == PYHOG_OK);
+    CHECK(v[0] == 2 && v[1] == 0 && moves[1] == -2 && moves[2] == 2);
+}
+
 int main(void)
 {
     static fixture f;
@@ -183,6 +212,7 @@ int main(void)
             even_rows_are_drawn_evenly(&f);
             two_classes_are_the_logistic_loss(&f);
             a_column_is_copied(&f);
+            a_sweep_solves_for_orthogonal_columns(&f, sparse);
             an_epoch_lowers_the_loss(&f, false);
             an_epoch_lowers_the_loss(&f, true);
             example_free(&f.made);

@@ -121,6 +121,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
     )
 
 
+@pytest.mark.slow
 def test_the_stored_format_redraws(tmp_path, monkeypatch, capsys):
     (tmp_path / "report.json").write_bytes((SAMPLES / "paper-v1.json").read_bytes())
     monkeypatch.setattr(sys, "argv", ["", "--redraw", str(tmp_path / "report.json")])

@@ -150,6 +150,7 @@ def test_real_data(sweep, tmp_path, name):
         (["--events", "81d0"], "--events"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_is_one_line(tmp_path, arguments, cause):
     errors = python("-m", "harness.sweep", "--out", tmp_path, *arguments, status=1).stderr
     assert "Traceback" not in errors

@@ -77,5 +77,6 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("name", POPULATIONS)
+@pytest.mark.slow
 def test_intervals_cover_the_truth(name):
     assert np.mean(measure.coverage(name, 5000, 150)["shares"]) == pytest.approx(0.95, abs=0.02)

@@ -47,6 +47,7 @@ def capture(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", CAPTURES)
+@pytest.mark.slow
 def test_captured_machines(capture, name):
     machine, truth = capture(name), json.loads(shared(f"topologies/{name}.json").read_text())
     assert machine.cpus == cpus(truth["online"])

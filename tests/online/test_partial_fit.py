@@ -125,6 +125,7 @@ def mean_loss(z, y, loss):
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("levels", [0, 400])
 @pytest.mark.parametrize("fitted_first", [False, True])
+@pytest.mark.slow
 def test_heavy_tails(fitted_first, levels, loss):
     X, y, z = skewed(40_000, loss, levels)
     first, *chunks = [(X[:10_000], y[:10_000]), *chunked(30, X[10_000:], y[10_000:])]

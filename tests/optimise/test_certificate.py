@@ -26,7 +26,8 @@ def least(E, y, penalties, loss="squared"):
     return exact.least_objective(E, y, None, np.resize(penalties, E.shape[1]), loss, True)
 
 
-@pytest.mark.parametrize("every_model", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("every_model", [False, True])
+@pytest.mark.slow
 def test_drawn_problems(every_model):
     seeds = range(10_000, 10_100)
     found = {seed: drawn.outcome(drawn.draw(seed, drawn.SMALL, every_model)) for seed in seeds}
@@ -87,6 +88,7 @@ def test_a_total_beside_its_parts_shares_the_effect(digits):
     assert np.abs(pyhog.fit(np.c_[X, total], y).coef).max() < 2
 
 
+@pytest.mark.slow
 def test_columns_that_differ_in_a_few_rows():
     """A sample may have none of those rows, or take one of them for hundreds."""
     X, y = make_data(40_000, 2)

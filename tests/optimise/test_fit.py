@@ -196,12 +196,14 @@ AWKWARD = {
 
 @settings(max_examples=120)
 @given(**AWKWARD)
+@pytest.mark.slow
 def test_no_false_claim_of_convergence(seed, shape, tol, workers):
     assert assert_honest(seed, shape, tol, workers)
 
 
 @settings(max_examples=30)
 @given(**AWKWARD)
+@pytest.mark.slow
 def test_no_false_claim_with_column_steps(seed, shape, tol, workers):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(loop, "ALWAYS_WHITEN", 0)

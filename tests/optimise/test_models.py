@@ -93,6 +93,17 @@ def test_standardize_on_wide_sparse_rows():
     assert abs(gap(model, X.tocsr(), y > 0, "logistic", standardize=True, l2=0.1)) < 1e-4
 
 
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+@pytest.mark.parametrize("form", [dense, sp.csr_array, "stream"])
+def test_l1_with_no_hessian_on_rare_and_unscaled_columns(loss, form, monkeypatch):
+    monkeypatch.setattr(newton, "MOST_MATRIX", 0)
+    random = np.random.default_rng(0)
+    X = (random.random((800, 80)) < 0.9 / np.arange(1, 81)) * random.lognormal(0, 1.5, 80)
+    y = exact.outcomes(np.sign(X) @ random.normal(size=80), loss, random)
+    rows = [chunked(2, X, y)] if form == "stream" else [form(X), y]
+    assert abs(gap(pyhog.fit(*rows, loss="logistic", l1=3e-4), X, y, loss, l1=3e-4)) < 1e-4
+
+
 def test_l1_on_orthogonal_columns_is_a_soft_threshold():
     random = np.random.default_rng(0)
     X = np.linalg.qr(random.normal(size=(900, 300)))[0] * 30

@@ -33,6 +33,7 @@ def relative_gaps(problem, best, **settings):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("density", [None, 0.2])
 @pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.slow
 def test_real_threads(loss, density, mode, threads):
     settings = {"burn_in": 0.5, "epochs": 10}
     case = problem_and_optimum(loss, density)
@@ -52,6 +53,7 @@ def test_real_threads(loss, density, mode, threads):
     "shape",
     [("squared", None), ("logistic", 0.2), ("squared", 0.01, 300), ("squared", None, 20, 1.0)],
 )
+@pytest.mark.slow
 def test_workers_that_all_overlap(shape, step, mode, threads):
     case = problem_and_optimum(*shape)
     settings = {"step": step, "burn_in": 0.5, "epochs": 10}

@@ -32,6 +32,7 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize(("X", "y", "problem"), list(hard_cases()))
+@pytest.mark.slow
 def test_hard_cases_sorted_by_label(X, y, problem, small_blocks):
     order, rest = y.argsort(), dict(problem)
     columns = [y, *([rest.pop("sample_weight")] if "sample_weight" in rest else [])]
@@ -48,6 +49,7 @@ def test_hard_cases_sorted_by_label(X, y, problem, small_blocks):
     shape=st.tuples(st.sampled_from([50, 500, 5000]), st.sampled_from([1, 3, 10])),
     tol=st.sampled_from([1e-2, 1e-4, 1e-8]),
 )
+@pytest.mark.slow
 def test_no_false_claim_of_convergence(seed, shape, tol):
     X, y, problem = truth.awkward_problem(seed, *shape)
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
@@ -135,6 +137,7 @@ def generated(count):
     return source
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(small_blocks):
     peaks = []
     for count in (3, 5, 40):
