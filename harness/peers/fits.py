@@ -20,7 +20,7 @@ TARGET = 1e-4
 PATIENCE = {"multinomial": 20, "l1 logistic path": 12}
 """Times pyhog's own time, where no peer would end within the usual four."""
 CONTENDERS = 2
-"""A peer this many times as slow as the fastest is timed only once."""
+"""A peer this many times as slow as the fastest is timed only once, and needs no longer limit."""
 
 
 def least_objective(problem: Problem) -> list[float]:
@@ -95,7 +95,11 @@ def compare(
     import_peers(SOLVERS[name].package for name in names)
     found = {"pyhog": _attempts("pyhog", problem, best, threads, 3600, 1)}
     limit = max(least_limit, PATIENCE.get(problem.kind, 4) * found["pyhog"][0].get("seconds", 0))
-    found |= {name: _attempts(name, problem, best, threads, limit, None) for name in names}
+    allowed = limit
+    for name in names:
+        found[name] = _attempts(name, problem, best, threads, allowed, None)
+        if reached := cheapest(found[name]):
+            allowed = min(allowed, max(least_limit, CONTENDERS * reached["seconds"]))
 
     chosen = {name: each for name, attempts in found.items() if (each := cheapest(attempts))}
     fastest = min((each["seconds"] for name, each in chosen.items() if name != "pyhog"), default=0)

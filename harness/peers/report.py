@@ -106,7 +106,7 @@ def _fit_table(each: Record) -> list[Block]:
     ]
     return [
         Heading(f"Fitting {each['problem']['name']}, {each['problem']['loss']} loss"),
-        f"{problem.describe(each['problem'])}. The limit for one fit is {each['limit']:.0f} s.",
+        f"{problem.describe(each['problem'])}. One fit may take up to {each['limit']:.0f} s.",
         Table(
             ["solver", "seconds", "over pyhog", "gap", "extra MB", "float32 s"],
             [_solver_row(solver, ours) for solver in solvers],

@@ -266,10 +266,10 @@ PENALISED = "penalises the intercept"
 SOLVERS = {
     "pyhog": Solver(_pyhog, "pyhog-sgd", (*BOTH, *LASSOS, "multinomial", "poisson")),
     "scikit-learn SGD": Solver(_sklearn_sgd, "scikit-learn", BOTH),
-    "scikit-learn L-BFGS": Solver(partial(_sklearn_logistic, "lbfgs"), "scikit-learn", CLASSES),
     "scikit-learn newton-cg": Solver(
         partial(_sklearn_logistic, "newton-cg"), "scikit-learn", ("multinomial",)
     ),
+    "scikit-learn L-BFGS": Solver(partial(_sklearn_logistic, "lbfgs"), "scikit-learn", CLASSES),
     "scikit-learn Poisson L-BFGS": Solver(
         partial(_sklearn_poisson, "lbfgs"), "scikit-learn", ("poisson",)
     ),

@@ -31,6 +31,7 @@ def saved(folder):
     return path, json.loads(path.read_text())
 
 
+@pytest.mark.slow
 def test_a_run_is_saved_and_can_be_redrawn(sweep, tmp_path):
     printed = sweep(*SMALL, "--threads", "2,999", "--batch-sizes", "10", "--modes", "buffered")
     path, record = saved(tmp_path)

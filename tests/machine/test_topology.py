@@ -78,6 +78,7 @@ def test_captured_machines(capture, name):
         ("arm-kunpeng920-2s", "spread", "0,64,1,65"),
     ],
 )
+@pytest.mark.slow
 def test_plans(capture, name, policy, expected):
     assert capture(name).plan(len(cpus(expected)), policy) == cpus(expected)
 

@@ -96,6 +96,7 @@ def hard_cases():
 
 
 @pytest.mark.parametrize(("X", "y", "problem"), list(hard_cases()))
+@pytest.mark.slow
 def test_hard_cases(X, y, problem, eager_threads):
     assert_optimal_in_every_form(X, y, **problem)
 

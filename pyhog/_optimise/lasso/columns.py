@@ -67,7 +67,7 @@ class ColumnSweeps:
     def __call__(self, model: Quadratic) -> tuple[Vector, Vector]:
         """A better v, and the Hessian's diagonal."""
         v, unused, falls = model.v.copy(), np.zeros(self.columns.rows), [0.0]
-        fields = {
+        fields: dict[str, object] = {
             "added": model.added,
             "thresholds": model.thresholds,
             "v": v,

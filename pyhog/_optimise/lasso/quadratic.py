@@ -94,7 +94,7 @@ class Quadratic:
     ) -> Vector:
         free = (signs != 0) | (self.thresholds == 0)
         residual = self._descent() * free
-        step, direction, alignments = np.zeros_like(residual), 0 * residual, [np.inf]
+        step, direction, alignments = np.zeros(len(residual)), 0 * residual, [np.inf]
         for _ in range(most):
             alignments.append(dot(residual, steps * residual))
             if not alignments[-1] > FACE_GAIN * alignments[1]:
