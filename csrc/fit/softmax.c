@@ -45,8 +45,10 @@ static void find_margins(const softmax_task *task, row_list piece, double *stage
             kernel->stage_row((const char *)data->values + piece.rows[i] * row_bytes,
                               is_single(data), &(staging){NULL, NULL, row, data->columns});
             row[data->columns] = 1;
-            products.upcoming[i - first] =
-                (const char *)data->values + piece.rows[i + 2 * PRODUCT_ROWS] * row_bytes;
+        }
+        for (int64_t half = 0; half < 2; half++) {
+            const int64_t later = piece.rows[first + (4 + half) * PRODUCT_ROWS / 2];
+            products.upcoming[half] = (const char *)data->values + later * row_bytes;
         }
         kernel->dot_rows(&products);
     }
@@ -167,7 +169,8 @@ static void softmax_share(void *argument, int member)
 
     row_walk walk;
     walk_start(&walk, task->problem, NULL, team_share(team, task->problem->data.rows, 1, member));
-    walk.most = is_sparse(&task->problem->data) ? walk.most : SLAB;
+    if (!is_sparse(&task->problem->data)) /* with fewer, adding to the sums is most of the work */
+        walk.most = max_i64(round_up(walk.most, PRODUCT_ROWS), SLAB / 2);
     while (walk_next(&walk))
         visit(task, walk.piece, scratch, sums);
     if (!sums || !team_barrier(team))

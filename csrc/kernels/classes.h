@@ -15,19 +15,24 @@ enum { DOTTED_ROWS = LANES == 8 || LANES == 2 ? 4 : 2 };
         _Pragma("GCC unroll 4") for (int64_t k = 0; k < (count); k++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* Every block asks for its share of the upcoming rows, so that memory is never idle. */
 INLINE void dot_block(const row_products *of, int64_t first, int64_t count)
 {
     const double *right = of->right + first * of->stride;
-    const char *const *upcoming = of->upcoming + first / DOTTED_ROWS % 2 * 2;
+    const int64_t blocks = ceil_div(of->right_rows, DOTTED_ROWS);
+    const int64_t step = ceil_div(PRODUCT_ROWS / 2 * LANES * of->value_bytes, blocks);
+    int64_t ahead = first / DOTTED_ROWS * ceil_div(of->length, LANES) * step;
     vec sums[PRODUCT_ROWS][DOTTED_ROWS];
     EACH_DOT (r, k, count)
         sums[r][k] = vec_splat(0);
-    for (int64_t j = 0; j < of->length; j += LANES) {
-        prefetch(upcoming[0], j * of->value_bytes);
-        prefetch(upcoming[1], j * of->value_bytes);
+    for (int64_t j = 0; j < of->length; j += LANES, ahead += step) {
+        prefetch(of->upcoming[0], ahead);
+        prefetch(of->upcoming[1], ahead);
+        vec left[PRODUCT_ROWS];
+        EACH_DOT (r, k, 1) /* volatile, or GCC loads it again for each product */
+            left[r] = *(const volatile vec *)(of->left + r * of->stride + j);
         EACH_DOT (r, k, count)
-            sums[r][k] = vec_fma(vec_load(of->left + r * of->stride + j),
-                                 vec_load(right + k * of->stride + j), sums[r][k]);
+            sums[r][k] = vec_fma(left[r], vec_load(right + k * of->stride + j), sums[r][k]);
     }
     EACH_DOT (r, k, count)
         of->out[r * of->out_stride + first + k] = vec_sum(sums[r][k]);

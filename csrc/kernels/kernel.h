@@ -113,8 +113,8 @@ typedef struct {
     const double *left, *right;
     double *out;
     int64_t right_rows, length, stride, out_stride;
-    const char *upcoming[PRODUCT_ROWS]; /* rows of the data, to prefetch meanwhile */
-    int64_t value_bytes;                /* of those */
+    const char *upcoming[2]; /* the halves of PRODUCT_ROWS of the data, to prefetch meanwhile */
+    int64_t value_bytes;     /* of those */
 } row_products;
 
 /* out = (values - centre) scale, for padded vectors; with no centre, just the values. */

@@ -12,6 +12,7 @@ from harness.peers import workloads
 from pyhog._optimise import dual, loop
 from pyhog._optimise.lasso import newton
 from pyhog._optimise.softmax import hessian
+from pyhog._optimise.softmax.solver import Solver
 from pyhog._sources import blocks
 from tests.optimise import exact
 from tests.support import chunked, dense, make_data, one_hot, shared
@@ -199,6 +200,22 @@ def test_classes_that_each_chunk_lacks_some_of():
     order = np.argsort(y)
     model = pyhog.fit(chunked(30, X[order], y[order]), loss="logistic")
     assert gap(model, X, y, "multinomial") < 1e-4
+
+
+def test_classes_that_are_mistaken_only_for_each_other(monkeypatch):
+    monkeypatch.setattr(hessian, "MOST_WHOLE", 0)
+    random = np.random.default_rng(0)
+    y = random.integers(9, size=4000)
+    X = random.normal(size=(4000, 20)) + 0.2 * random.normal(size=(9, 20))[y]
+    X += 0.7 * random.normal(size=(3, 20))[y // 3]
+    products, advance = [], Solver.advance
+    monkeypatch.setattr(Solver, "advance", lambda *a: products.append(1) or advance(*a))
+    model = pyhog.fit(X, y, loss="logistic", l2=1e-4, threads=1)
+    assert abs(gap(model, X, y, "multinomial", l2=1e-4)) < 1e-4
+    with_clans = len(products)
+    monkeypatch.setattr(hessian, "CLANNISH", 0)
+    pyhog.fit(X, y, loss="logistic", l2=1e-4, threads=1)
+    assert with_clans < 0.85 * (len(products) - with_clans)
 
 
 def test_three_separable_classes():

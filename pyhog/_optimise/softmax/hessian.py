@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise import block
-from pyhog._optimise.algebra import RIDGE, inverse_times, reciprocal, whitener
+from pyhog._optimise.algebra import RIDGE, inverse_times, reciprocal, times, whitener
 from pyhog._optimise.hessian import HessianTask
 from pyhog._optimise.objective import Objective
 from pyhog._optimise.softmax.mixing import Mixing
@@ -21,6 +21,9 @@ MOST_CLASS_COLUMNS, MOST_ENTRIES = 1024, 3e7
 """Past either limit, those cover only the densest columns."""
 ROWS_PER_COLUMN = 4
 """In one class's sample. More rows save products, and cost d^2 each."""
+CLANNISH = 0.6
+"""Classes that are mistaken only for each other can move together at little cost, which their own
+Hessians do not show. A move with under this share of their curvature gets a Hessian too."""
 
 
 def summed_by_class(
@@ -56,13 +59,27 @@ def whole_hessian(
     return summed_by_class(objective, rows, chosen, chances.shape[1], factors)
 
 
+def _clans(by_class: Vector) -> Vector:
+    """A row for each such move: its share for each class."""
+    unit = np.sqrt(reciprocal(by_class.diagonal()))
+    values, vectors = np.linalg.eigh(np.nan_to_num(by_class * unit * unit[:, None]))
+    slowest = slice(1, 1 + len(unit) // 3)  # the first moves all classes, which changes nothing
+    moves = vectors.T[slowest][values[slowest] < CLANNISH] * unit
+    moves -= moves.mean(axis=1, keepdims=True)
+    return np.asarray(moves * reciprocal(np.abs(moves).max(axis=1, keepdims=True)))
+
+
 def _class_hessians(
-    rows: Rows, columns: RowNumbers, mixing: Mixing, task: HessianTask
+    rows: Rows, columns: RowNumbers, mixing: Mixing, clans: Vector, task: HessianTask
 ) -> tuple[Vector, ...]:
-    """One for each class, or only the first's if all rows have the same probabilities."""
+    """One for each class and clan, or only the first's if all rows have the same probabilities."""
     chances, narrow, found = mixing.of(rows), rows.only(columns), []
-    chances = chances if mixing.x[:, :-1].any() else chances[:, :1]
-    for factors in (chances * (1 - chances)).T * rows.weights_of(None):
+    variances = list((chances * (1 - chances)).T)
+    for clan in clans:
+        apart = clan - times(chances, clan)[:, None]
+        variances.append(np.einsum("ik,ik,ik->i", chances, apart, apart))
+    for variance in variances if mixing.x[:, :-1].any() else variances[:1]:
+        factors = variance * rows.weights_of(None)
         chosen, stand_for = task.drawn_by(narrow, factors).all_rows()
         shares = (factors[chosen] * stand_for)[None]
         found.append(task.objective.gram(narrow, chosen, shares, task.scale)[0])
@@ -77,17 +94,23 @@ class RoughInverse:
         objective: Objective,
         source: Source,
         mixing: Mixing,
-        curvatures: Vector,
+        by_class: Vector,
         *,
         sharpness: float,
         seed: int,
         threads: int,
     ) -> None:
-        """`curvatures` has each class's mean. `sharpness` is a factor on the samples' size."""
-        classes, scale = len(curvatures), objective.scale
-        least = np.outer(RIDGE * curvatures, scale > 0) + objective.penalty_in(scale)
-        self._steps = reciprocal(curvatures[:, None] + least) * (scale > 0)
+        """`by_class` is the intercepts' Hessian. `sharpness` is a factor on the samples' size."""
+        classes, scale = len(by_class), objective.scale
         self._threads, self.whole = threads, classes * objective.size <= MOST_WHOLE
+        self._clans = clans = np.empty((0, classes)) if self.whole else _clans(by_class)
+        curvatures = np.append(
+            by_class.diagonal(), np.einsum("ck,kl,cl->c", clans, by_class, clans)
+        )
+        lengths = np.append(np.ones(classes), np.square(clans).sum(axis=1))
+        least = np.outer(RIDGE * curvatures, scale > 0)
+        least += np.outer(lengths, objective.penalty_in(scale))
+        self._steps = reciprocal(curvatures[:, None] + least) * (scale > 0)
         if self.whole:
             size = int(sharpness * classes * sample_size(objective) / 2)
             task = HessianTask(objective, scale, size, 1, seed)
@@ -109,7 +132,7 @@ class RoughInverse:
             size = int(sharpness * max(ROWS_PER_COLUMN * narrow.size, sample_size(narrow) / 4))
             task = HessianTask(narrow, narrow.scale, size, 1, seed)
             hessians = source.total(
-                partial(_class_hessians, columns=columns, mixing=mixing, task=task)
+                partial(_class_hessians, columns=columns, mixing=mixing, clans=clans, task=task)
             )
             self._whiteners = [
                 whitener(hessian, least[k, self._places], threads)
@@ -121,6 +144,7 @@ class RoughInverse:
 
     def __call__(self, residual: Vector) -> Vector:
         residual = residual - residual.mean(axis=0)
+        residual = np.vstack([residual, np.einsum("ck,kj->cj", self._clans, residual)])
         found = residual * self._steps
         for k, white in enumerate(self._whiteners):
             if self.whole:
@@ -131,4 +155,6 @@ class RoughInverse:
                 found[k, self._places] = inverse_times(
                     white, residual[k, self._places], self._threads
                 )
+        found, by_clan = np.split(found, [self._clans.shape[1]])
+        found += np.einsum("ck,cj->kj", self._clans, by_clan)
         return np.asarray(found - found.mean(axis=0))

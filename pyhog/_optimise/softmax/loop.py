@@ -14,10 +14,10 @@ from pyhog._optimise.softmax.solver import Solver
 from pyhog._settings import Settings
 from pyhog._sources.source import Source
 
-LOOSEST, TIGHTEST = 0.25, 0.01
+LOOSEST, TIGHTEST = 0.25, 0.1
 """A step is settled once the residual has fallen to the relative gap, within these shares of where
 it began. A closer step would be wasted on a model that is not quadratic."""
-STALE_PRODUCTS, STALE_FALL = 8, 3e-3
+STALE_PRODUCTS, STALE_FALL = 6, 3e-3
 """The rough inverse costs about that many products. It is made again after a step that took more,
 if the step gained this share of f and so changed the curvatures."""
 FIRST_STEPS = 1
@@ -44,7 +44,7 @@ class SoftmaxNewton(Descent):
             self.objective,
             self.source,
             solver.mixing,
-            solver.curvatures,
+            solver.by_class,
             sharpness=self._sharpness,
             seed=int(self.random.integers(2**63)),
             threads=self.settings.threads_for(self.objective.size - 1),

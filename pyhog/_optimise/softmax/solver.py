@@ -24,15 +24,15 @@ class Solver:
     def __init__(self, objective: Objective, source: Source, mixing: Mixing, point: Point) -> None:
         self.objective, self.source, self.mixing = objective, source, mixing
         self.scale = scale = objective.scale
-        by_class = source.total(mixing.by_class) / objective.count
-        self.curvatures = by_class.diagonal()
+        self.by_class = by_class = source.total(mixing.by_class) / objective.count
+        curvatures = by_class.diagonal()
         self._class_inverse = np.linalg.pinv(by_class, FLAT_CLASSES, hermitian=True)
         sizes = np.sqrt(np.append(objective.spread + objective.centre**2, 1)) * scale
-        self._least = objective.penalty_in(scale) + FLATTEST * sizes**2 * self.curvatures.max()
+        self._least = objective.penalty_in(scale) + FLATTEST * sizes**2 * curvatures.max()
         self._noise = np.append(rounding_share(objective), rounding_share(objective).max()) * sizes
         self._noise *= np.sqrt(min(1, 2 * point.value))
         terms = np.abs(point.x) @ (sizes * reciprocal(scale))
-        self.hidden = float(np.square(EPSILON * terms) @ self.curvatures) / 2
+        self.hidden = float(np.square(EPSILON * terms) @ curvatures) / 2
         """What rounding in the margins adds to f."""
 
         self.residual = -objective.gradient_in(scale, point.gradient)
