@@ -19,6 +19,8 @@ from harness.records import Record
 TARGET = 1e-4
 PATIENCE = {"multinomial": 20, "l1 logistic path": 12}
 """Times pyhog's own time, where no peer would end within the usual four."""
+CLOSE = 5
+"""Within this factor of the target, effort rises by a fifth: doubling could overshoot the limit."""
 CONTENDERS = 2
 """A peer this many times as slow as the fastest is timed only once, and needs no longer limit."""
 
@@ -34,7 +36,7 @@ def relative_gap(problem: Problem, x: Vector, best: list[float]) -> float:
 
 
 def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
-    """Doubles the effort until the target is met or time is short, and then bisects."""
+    """Raises the effort until the target is met or time is short, and then bisects."""
     low, high, seconds, gap = 0, 1, 0.0, np.inf
     while True:
         yield (found := attempt(high))
@@ -45,7 +47,10 @@ def search(attempt: Callable[[int], Record], limit: float) -> Iterator[Record]:
         further = min(2 * high, high + int((limit - found["seconds"]) / per_effort), 2**14)
         # Hopeless: late, a hundred times short, and not even gaining threefold in a doubling.
         stuck = found["seconds"] > limit / 4 and found["gap"] > max(100 * TARGET, gap / 3)
-        if stuck or further < 1.3 * high:
+        close = found["gap"] < CLOSE * TARGET and found["seconds"] < limit
+        if close:
+            further = high + 1 + high // 5
+        if stuck or high >= 2**14 or (further < 1.3 * high and not close):
             return
         low, high, seconds, gap = high, further, found["seconds"], found["gap"]
     while high - low > max(1, high // 6):

@@ -51,6 +51,11 @@ def test_the_search_gives_up_at_the_limit():
     assert 50 < tried[-1]["seconds"] <= 100
 
 
+def test_the_search_goes_on_when_nearly_there():
+    tried = fits.search(lambda n: {"effort": n, "seconds": n, "gap": 2e-4 * (n < 38)}, 40)
+    assert 38 <= fits.cheapest(list(tried))["effort"] <= 45
+
+
 def test_the_workloads_are_as_described():
     X = workloads.correlated(4000, "logistic").X
     assert np.diagonal(np.corrcoef(X.T), 1).mean() == pytest.approx(0.8, abs=0.01)
