@@ -37,6 +37,18 @@ def title(axes: Any, text: str) -> None:
     axes.set_title(text, fontsize=10, parse_math=False)
 
 
+def plain_log_x(axes: Any) -> None:
+    """Ticks as plain numbers, and at least two of them however short the range."""
+    from matplotlib.ticker import LogLocator
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xlim(low / 1.6, high * 1.6)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False)
+
+
 def save(figure: Any, path: Path) -> None:
     """With one legend for all the panels, below them."""
     entries = {

@@ -72,8 +72,7 @@ def _attempts(
         if effort is None:
             yield from search(attempt, limit)
             return
-        if name == "pyhog" or (problem.bytes < 1e8 and len(problem.l1s) < 2):
-            fit(1)  # to load code, which would otherwise count for much of so short a run
+        fit(1)  # a first call also loads code and faults in memory
         yield attempt(effort)
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -159,10 +159,8 @@ def _draw(fits: list[Record], path: Path) -> None:
                     label=solver["name"].replace("scikit-learn", "sklearn"),
                 )
         axes.axhline(TARGET, color=plotting.COLOURS[-1], linewidth=1, linestyle=":")
-        axes.set(
-            xscale="log", yscale="log", xlabel="seconds", ylabel="relative gap", ylim=(5e-8, 20)
-        )
-        axes.tick_params(which="minor", labelbottom=False)
+        axes.set(yscale="log", xlabel="seconds", ylabel="relative gap", ylim=(5e-8, 20))
+        plotting.plain_log_x(axes)
         plotting.title(axes, f"{each['problem']['name']}, {each['problem']['loss']}")
     plotting.save(figure, path)
 
