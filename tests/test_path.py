@@ -95,6 +95,13 @@ def test_the_plot_keeps_names_as_text_and_progress_is_shown(capsys):
     np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), path.scores)
 
 
+def test_a_path_says_when_its_best_penalty_is_its_last():
+    random = np.random.default_rng(0)
+    X, noise = random.standard_normal((60, 30)), random.standard_normal(60)
+    assert "less may be better" in repr(pyhog.path(X, X[:, 0], penalties=[0.5, 1e-3]))
+    assert "best at 0.5>" in repr(pyhog.path(X, noise, penalties=[0.5, 1e-3]))
+
+
 def test_fits_that_fall_short_give_one_warning():
     X, y = make_data(300, 20, "logistic")
     with pytest.warns(pyhog.ConvergenceWarning, match="of 18 fits fell short") as caught:

@@ -42,7 +42,9 @@ class Path:
         axes.plot(self.penalties, values[:, MOST_NAMED:], color="0.75", linewidth=0.6)
         lines, names = axes.plot(self.penalties, values[:, :MOST_NAMED]), self.models[0]._names()
         labels = [printable(names[j])[:30] for j in drawn[:MOST_NAMED]]
-        legend = axes.legend(lines, labels, fontsize="small", frameon=False, loc="best")
+        legend = axes.legend(
+            lines, labels, fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)
         axes.set_ylabel("coefficient x its column's standard deviation")
@@ -54,7 +56,7 @@ class Path:
         except ImportError:
             raise ImportError("plot needs the plot extra: pip install matplotlib") from None
         count = 1 + (self.scores is not None)
-        figure = Figure(figsize=(5.5 * count, 4), layout="constrained")
+        figure = Figure(figsize=(1.5 + 5 * count, 4), layout="constrained")
         panels = figure.subplots(1, count, squeeze=False)[0]
         self._draw_coefficients(panels[0])
         if self.scores is not None and self.score_errors is not None:
@@ -76,4 +78,6 @@ class Path:
         )
         if self.scores is None:
             return f"<pyhog.Path: {span}>"
+        if self.best is self.models[-1]:
+            return f"<pyhog.Path: {span}, best at the smallest, so less may be better>"
         return f"<pyhog.Path: {span}, best at {self.penalties[self.scores.argmin()]:.3g}>"
