@@ -11,7 +11,7 @@
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
-	@scripts/python-env plot,tables > /dev/null
+	@scripts/python-env plot > /dev/null
 
 include csrc/rules.mk
 include tests/c/rules.mk

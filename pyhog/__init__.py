@@ -1,19 +1,10 @@
 """Large linear models by lock-free asynchronous SGD."""
 
-from pyhog import _pickled
-from pyhog._binding.library import kernels
-from pyhog._errors import ConvergenceWarning, DivergenceError
-from pyhog._files.data import Data
-from pyhog._files.read import read
-from pyhog._fit import fit
-from pyhog._machine.topology import Topology, topology
-from pyhog._model.model import Model, load
-from pyhog._paper.find_root import find_root
-from pyhog._paper.run import Run
-from pyhog._paper.solve import solve
-from pyhog._paper.steps import Backoff, Polynomial
-from pyhog._path.path import path
-from pyhog._path.result import Path
+# ruff: noqa: F405
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = [
     "Backoff",
@@ -35,7 +26,21 @@ __all__ = [
     "topology",
 ]
 
-# Tracebacks and pickles then use the public names, which outlive any private module.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
-_pickled.keep_released_names()
+
+def _is_the_command() -> bool:
+    """While `python -m` looks for its module, argv[0] is "-m"."""
+    program = (getattr(sys, "argv", None) or [""])[0]
+    if program == "-m":
+        return sys.orig_argv[-len(sys.argv)] == "pyhog"
+    return program.endswith("/bin/pyhog")
+
+
+# The command loads NumPy and SciPy only once it has its flags and can handle Ctrl-C.
+if TYPE_CHECKING or not _is_the_command():
+    from pyhog._api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'pyhog' has no attribute {name!r}")
+        return getattr(import_module("pyhog._api"), name)

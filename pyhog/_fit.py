@@ -1,17 +1,19 @@
 """A fitted model with nothing to tune."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from pyhog import _losses
 from pyhog._binding.arrays import Vector
-from pyhog._files.data import Data
+from pyhog._features.columns import Column, Wishes, listed_columns
+from pyhog._features.data import Data, warn
 from pyhog._fitted import Fit, fit_source
 from pyhog._machine import limits
 from pyhog._model.model import Model
 from pyhog._paper.run import Simulation
 from pyhog._settings import Settings
-from pyhog._sources import mapped
+from pyhog._sources import mapped, tables
 from pyhog._sources.memory import InMemory
 from pyhog._sources.source import Source
 from pyhog._sources.stream import Stream
@@ -32,6 +34,8 @@ def fit(
     delta: float = 1.0,
     standardize: bool = False,
     start: Model | None = None,
+    categorical: Sequence[Column] = (),
+    missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
     stderr: bool = False,
     threads: int | None = None,
@@ -48,6 +52,8 @@ def fit(
 
     Args:
         X: Rows, dense or sparse. C-ordered or CSR float32 and float64 are used in place.
+            Or a pandas, Polars or Arrow frame: text becomes one-hot levels, dates become days, and
+            rows with no label are left out. The model then takes such frames too.
             Or what `read` returned, whose labels and column names are then used too.
             Or, with no y, chunks that can be gone through many times: an iterable, or a function
             that returns one, of (X, y), (X, y, sample_weight) or (X, y, sample_weight, offset).
@@ -62,6 +68,8 @@ def fit(
         offset: A number for each row, added to its margin; for counts, the log of the exposure.
         standardize: Penalise as if each column had a variance of 1. `coef` stays in your units.
         start: A model of the same columns and classes to go on from. It changes only the time.
+        categorical: Names or positions of a frame's columns that are levels, whatever their type.
+        missing: A gap among a frame's numbers gets the mean and an indicator, or is an "error".
         tol: The relative gap (f - f*) / f* to aim at.
         stderr: Also estimate robust standard errors. For at most 5,000 columns, and no l1.
         threads: The most to use, and never more than there are CPUs. By default, what the
@@ -78,6 +86,7 @@ def fit(
 
     Warns:
         ConvergenceWarning: The fit stopped short of `tol`, or there is no finite optimum.
+        UserWarning: A frame's rows or columns were left out, or its gaps were filled.
     """
     settings = Settings(
         loss=_losses.named(loss, power, delta),
@@ -93,7 +102,10 @@ def fit(
         simulate=simulate,
         progress=progress,
     )
-    return fit_data(X, y, sample_weight, offset, settings, stream=stream, start=start).announced()
+    wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
+    rules = tables.Rules(wishes, settings.stderr or not settings.l2, settings.intercept)
+    data = as_numbers(X, y, sample_weight, offset, rules)
+    return fit_data(data, settings, stream=stream, start=start).announced()
 
 
 @dataclass(frozen=True)
@@ -114,36 +126,39 @@ def in_memory(chunk: Chunk, settings: Settings, file: Data) -> Input:
     return Input(InMemory(survey.rows(chunk, settings)), survey, file, chunk)
 
 
-def surveyed(
-    X: Any, y: Any, weights: Any, offset: Any, settings: Settings, *, stream: bool | None = None
-) -> Input:
+def as_numbers(X: Any, y: Any, weights: Any, offset: Any, rules: tables.Rules) -> Data:
+    """The caller's arguments together, with any table encoded. With no y, X is chunks."""
     data = X if isinstance(X, Data) else Data(X=X, y=y)
-    X, y = data.X, data.y if y is None else y
-    weights = data.weights if weights is None else weights
-    offset = data.offset if offset is None else offset
-    if y is None and hasattr(X, "shape"):
+    given = {"y": y, "weights": weights, "offset": offset}
+    data = replace(data, **{name: each for name, each in given.items() if each is not None})
+    if data.y is None and hasattr(data.X, "shape"):
         raise TypeError("fit needs y")
-    if y is None and (weights is not None or offset is not None):
+    if data.y is None and (data.weights is not None or data.offset is not None):
         raise TypeError("with chunks, give the weights and offset as the third and fourth members")
+    data, notes = tables.encoded(data, rules)
+    warn(notes, stacklevel=3)
+    return data
 
-    if y is None or (mapped.outgrows_memory(X) if stream is None else stream):
-        source = Stream(X if y is None else mapped.ArrayChunks(X, y, weights, offset), settings)
+
+def surveyed(data: Data, settings: Settings, *, stream: bool | None = None) -> Input:
+    X, *columns = data.X, data.y, data.weights, data.offset
+    if data.y is None or (mapped.outgrows_memory(X) if stream is None else stream):
+        source = Stream(X if data.y is None else mapped.ArrayChunks(X, *columns), settings)
         found = Input(source, source.survey, data, None)
     else:
-        found = in_memory(Chunk.unchecked(X, y, weights, offset, settings), settings, data)
+        found = in_memory(
+            Chunk.unchecked(X, data.y, data.weights, data.offset, settings), settings, data
+        )
     index_base = getattr(X, "index_base", None) if found.survey.layout.sparse else None
     return replace(found, file=replace(data, index_base=index_base))
 
 
 def fit_data(
-    X: Any,
-    y: Any,
-    weights: Any,
-    offset: Any,
+    data: Data,
     settings: Settings,
     *,
     stream: bool | None = None,
     start: Model | Vector | None = None,
 ) -> Fit:
-    given = surveyed(X, y, weights, offset, settings, stream=stream)
+    given = surveyed(data, settings, stream=stream)
     return fit_source(given.source, given.survey, settings, given.file, start)

@@ -11,12 +11,12 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._errors import ConvergenceWarning
-from pyhog._files.data import Data
+from pyhog._features.data import Data
+from pyhog._files.table import listed
 from pyhog._inference import separation
 from pyhog._inference.design import Design
 from pyhog._inference.refine import run_for_errors
 from pyhog._model.model import Model
-from pyhog._model.summary import listed
 from pyhog._optimise import route
 from pyhog._optimise.descent import Descent, Report, Stop
 from pyhog._optimise.dual import Progress
@@ -91,6 +91,7 @@ class Fit:
             epochs=outcome.epochs,
             threads=source.workers,
             _roles=file._roles,
+            _encoder=file._encoder,
             _covariance=outcome.covariance,
             _caveats=outcome.caveats,
         )

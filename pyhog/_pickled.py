@@ -3,11 +3,17 @@
 import sys
 from types import ModuleType
 
+from pyhog._features.encoder import Encoder
 from pyhog._machine.placement import Placement
 from pyhog._machine.topology import Cache
 from pyhog._paper.delays import Delays
 
-RELEASED_HOMES = {"pyhog._delays": Delays, "pyhog._placement": Placement, "pyhog._topology": Cache}
+RELEASED_HOMES = {
+    "pyhog._delays": Delays,
+    "pyhog._placement": Placement,
+    "pyhog._topology": Cache,
+    "pyhog._encoder": Encoder,
+}
 
 
 def keep_released_names() -> None:

@@ -1,17 +1,21 @@
 """`pyhog.fit` for Dask arrays and data frames."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 from pyhog import _losses
-from pyhog._binding import frames
+from pyhog._api import Data, Model
 from pyhog._binding.library import MOST_THREADS
-from pyhog._fitted import fit_source
-from pyhog._model.model import Model
+from pyhog._features.columns import Column, Wishes, listed_columns
+from pyhog._features.data import warn
+from pyhog._fitted import NO_FILE, fit_source
 from pyhog._settings import Settings
+from pyhog._sources.tables import Rules
 
 try:
     import dask
 
+    from pyhog._sources import dask_chunks
     from pyhog._sources.cluster import Cluster
     from pyhog._sources.partitions import paired
 except ImportError as error:
@@ -36,6 +40,8 @@ def fit(
     delta: float = 1.0,
     standardize: bool = False,
     start: Model | None = None,
+    categorical: Sequence[Column] = (),
+    missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
     stderr: bool = False,
     threads: int | None = None,
@@ -74,7 +80,15 @@ def fit(
         raise TypeError("fit needs y")
     if isinstance(X.shape[1], int):
         settings.require_errors_for(X.shape[1])
-    frames.check_types(X)  # here, where a warning reaches the caller
-    columns = {"y": y, "sample_weight": sample_weight, "offset": offset}
-    cluster = Cluster(paired(X, columns), settings)
-    return fit_source(cluster, cluster.survey, settings, start=start).announced()
+    wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
+    rules = Rules(wishes, settings.stderr or not settings.l2, settings.intercept)
+    blocks, file = paired(X, {"y": y, "sample_weight": sample_weight, "offset": offset}), NO_FILE
+    if hasattr(X, "iloc"):
+        chunks, encoder, notes = dask_chunks.of_frames(blocks, X._meta, settings, rules)
+        file = Data(X=None, y=None, names=encoder.names, _encoder=encoder)
+        warn(notes, stacklevel=2)
+    else:
+        rules.refuse_array()
+        chunks = dask_chunks.of_arrays(blocks, settings)
+    cluster = Cluster(chunks, settings)
+    return fit_source(cluster, cluster.survey, settings, file, start).announced()

@@ -50,12 +50,12 @@ class Matrix:
         return X
 
 
-def require_rows_and_columns(X: Any) -> None:
-    if X.ndim != 2:
-        hint = "; for a single column, use X.reshape(-1, 1)" if X.ndim == 1 else ""
-        raise ValueError(f"X must have two dimensions, not shape {X.shape}{hint}")
-    if 0 in X.shape:
-        raise ValueError(f"X has no {'rows' if X.shape[0] == 0 else 'columns'}")
+def require_rows_and_columns(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        hint = "; for a single column, use X.reshape(-1, 1)" if len(shape) == 1 else ""
+        raise ValueError(f"X must have two dimensions, not shape {shape}{hint}")
+    if 0 in shape:
+        raise ValueError(f"X has no {'rows' if shape[0] == 0 else 'columns'}")
 
 
 def screened(values: Any, name: str) -> Any:
@@ -78,7 +78,7 @@ def refuse_times(array: NDArray[Any], name: str) -> None:
 def as_matrix(X: Any) -> Matrix:
     if not scipy.sparse.issparse(X := screened(X, "X")):
         X = _as_array(X, "X")
-    require_rows_and_columns(X)
+    require_rows_and_columns(X.shape)
     if scipy.sparse.issparse(X):
         return _from_csr(X if X.format == "csr" else to_csr(X))
     return Matrix(X.shape[0], X.shape[1], _as_floats(X, "X"))

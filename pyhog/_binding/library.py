@@ -20,8 +20,8 @@ def _load() -> tuple[Any, Any]:
     if not (folder / "libpyhog.so").exists():
         raise ImportError("libpyhog is not built: run `make` in the checkout")
     ffi = cffi.FFI()
-    for header in ("pyhog.h", "pyhog_loss.h", "pyhog_fit.h", "pyhog_dual.h", "pyhog_text.h"):
-        ffi.cdef(_declarations((folder / header).read_text(encoding="utf-8")))
+    for part in ("", "_loss", "_fit", "_dual", "_text", "_table"):
+        ffi.cdef(_declarations((folder / f"pyhog{part}.h").read_text(encoding="utf-8")))
     return ffi, ffi.dlopen(str(folder / "libpyhog.so"))
 
 

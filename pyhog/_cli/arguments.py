@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-from pyhog import _losses
-from pyhog._cli import commands as actions
+LOSSES = ("squared", "logistic", "poisson", "gamma", "tweedie", "huber", "squared_hinge")
+"""Spelled out, since the losses themselves need NumPy and --help should not wait for it."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -13,9 +13,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
-def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="LIBSVM, CSV, TSV or Parquet; - for standard input"
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, LIBSVM, Parquet, xlsx, ARFF, npy or npz; - for standard input",
     )
     parser.add_argument("--threads", type=int, help="default: all that are usable")
     add = parser.add_argument_group(
@@ -33,24 +35,39 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="leave a column out; may be repeated",
     )
+    if learns:
+        add(
+            "--categorical",
+            metavar="COLUMN",
+            action="append",
+            default=[],
+            help="take a column's cells as levels, whatever they look like; may be repeated",
+        )
+    add(
+        "--missing",
+        choices=["indicate", "error"],
+        default="indicate",
+        help="fill a gap among numbers with the mean and an indicator (the default), or refuse it",
+    )
     add("--weights", metavar="COLUMN", help="the rows' weights")
     add("--offset", metavar="COLUMN", help="added to the margins; for counts, log(exposure)")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
     add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--quote", choices=["double", "single", "none"], help="what cells are quoted with")
+    add("--dates", choices=["day-first", "month-first"], help="how to read 01/02/2024")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
     add("--encoding", help="such as cp1251")
     add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
 
 
 def parse() -> argparse.Namespace:
     parser = _Parser(prog="pyhog", description="Fit linear models to files.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     fit = commands.add_parser("fit", help="fit a model to a file")
     fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
-    fit.add_argument(
-        "--loss", choices=_losses.NAMES, help="default: logistic for text or two labels"
-    )
+    fit.add_argument("--loss", choices=LOSSES, help="default: logistic for text or two labels")
     fit.add_argument("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
     fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
     fit.add_argument("--l1", type=float, help="sets some coefficients to zero (default: 0)")
@@ -83,7 +100,7 @@ def parse() -> argparse.Namespace:
         action="store_true",
         help="for a file larger than memory: keep the parsed rows on disk, in TMPDIR or /var/tmp",
     )
-    _add_reading_options(fit)
+    _add_reading_options(fit, learns=True)
 
     predict = commands.add_parser("predict", help="print a prediction for each row of a file")
     predict.add_argument("model", metavar="MODEL")
@@ -93,13 +110,12 @@ def parse() -> argparse.Namespace:
         action="store_true",
         help="also print each class's probability",
     )
-    _add_reading_options(predict)
+    _add_reading_options(predict, learns=False)
 
     show = commands.add_parser("show", help="print a model's coefficients")
     show.add_argument("model", metavar="MODEL")
-    for command, action in ((fit, actions.fit), (predict, actions.predict), (show, actions.show)):
+    for command in (fit, predict, show):
         command.add_argument(
             "--json", action="store_true", help="print one JSON object, for scripts"
         )
-        command.set_defaults(action=action)
     return parser.parse_args()

@@ -1,164 +1,230 @@
-"""Works out a text table's delimiter, title lines and header from its first lines."""
+"""Works out a text table's syntax, titles and header from its first lines."""
 
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 
-from pyhog._files.numbers import is_number, is_text
+from pyhog._binding.table import Syntax
+from pyhog._files import lines, numbers
+from pyhog._files.header import has_header, words_over_values
+from pyhog._files.sample import Row, best_delimiter, commonest, first_rows, is_value, later_half
+from pyhog._files.table import Heading
 
-DELIMITERS = ("\t", ";", "|", ",", " ")
-"""In order of preference. A space stands for any run of blanks."""
-SAMPLE_ROWS, SAMPLE_CELLS = 60, 20_000
+SNIFFED_LINES, MOST_SNIFFED_BYTES = 100, 1 << 22
 
-Row = tuple[int, list[str]]
-"""The number of its last line, and its cells."""
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """What the caller knows of a file. The first few are as in `read`."""
+
+    header: bool | None = None
+    delimiter: str | None = None
+    quote: str | None = None
+    decimal: numbers.Mark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    threads: int = 1
+    names: Collection[str] = ()
+    """Some that a header would have."""
+    presumes_header: bool = True
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.quote not in (None, '"', "'", ""):
+            raise ValueError(f"quote must be a quotation mark or empty, not {self.quote!r}")
+        mark = self.delimiter
+        if mark is not None and (len(mark.encode()) != 1 or mark in f'"\r\n\0{self.quote or ""}'):
+            raise ValueError(f"delimiter must be one plain character, not {mark!r}")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    delimiter: str
-    skipped_lines: int
-    names: list[str] | None
-    sample: list[list[str]]
-    """The first rows of data."""
+    syntax: Syntax
+    heading: Heading
+    padded_width: int
+    start: int
+    """The offset of the first row in the first block."""
+    lines_before: int
+    titles: int
+    """How many of those are neither blank nor the header."""
+    header: bytes | None
+    sampled_bytes: int
+    """Of the rows in the heading's sample."""
 
-    @property
-    def width(self) -> int:
-        return Counter(map(len, self.sample)).most_common(1)[0][0]
-
-
-def decode(text: bytes) -> str:
-    """Numbers are the same in every code page, so a wrong guess can only misspell a name."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
-
-
-def rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
-    """Those that are not empty."""
-    lines = io.StringIO(text, newline="")
-    tidied = (
-        (re.sub(r"[ \t]+", " ", line).strip() + "\n" for line in lines)
-        if delimiter == " "
-        else lines
-    )
-    reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield lines_before + reader.line_num, cells
-    except csv.Error as error:
-        raise ValueError(
-            f"line {lines_before + reader.line_num}: {error}; is a quote left open?"
-        ) from None
-
-
-def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and is_text(cells[0]) and not any(map(is_number, cells[1:]))
-
-
-def _fit(text: str, delimiter: str) -> float:
-    """The share of numbers among the cells, for a delimiter that splits most rows alike."""
-    try:
-        sample = [
+    def point(self, columns: Collection[int]) -> numbers.Mark:
+        """By the sample's columns of numbers, among those."""
+        rows = [row for row in self.heading.sample if len(row) >= self.heading.width]
+        marked = (
             cells
-            for _, cells in islice(rows(text, delimiter), SAMPLE_ROWS)
-            if not is_comment(cells)
-        ]
-    except ValueError:
-        return -1
-    sample = sample[len(sample) // 2 :]
-    width, count = Counter(map(len, sample)).most_common(1)[0] if sample else (0, 0)
-    if width < 2 or count < len(sample) / 2:
-        return -1
-    cells = [cell for row in sample for cell in row[:30] if cell.strip()]
-    return sum(map(is_number, cells)) / max(1, len(cells))
+            for cells in ([row[column] for row in rows] for column in columns)
+            if re.search("[.,]", "".join(cells)) and not any(map(numbers.is_text, cells))
+        )
+        # Semicolons are for places where 1.234 is a thousand and more; elsewhere it is a decimal.
+        unsettled: numbers.Mark = "unknown" if self.syntax.delimiter == ";" else "usual"
+        return numbers.decimal_mark(cell for cells in marked for cell in cells) or unsettled
 
 
-def _has_header(line: int, first: list[str], following: list[list[str]]) -> bool:
-    def heads_numbers(column: int) -> bool:
-        return any(is_number(cell) for row in following[:5] for cell in row[column : column + 1])
+def _syntax(block: bytes, hints: Hints) -> Syntax:
+    syntax = Syntax(",", '"' if hints.quote is None else hints.quote, wary=hints.quote is None)
+    if hints.delimiter:
+        return replace(syntax, delimiter=hints.delimiter)
+    if said := re.match(rb'"?sep=([\t;|,])', block):
+        return replace(syntax, delimiter=said[1].decode())
+    if len(hints.names) == 1 and [row.cells for row in first_rows(block, syntax)[:1]] == [
+        list(hints.names)
+    ]:
+        return replace(syntax, delimiter="\t")  # one column, whatever marks its cells have
+    return replace(syntax, delimiter=best_delimiter(block, syntax))
 
-    texts = sum(is_text(cell) and heads_numbers(column) for column, cell in enumerate(first))
-    numbers = [cell.strip() for cell in first if is_number(cell)]
-    if not numbers:
-        return any(map(is_text, first))
-    counting = (
-        len(numbers) > 2
-        and numbers[0] in ("0", "1")
-        and numbers == [str(int(numbers[0]) + n) for n in range(len(numbers))]
+
+def _in_single_quotes(block: bytes, syntax: Syntax, rows: list[Row]) -> bool:
+    """Whether whole cells are, and no other cell begins with one."""
+    if not any(cell.startswith("'") for row in rows for cell in row.cells):
+        return False
+    single = first_rows(block, replace(syntax, quotes="'"))
+    cells = [cell for row in single for cell in row.cells]
+    return (
+        len(single) == len(rows)
+        and len({len(row.cells) for row in later_half(single)}) == 1
+        and not any(cell.startswith(("'", '"')) for cell in cells)
+        and b'"' not in block[: rows[-1].end]
     )
-    if texts >= len(numbers) or (texts and counting):
-        return True
-    alike = all(cell.strip().isdigit() for row in following[:5] for cell in row if is_number(cell))
-    if texts or (counting and (not alike or len(numbers) > 4)):
-        odd = next(
-            (f" (column {n}, {cell!r:.40})" for n, cell in enumerate(first) if is_text(cell)), ""
-        )
+
+
+def _first_full_row(rows: list[Row], width: int) -> int:
+    """The place of the one that may be the header: all before it are narrow, or comments."""
+    body = later_half([row for row in rows if not row.is_comment] or rows)
+    filled, used = commonest(row.filled for row in body), max(row.used for row in body)
+    for place, (row, after) in enumerate(pairwise(rows)):
+        if row.is_comment:  # unless it is the last and names every column, as NumPy's header does
+            fits = len(row.cells) in (width, width + (row.cells[0] == "#")) and width > 1
+            if fits and not after.is_comment and not _is_header(after, rows[place + 2 :]):
+                return place
+            continue
+        narrow = row.filled <= filled / 2 or not used - 1 <= len(row.cells) or row.used > width + 1
+        outdone = row.filled < after.filled and _is_header(after, rows[place + 2 :])
+        is_title = narrow or outdone or row.cells[0] == "sep="
+        if not (is_title and numbers.is_text(next(filter(None, row.cells)))):
+            return place
+    return len(rows) - 1
+
+
+def _is_header(row: Row, following: Sequence[Row]) -> bool:
+    return not any(map(is_value, row.cells)) and bool(words_over_values(row, following))
+
+
+def _first_of_data(rows: list[Row], full: int, width: int, *, told: bool) -> int:
+    """With no header, a row that is mostly gaps is still a row."""
+    labels = {row.cells[0] for row in rows[full:]}
+    for place, row in enumerate(rows[:full]):
+        could_be = len(row.cells) == width and not words_over_values(row, rows[full:])
+        if not row.is_comment and (
+            row.cells[0] in labels
+            or any(map(numbers.is_number, row.cells))
+            or (could_be and (told or row.filled > 1 or not row.cells[0]))
+        ):
+            return place
+    return full
+
+
+def _has_row_names(following: Sequence[Row], block: bytes, delimiter: str) -> bool:
+    """R leaves out their heading. A delimiter in a cell of every row would look much the same."""
+    firsts = [row.cells[0] for row in following]
+    fractions = any(numbers.is_number(cell) and not cell.isdecimal() for cell in firsts)
+    if fractions or len(set(firsts)) < len(firsts):
+        return False
+    words = [not is_value(cell) for cell in following[0].cells]
+    could_be_split = delimiter != "\t" and any(map(all, pairwise(words)))
+    return b'"' in block[following[0].begin : following[0].end] or not could_be_split
+
+
+def _end_in_delimiters(rows: Sequence[Row], width: int, delimiter: str) -> bool:
+    """Rather than in a last column that is often empty."""
+    filled = sum(row.used == width for row in rows)
+    return delimiter != " " and filled <= (len(rows) > 2)
+
+
+def _names(head: Row, following: Sequence[Row], block: bytes, syntax: Syntax) -> list[str]:
+    """One for each column."""
+    names, body = list(head.cells), later_half(following)
+    width, used = commonest(len(row.cells) for row in body), max(row.used for row in following)
+    if 2 * sum(len(row.cells) == len(names) for row in following) > len(following):
+        width = len(names)
+    if (
+        any(syntax.delimiter in name and re.search("[\r\n]", name) for name in names)
+        and syntax.wary
+    ):
         raise ValueError(
-            f"line {line}{odd} may be a header or a row of data; say which with header "
-            "(--header or --no-header)"
+            f"line {head.line}: a quote in the header takes in later lines; if that is meant, say "
+            "so with quote (--quote double)"
         )
-    return False
+    if head.has_stray_quote:
+        raise ValueError(
+            f"line {head.line}: a quote is out of place; if quotes are only text here, say so with "
+            "quote (--quote none)"
+        )
+    # NumPy writes "# y,a,b", and people write "# of rooms".
+    if names[0] == "#" and len(names) == width + 1:
+        del names[0]
+    elif not re.match("# (of|in|per|on|at|with) ", names[0], re.IGNORECASE):
+        names[0] = names[0].removeprefix("# ")
+    if len(names) == width - 1 and not _end_in_delimiters(following, width, syntax.delimiter):
+        names = ["", *names] if _has_row_names(following, block, syntax.delimiter) else []
+    while len(names) > min(used, width) and not names[-1]:
+        names.pop()
+    if not max(1, min(width, commonest(row.used for row in body))) <= len(names) <= width:
+        raise ValueError(
+            f"line {head.line}: the header has {len(head.cells)} cells and the rows have {width}"
+        )
+    return names
 
 
-def sniff(block: bytes, delimiter: str | None, header: bool | None) -> Dialect:
-    ends = [
-        match.end() for match in islice(re.finditer(rb"[^\r\n]\r?\n|\r", block), 4 * SAMPLE_ROWS)
-    ]
-    text = decode(block[: ends[-1]] if len(ends) == 4 * SAMPLE_ROWS else block)
-    if delimiter is None:
-        fits = {candidate: _fit(text, candidate) for candidate in DELIMITERS}
-        best = max(fits.values())
-        delimiter = next(
-            each for each, fit in fits.items() if fit >= best - 0.25 * (each in "\t;") * (best > 0)
-        )
-    found = list(islice(rows(text, delimiter), SAMPLE_ROWS))
-    body = [cells for _, cells in found if not is_comment(cells)]
-    if not body:
+def enough_to_sniff(blocks: Iterator[bytes]) -> bytes:
+    """The first block, and more if its lines are few."""
+    start = b""
+    for block in blocks:
+        start += block
+        ends = islice(re.finditer(b"[\r\n]+", start), SNIFFED_LINES)
+        if len(list(ends)) == SNIFFED_LINES or len(start) > MOST_SNIFFED_BYTES:
+            break
+    return start
+
+
+def sniff(block: bytes, hints: Hints) -> Dialect:
+    syntax = _syntax(block, hints)
+    if not (rows := first_rows(block, syntax)):
         raise ValueError("has no rows")
-    filled = [sum(map(bool, map(str.strip, cells))) for cells in body]
-    width, usually_filled = (
-        Counter(each[len(each) // 2 :]).most_common(1)[0][0]
-        for each in (list(map(len, body)), filled)
-    )
-
-    def is_title(cells: list[str]) -> bool:
-        words = [cell for cell in cells if cell.strip()]
-        narrow = len(words) <= usually_filled / 2 and usually_filled > 1
-        return (
-            bool(words)
-            and is_text(words[0])
-            and (narrow or abs(len(cells) - width) > 1 or words[0] == "sep=")
+    if hints.quote is None and _in_single_quotes(block, syntax, rows):
+        rows = first_rows(block, syntax := replace(syntax, quotes="'"))
+    body = [row for row in rows if not row.is_comment] or rows
+    width = commonest(len(row.cells) for row in later_half(body))
+    full = _first_full_row(rows, width)
+    head, following = rows[full], [row for row in rows[full + 1 :] if not row.is_comment]
+    following = following or rows[full + 1 :]
+    headed = hints.header
+    if headed is None:
+        headed = has_header(head, following, hints.names, presumed=hints.presumes_header)
+    if headed:
+        if not following:
+            raise ValueError("has a header and no rows")
+        names = _names(head, following, block, syntax)
+        heading = Heading(
+            names,
+            len(names),
+            row_names=[] if names[0] else [0],
+            sample=[row.cells for row in following],
         )
-
-    def is_remark(position: int) -> bool:
-        """A comment, unless it is the last one and names every column, as NumPy's header does."""
-        cells = found[position][1]
-        heads = len(cells) == width > 1 and not all(map(is_text, found[position + 1][1]))
-        return is_comment(cells) and not heads
-
-    start = 0
-    while start < len(found) - 1 and (is_remark(start) or is_title(found[start][1])):
-        start += 1
-    (line, first), following = (
-        found[start],
-        [cells for _, cells in found[start + 1 :] if not is_comment(cells)],
-    )
-    if not (_has_header(line, first, following) if header is None else header):
-        return Dialect(delimiter, line - 1, None, [first, *following][: SAMPLE_CELLS // width + 3])
-    if not following:
-        raise ValueError("has a header and no rows")
-    names = [name.strip() for name in (first[0].removeprefix("# "), *first[1:])]
-    if len(names) == width - 1:  # R leaves out the row names' heading; others, a last delimiter
-        names = [*names, ""] if not following[0][-1].strip() else ["", *names]
-    if len(names) < width or any(names[width:]):
-        raise ValueError(
-            f"line {line}: the header has {len(names)} cells and the rows have {width}"
+        header = block[head.begin : head.end].rstrip(b"\r\n")
+        before = lines.count_ends(block[: head.end])
+        return Dialect(
+            syntax, heading, width, head.end, before, full, header, following[-1].end - head.end
         )
-    return Dialect(delimiter, line, names[:width], following[: SAMPLE_CELLS // width + 3])
+    titles = _first_of_data(rows, full + head.is_comment, width, told=hints.header is not None)
+    sample = [row for row in rows[titles:] if not row.is_comment] or rows
+    spare = max(0, width - max(row.used for row in sample))
+    heading = Heading(None, width, spare=spare, sample=[row.cells for row in sample])
+    start = rows[titles - 1].end if titles else 0
+    before = lines.count_ends(block[:start])
+    return Dialect(syntax, heading, width, start, before, titles, None, sample[-1].end - start)

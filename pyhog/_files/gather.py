@@ -3,31 +3,29 @@
 import contextlib
 import mmap
 import sys
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._files.data import Data, Reader, pieces_with_rows
-from pyhog._machine import limits
+from pyhog._files.spool import Room
+
+Piece = list[NDArray[Any]]
+"""Some rows, as arrays that those of later rows could be appended to."""
 
 HUGE_PAGE = 2 << 20
 
 
-def gather(reader: Reader) -> Data:
+def gather(pieces: Iterable[Piece], share_read: Callable[[], float | None]) -> Piece:
     grown: list[_Growing | _Listed] = []
-    held, usable = 0, limits.usable_memory()
-    for piece in pieces_with_rows(reader):
-        grown = grown or [_Listed() if a.dtype.kind == "U" else _Growing(a.dtype) for a in piece]
+    room = Room()
+    for piece in pieces:
+        grown = grown or [_Growing(a.dtype) if a.dtype.kind in "fi" else _Listed() for a in piece]
+        room.take(sum(array.nbytes for array in piece), share_read())
         for each, array in zip(grown, piece, strict=True):
             each.append(array)
-            held += array.nbytes
-        if (needed := reader.expected_bytes(held)) > usable:
-            raise MemoryError(
-                f"needs about {needed / 1e9:.1f} GB of memory, and only {usable / 1e9:.1f} GB is "
-                "available; `pyhog fit --stream` needs little"
-            )
-    return reader.data([each.finish() for each in grown])
+    return [each.finish() for each in grown]
 
 
 class _Listed(list[NDArray[Any]]):
@@ -56,14 +54,13 @@ class _Growing:
             self._memory = larger
 
     def append(self, values: NDArray[Any]) -> None:
-        added: NDArray[Any] = np.ascontiguousarray(values, self._dtype).ravel()
-        end = self.nbytes + added.nbytes
+        end = self.nbytes + values.size * self._dtype.itemsize
         if end > len(self._memory):
             self._resize(-(-(end + end // 4) // HUGE_PAGE) * HUGE_PAGE)
             if end > HUGE_PAGE:  # a fault for each small page would take as long as the copy
                 with contextlib.suppress(AttributeError, OSError):
                     self._memory.madvise(mmap.MADV_HUGEPAGE)
-        self._memory[self.nbytes : end] = added.data
+        np.ndarray(values.shape, self._dtype, self._memory, self.nbytes)[...] = values
         self.nbytes = end
 
     def finish(self) -> NDArray[Any]:

@@ -3,9 +3,23 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Literal
+
+Mark = Literal[".", ",", "usual", "unknown"]
+"""The decimal mark. Where it is not settled, 1,234 cannot be read; and nor can 1.234, unless the
+point is the "usual" one."""
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
-MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "?", "-", "inf", "-inf"}
+GAPS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "\\n"}
+    | {"?", "-", "--", ".", "..", "#n/a", "#div/0!", "#value!"}
+)
+"""What stands for no number, in lower case. The C parser needs them to have at most 8 bytes."""
+_CURRENCY = "[$\u00a2-\u00a5\u20a0-\u20c0]"
+_DRESSED = re.compile(
+    rf"(?P<open>\()?(?P<sign>[+-]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner>\()?"
+    rf"(?P<bare>[+-]?[\d.,][\d.,' \u2019]*?) ?(?P<after>{_CURRENCY}|%|)(?P<close>\))?"
+)
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -30,27 +44,63 @@ def parse(cell: str, point: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def undressed(cell: str) -> tuple[str, str]:
+    """The bare number in the likes of $1,200, 12% and (35.00), and its unit. Or else the cell."""
+    if not (match := _DRESSED.fullmatch(cell.translate(_PLAIN).strip())):
+        return cell, ""
+    brackets = bool(match["open"]) + bool(match["inner"])
+    if brackets != bool(match["close"]) or (match["before"] and match["after"]):
+        return cell, ""
+    return "-" * brackets + match["sign"] + match["bare"], match["before"] or match["after"]
+
+
+def read(cell: str, mark: Mark, unit: str = "") -> float | None:
+    """A cell may lack a currency that its column has. A percentage becomes a fraction."""
+    bare, found = undressed(cell)
+    if mark in (".", ","):
+        value = parse(bare, mark)
+    else:
+        value, other = parse(bare, "."), parse(bare, ",")
+        if value is None:
+            value = other
+        elif other not in (None, value) and (mark == "unknown" or "," in bare):
+            return None
+    if value is None or (found != unit and (found or (unit == "%" and value))):
+        return None
+    return value / 100 if unit == "%" else value
+
+
 def is_number(cell: str) -> bool:
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    bare = undressed(cell)[0]
+    return parse(bare, ".") is not None or parse(bare, ",") is not None
+
+
+def is_truth(cell: str) -> bool:
+    return cell.lower() in _TRUTHS
+
+
+def is_gap(cell: str) -> bool:
+    return cell.strip().lower() in GAPS
 
 
 def is_text(cell: str) -> bool:
-    return not is_number(cell) and cell.strip().lower() not in MISSING
+    return not is_gap(cell) and not is_number(cell)
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str | None:
-    """From cells with their line numbers. None if none of them has a mark."""
-    doubtful = None
-    for line, cell in cells:
-        with_point, with_comma = parse(cell, "."), parse(cell, ",")
-        if (with_point is None) != (with_comma is None):
-            return "," if with_point is None else "."
-        if with_point != with_comma and (doubtful is None or "," in cell):
-            doubtful = line, cell
-    # Semicolons are for places where 1.234 is a thousand and more; elsewhere it is a decimal.
-    if doubtful and (delimiter == ";" or "," in doubtful[1]):
-        raise ValueError(
-            f"line {doubtful[0]}: {doubtful[1].strip()!r} may have a decimal mark or a thousands "
-            "separator; give the decimal mark with decimal (--decimal)"
-        )
-    return "." if doubtful else None
+def decimal_mark(cells: Iterable[str]) -> Mark | None:
+    """That of the first cell which is a number with only one of them."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            bare = undressed(cell)[0]
+            with_point, with_comma = parse(bare, "."), parse(bare, ",")
+            if (with_point is None) != (with_comma is None):
+                return "," if with_point is None else "."
+    return None
+
+
+def spelled(value: float) -> str:
+    return "" if math.isnan(value) else repr(value + 0.0).removesuffix(".0")
+
+
+def spelled_truth(value: float) -> str:
+    return "" if math.isnan(value) else str(bool(value))

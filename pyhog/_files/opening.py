@@ -1,130 +1,223 @@
-"""A file as blocks of whole lines, whatever its compression, encoding and line ends."""
+"""A file's bytes, whatever it is packed in."""
 
 import bz2
-import codecs
+import contextlib
 import gzip
 import io
 import lzma
 import os
+import re
+import shutil
 import sys
+import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-BLOCK_BYTES = 1 << 19
-MOST_LINE_BYTES = 1 << 28
+from pyhog._files import scratch
 
-Read = Callable[[int], bytes]
+FREE_BYTES, MOST_RATIO = 2 << 30, 1000
+"""Past that size, a file may unpack to no more than this many times its own."""
+MOST_LAYERS = 3
+RECORDED_IN_MEMORY = 1 << 24
+_NOT_DATA = re.compile(
+    r"(^|/)(\.|__MACOSX/)|/$|(^|/)(readme|licen[cs]e)[^/]*$|\.(md|names|pdf)$", re.IGNORECASE
+)
+
+
+def _zstd(stream: Any) -> Any:
+    import pyarrow  # slow to import, and seldom needed
+
+    return pyarrow.CompressedInputStream(stream, "zstd")
+
 
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _zstd,
 }
-_UNREADABLE = {
-    b"PK\x03\x04": "is a zip archive, a workbook or a model; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd; pipe it in through `zstd -dc`",
-}
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+
+
+def require_modest(unpacked: int, packed: int) -> None:
+    if unpacked > max(FREE_BYTES, MOST_RATIO * packed):
+        raise ValueError(
+            f"unpacks past the limit, which is {FREE_BYTES >> 30} GiB or {MOST_RATIO:,} times its "
+            "own size; if that is meant, unpack it first"
+        )
 
 
 class _Rejoined(io.RawIOBase):
-    """A stream with its first bytes put back, for pipes that cannot seek."""
+    """A stream with its first bytes put back, for those that cannot seek."""
 
-    def __init__(self, head: bytes, rest: Any) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+    def __init__(self, head: bytes, rest: Any, packed: Callable[[], int] | None) -> None:
+        self._head, self._rest, self._packed, self._count = io.BytesIO(head), rest, packed, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or int(self._rest.readinto(buffer))
+        count = self._head.readinto(buffer) or int(self._rest.readinto(buffer))
+        self._count += count
+        if self._packed:
+            require_modest(self._count, self._packed())
+        return count
 
 
-def _peek(stream: Any) -> tuple[bytes, Any]:
-    head = stream.read(512)
-    return head, io.BufferedReader(_Rejoined(head, stream))
+class _Pipe(io.RawIOBase):
+    """Keeps a copy of what it has read, while that may be wanted again and there is room."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe: Any = pipe
+        self._count = 0
+        self._copy: Any = tempfile.SpooledTemporaryFile(RECORDED_IN_MEMORY, dir=scratch.folder())  # noqa: SIM115
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._count
+
+    def readinto(self, buffer: Any) -> int:
+        if not (count := self._copy.readinto(buffer) if self._copy else 0):
+            count = self._pipe.readinto(buffer)
+            try:
+                if self._copy:
+                    self._copy.write(memoryview(buffer)[:count])
+            except OSError:
+                self.forget()
+        self._count += count
+        return int(count)
+
+    def rewind(self) -> None:
+        if self._count and not self._copy:
+            raise ValueError(
+                f"must be read twice, and {scratch.folder()} has no room for a copy; set TMPDIR"
+            )
+        self._count = self._copy.seek(0)
+
+    def forget(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):
+            self._copy.close()
+        self._copy = None
 
 
 @dataclass(frozen=True)
 class OpenFile:
     stream: Any
     head: bytes
-    path: Path | None
-    """If it is an ordinary, uncompressed file."""
     share_read: Callable[[], float | None]
+    _on_disk: IO[bytes] | None
+    _resources: ExitStack
+    archive: zipfile.ZipFile | None = None
+    """If it is a workbook or NumPy's arrays, which are zip archives."""
 
-    def blocks(self, encoding: str | None) -> Iterator[bytes]:
-        """In UTF-8, or in the file's own code page if it has one that was not named."""
-        read, rest = self._decoded(encoding), b""
-        block = read(BLOCK_BYTES).removeprefix(codecs.BOM_UTF8)
-        while more := block:
-            # A CR at the very end may be half of a CRLF.
-            cut = more.rfind(b"\n") + 1 or more.rfind(b"\r", 0, -1) + 1
-            if len(rest) + (cut or len(more)) > MOST_LINE_BYTES + BLOCK_BYTES:
-                raise ValueError(f"has a line past the limit of {MOST_LINE_BYTES >> 20} MiB")
-            block = read(BLOCK_BYTES if cut else max(BLOCK_BYTES, min(len(rest), 1 << 25)))
-            if not block:
-                yield (rest + more).rstrip(b"\x1a")  # DOS ended its files so
-            elif cut:
-                yield rest + memoryview(more)[:cut]
-            rest = more[cut:] if cut else rest + more
+    def seekable(self) -> IO[bytes]:
+        """In place of the stream. A copy, unless it is an ordinary file that is not packed."""
+        if not (file := self._on_disk):
+            file = self._resources.enter_context(scratch.scratch_file())
+            shutil.copyfileobj(self.stream, file)
+        file.seek(0)
+        return file
 
-    def _decoded(self, encoding: str | None) -> Read:
-        encoding = encoding or next(
-            (e for mark, e in _MARKS.items() if self.head.startswith(mark)), None
-        )
-        if not encoding and b"\0" in self.head:
-            even, odd = (self.head[start::2].count(0) for start in (0, 1))
-            if abs(even - odd) < len(self.head) / 4:
-                raise ValueError("is not text, Parquet, or either of them compressed")
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-        if not encoding:
-            return lambda count: bytes(self.stream.read(count))
-        try:
-            text = io.TextIOWrapper(self.stream, encoding, newline="")
-        except LookupError:
-            raise ValueError(f"cannot be read with the unknown encoding {encoding!r}") from None
-        return lambda count: text.read(count).encode()
+
+@dataclass(frozen=True)
+class Origin:
+    _file: Any
+    _size: int
+    """0 for a pipe."""
+    _resources: ExitStack
+
+    def only_once(self) -> None:
+        """Says that it will not be started again."""
+        if not self._size:
+            self._file.forget()
+
+    def from_start(self) -> OpenFile:
+        if self._size:
+            self._file.seek(0)
+        else:
+            self._file.rewind()
+        file = self._peeked(io.BufferedReader(_Rejoined(b"", self._file, None)), packed=False)
+        for _ in range(MOST_LAYERS + 1):
+            if file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                whole = file.seekable()
+                archive = self._resources.enter_context(zipfile.ZipFile(whole))
+                if not (member := _table_in(archive)):
+                    return replace(file, archive=archive, _on_disk=whole)
+                inner = archive.open(member)
+            elif unpack := next((u for m, u in _UNPACKERS.items() if re.match(m, file.head)), None):
+                inner = unpack(file.stream)
+            else:
+                return file
+            file = self._peeked(self._resources.enter_context(inner), packed=True)
+        raise ValueError(f"is packed more than {MOST_LAYERS} times over")
+
+    def _peeked(self, stream: Any, *, packed: bool) -> OpenFile:
+        head = stream.read(512)
+        rest = io.BufferedReader(_Rejoined(head, stream, self._file.tell if packed else None))
+        on_disk = self._file if self._size and not packed else None
+        return OpenFile(rest, head, self._share_read, on_disk, self._resources)
+
+    def _share_read(self) -> float | None:
+        return min(1, self._file.tell() / self._size) if self._size else None
+
+
+def _table_in(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
+    """None if the archive as a whole is the table."""
+    members = archive.infolist()
+    require_modest(*(sum(getattr(m, size) for m in members) for size in _SIZES))
+    if any(member.flag_bits & 1 for member in members):
+        raise ValueError("is an encrypted zip archive; unpack it first")
+    members = [member for member in members if not _NOT_DATA.search(member.filename)]
+    names = [member.filename for member in members]
+    if "coef.f64" in names:
+        raise ValueError("is a pyhog model, not data")
+    if "mimetype" in names:
+        raise ValueError("is an OpenDocument file; save it as xlsx or CSV")
+    if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
+        return None
+    if len(members) != 1:
+        some = ", such as " + " and ".join(f"{name!r:.60}" for name in names[:2]) if names else ""
+        raise ValueError(f"is a zip archive of {len(names)} files{some}; unpack the table from it")
+    return members[0]
+
+
+_SIZES = ("file_size", "compress_size")
+_DAMAGE = (zlib.error, lzma.LZMAError, UnicodeError, OSError)
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[OpenFile]:
-    """Errors raised inside come out with the file's name in front."""
+def named_in_errors(path: str | os.PathLike[str]) -> Iterator[None]:
     name = "standard input" if path == "-" else os.fspath(path)
+    try:
+        yield
+    except EOFError:
+        raise ValueError(f"{name} is truncated: its data ends early") from None
+    except zipfile.BadZipFile as error:
+        raise ValueError(f"{name} is a damaged or truncated zip archive: {error}") from None
+    except NotImplementedError as error:
+        raise ValueError(f"{name} cannot be unpacked: {error}") from None
+    except _DAMAGE as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise ValueError(f"{name} is damaged or truncated: {error}") from None
+    except (ValueError, MemoryError) as error:
+        joint = ", " if str(error).startswith(("line ", "row ", "column ", "part ")) else " "
+        kind = ValueError if isinstance(error, ValueError) else MemoryError
+        raise kind(f"{name}{joint}{error}") from None
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Origin]:
     with ExitStack() as stack:
-        file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+        file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
         size = Path(path).stat().st_size if path != "-" and Path(path).is_file() else 0
-        try:
-            head, stream = _peek(file)
-            unpack = next((u for magic, u in _UNPACKERS.items() if head.startswith(magic)), None)
-            if unpack:
-                head, stream = _peek(stack.enter_context(unpack(stream)))
-            for magic, advice in _UNREADABLE.items():
-                if head.startswith(magic):
-                    raise ValueError(advice)
-            plain = Path(path) if size and not unpack else None
-            yield OpenFile(
-                stream, head, plain, lambda: min(1, file.tell() / size) if size else None
-            )
-        except EOFError:
-            raise ValueError(f"{name} is truncated: its compressed data ends early") from None
-        except (zlib.error, lzma.LZMAError, UnicodeError, OSError) as error:
-            if isinstance(error, OSError) and error.errno:
-                raise
-            raise ValueError(f"{name} is damaged or truncated: {error}") from None
-        except (ValueError, MemoryError) as error:
-            joint = ", " if str(error).startswith(("line ", "row ")) else " "
-            raise (ValueError if isinstance(error, ValueError) else MemoryError)(
-                f"{name}{joint}{error}"
-            ) from None
+        if not size:
+            file = _Pipe(file)
+            stack.callback(file.forget)
+        yield Origin(file, size, stack)

@@ -1,81 +1,106 @@
-"""Parquet files, through pyarrow."""
+"""A Parquet file, or a folder of its parts, through pyarrow."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+from pyarrow import parquet
 
-from pyhog._files.columns import Selection
-from pyhog._files.data import Data, Piece
-from pyhog._files.opening import OpenFile
-from pyhog._files.table import by_row, import_pyarrow
+from pyhog._files import arrow
+from pyhog._files.table import Heading, Note, Table, Text
 
 BATCH_VALUES = 1 << 20
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+def _natural(path: Path) -> list[Any]:
+    """So that part.2 comes before part.10."""
+    pieces = re.split(r"([0-9]+)", path.as_posix())
+    return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+
+
+def parts_in(folder: Path) -> dict[Path, Path]:
+    """By their paths within it, in order."""
+    for log, kind in {"_delta_log": "Delta", ".hoodie": "Hudi"}.items():
+        if (folder / log).exists():
+            raise ValueError(f"is a {kind} table, whose parts may hold deleted rows; export it")
+    names = (path.relative_to(folder) for path in folder.rglob("*") if not path.is_dir())
+    shown = (n for n in names if not any(p[0] in "._" and "=" not in p for p in n.parts))
+    if not (parts := {name: folder / name for name in sorted(shown, key=_natural)}):
+        raise ValueError("is a folder with no Parquet parts")
+    return parts
+
+
+def _keys(name: Path) -> dict[str, str]:
+    """Folders named like year=2024 hold a column."""
+    pairs = (folder.split("=", 1) for folder in name.parts[:-1] if "=" in folder)
+    return {unquote(key): "" if value == HIVE_NULL else unquote(value) for key, value in pairs}
 
 
 @contextmanager
-def opened(
-    file: OpenFile, select: Callable[[list[str], int, list[int]], Selection]
-) -> Iterator["ParquetReader"]:
-    arrow = import_pyarrow()
-    from pyarrow import parquet
-
-    whole = file.path or arrow.BufferReader(file.stream.read())
+def _opened(name: Path, source: Path | IO[bytes]) -> Iterator[Any]:
+    part = f"part {name} " * bool(name.name)
     try:
-        with parquet.ParquetFile(whole, pre_buffer=False, buffer_size=1 << 16) as table:
-            names = table.schema_arrow.names
-            row_names = (table.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-            blank = [number for number, name in enumerate(names) if name in row_names]
-            selection = select(names, len(names), blank)
-            if table.metadata.num_rows == 0:
-                raise ValueError("has no rows")
-            yield ParquetReader(table, selection)
-    except arrow.ArrowException as error:
-        raise ValueError(f"is damaged or truncated: {str(error).splitlines()[0]}") from None
+        yield parquet.ParquetFile(source, pre_buffer=False, buffer_size=1 << 16)
+    except (pa.ArrowException, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
+        cause = str(error).strip().splitlines()[0]
+        raise ValueError(f"{part}is damaged or truncated, or is not Parquet: {cause}") from None
 
 
-@dataclass(frozen=True)
-class ParquetReader:
-    file: Any
-    selection: Selection
+class ParquetFile:
+    def __init__(self, parts: dict[Path, Any]) -> None:
+        """A file on its own has an empty path."""
+        self._parts, self._done, self._rows = parts, 0, 0
+        self._names: list[str] = []
+        for name, source in parts.items():
+            with _opened(name, source) as file:
+                schema, self._rows = file.schema_arrow, self._rows + file.metadata.num_rows
+            names = [*schema.names, *(key for key in _keys(name) if key not in schema.names)]
+            if not self._names:
+                index = (schema.pandas_metadata or {}).get("index_columns", [])
+                row_names = [column for column, each in enumerate(names) if each in index]
+                self._names, self.heading = (
+                    names,
+                    Heading(names, len(names), row_names, is_typed=True),
+                )
+            if odd := set(names) ^ set(self._names):
+                raise ValueError(f"part {name} and the first do not both have {min(odd)!r:.40}")
 
-    def pieces(self) -> Iterator[Piece]:
-        selection, done = self.selection, 0
-        for batch in self.file.iter_batches(max(1024, BATCH_VALUES // len(selection.features))):
-            X = by_row([_column(batch, n, selection, done) for n in selection.features])
-            target = selection.target
-            yield [np.empty(0) if target is None else _column(batch, target, selection, done), X]
-            done += len(batch)
+    def pieces(
+        self, columns: Sequence[int], spelled: Collection[int], *, keep_empty_rows: bool
+    ) -> Iterator[Table]:
+        for name, source in self._parts.items():
+            with _opened(name, source) as file:
+                keys = {k: v for k, v in _keys(name).items() if k not in file.schema_arrow.names}
+                stored = [column for column in columns if self._names[column] not in keys]
+                for batch, found in self._batches(file, stored):
+                    table = arrow.table_of(found, len(batch), spelled, self.heading)
+                    texts = table.texts | {
+                        column: Text(np.zeros(len(batch), np.int32), [keys[self._names[column]]])
+                        for column in set(columns).difference(stored)
+                    }
+                    self._done += len(batch)
+                    yield replace(table, texts=texts, first=self._done - len(batch))
 
-    def expected_bytes(self, so_far: int) -> float:
-        return 8.0 * int(self.file.metadata.num_rows) * len(self.selection.features)
+    def _batches(self, file: Any, columns: list[int]) -> Iterator[tuple[Any, dict[int, Any]]]:
+        names = [self._names[column] for column in columns]
+        # pyarrow takes a dot in a name for a field within a column.
+        by_name = len(set(self._names)) == len(self._names)
+        only = names if by_name and names and not any("." in name for name in names) else None
+        for batch in file.iter_batches(max(1024, BATCH_VALUES // len(self._names)), columns=only):
+            keys = zip(columns, names if by_name else columns, strict=True)
+            yield batch, {column: batch.column(key) for column, key in keys}
 
-    def data(self, piece: Piece) -> Data:
-        return self.selection.data(piece)
+    def notes(self) -> list[Note]:
+        return []
 
-
-def _column(batch: Any, position: int, selection: Selection, rows_before: int) -> NDArray[Any]:
-    types, column = import_pyarrow().types, batch.column(position)
-    column = column.dictionary_decode() if types.is_dictionary(column.type) else column
-    kinds = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
-    numeric = any(is_kind(column.type) for is_kind in kinds)
-    if not numeric and position != selection.target:
-        raise ValueError(
-            f"has {column.type} in {selection.describe(position)}; a column that is not numbers "
-            "must be the target (--target) or be left out (--ignore)"
-        )
-    missing = column.is_null().to_numpy(zero_copy_only=False)
-    if not missing.any():
-        keeps_type = position == selection.target and types.is_boolean(column.type)
-        values = column.to_numpy(zero_copy_only=False).astype(
-            bool if keeps_type else np.float64 if numeric else str, copy=False
-        )
-        if not numeric or not (missing := ~np.isfinite(values)).any():
-            return np.asarray(values)
-    row = rows_before + int(missing.argmax())
-    raise ValueError(
-        f"row {row}, {selection.describe(position)}: the value is missing or not finite"
-    )
+    def share_read(self) -> float:
+        return self._done / max(1, self._rows)

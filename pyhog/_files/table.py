@@ -1,188 +1,195 @@
-"""Delimited text. pyarrow reads each block; one that it refuses is gone through cell by cell, which
-either copes with an unusual spelling or finds the line and column to complain about."""
+"""Typed columns: what every format of table, and every data frame, is read into."""
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
-from pyhog._binding.arrays import Vector
-from pyhog._files import dialect as dialects
-from pyhog._files import numbers
-from pyhog._files.columns import Selection
-from pyhog._files.data import Data, Piece
-from pyhog._files.dialect import Dialect
-from pyhog._files.opening import OpenFile
+from pyhog._files import dates, numbers
 
-LINE_END = re.compile(rb"\r\n?|\n")
+MOST_LISTED = 12
+"""Names in one message."""
+
+Meaning = Literal["date", "truth"]
+"""Of numbers that stand for something else: days since 1970, or 0 and 1."""
 
 
-def import_pyarrow() -> Any:
+class Note(NamedTuple):
+    """Something that the user should know was done to the data."""
+
+    text: str
+    warns: bool = False
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(name: str) -> str:
+    return name if name.isprintable() else repr(name)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
+    return ", ".join(map(printable, names[:MOST_LISTED])) + more
+
+
+def decode(text: bytes) -> str:
+    """Numbers are the same in every code page, so a wrong guess can only misspell a word."""
     try:
-        import pyarrow
-        import pyarrow.csv
-    except ImportError:
-        raise ImportError(
-            "CSV, TSV and Parquet need the tables extra: pip install pyarrow"
-        ) from None
-    return pyarrow
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
 
 
-def blank_columns(dialect: Dialect) -> list[int]:
-    """Row names, as pandas and R write them; and what a delimiter at a line's end leaves."""
-    names, last = dialect.names, dialect.width - 1
-    blank = [0] if names and not names[0] else []
-    while (
-        last > 0
-        and not (names and names[last])
-        and not any("".join(row[last : last + 1]).strip() for row in dialect.sample)
-    ):
-        blank.append(last)
-        last -= 1
-    return blank
-
-
-def by_row(columns: list[NDArray[Any]]) -> Vector:
-    return np.ascontiguousarray(np.array(columns, np.float64).T)
-
-
-@dataclass
-class _BlockParser:
-    dialect: Dialect
-    selection: Selection
-    point: str | None
-
-    def __post_init__(self) -> None:
-        target = self.selection.target
-        labels = (
-            []
-            if target is None
-            else ["".join(row[target : target + 1]) for row in self.dialect.sample]
-        )
-        worded = sum(numbers.is_text(cell) or cell.strip().isalpha() for cell in labels)
-        self.text_target = target if worded > len(labels) / 2 else None
-        self.numeric = self.selection.features + (
-            [] if target in (None, self.text_target) else [target]
-        )
-        self.must_be_empty = [column for column in blank_columns(self.dialect) if column > 0]
-
-    def _settle_decimal_mark(self, block: bytes, lines: int) -> None:
-        delimiter = self.dialect.delimiter
-        if self.point or (delimiter == "," and b'"' not in block):
-            return
-        if b"." in block or b"," in block:
-            rows = dialects.rows(dialects.decode(block), delimiter, lines)
-            cells = (
-                (line, row[c])
-                for line, row in rows
-                for c in self.numeric
-                if c < len(row) and ("." in row[c] or "," in row[c])
-            )
-            self.point = numbers.decimal_mark(islice(cells, 20_000), delimiter)
-
-    def read(self, block: bytes, lines: int) -> tuple[list[NDArray[Any]], list[str]]:
-        """The numeric columns, and the labels if they are text."""
-        self._settle_decimal_mark(block, lines)
-        return self._quickly(block) or self._carefully(block, lines)
-
-    def _quickly(self, block: bytes) -> tuple[list[NDArray[Any]], list[str]] | None:
-        arrow, delimiter = import_pyarrow(), self.dialect.delimiter
-        types = {str(column): arrow.float64() for column in self.numeric}
-        types |= {str(column): arrow.null() for column in self.must_be_empty}
-        if self.text_target is not None:
-            types[str(self.text_target)] = arrow.string()
-        try:
-            table = arrow.csv.read_csv(
-                arrow.BufferReader(block),
-                arrow.csv.ReadOptions(column_names=list(map(str, range(self.dialect.width)))),
-                arrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block),
-                arrow.csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=[""],
-                    decimal_point=self.point or ".",
-                ),
-            )
-        except arrow.ArrowInvalid:
-            return None
-        columns = [table[str(column)].to_numpy() for column in self.numeric]
-        labels = (
-            []
-            if self.text_target is None
-            else [label.strip() for label in table[str(self.text_target)].to_pylist()]
-        )
-        sound = all(np.isfinite(column).all() for column in columns) and all(labels)
-        return (columns, labels) if sound else None
-
-    def _carefully(self, block: bytes, lines: int) -> tuple[list[NDArray[Any]], list[str]]:
-        values, labels, width = [], [], self.dialect.width
-        needed = width - len(self.must_be_empty)
-        for line, cells in dialects.rows(dialects.decode(block), self.dialect.delimiter, lines):
-            if dialects.is_comment(cells):
-                continue
-            if len(cells) < needed or any(map(str.strip, cells[needed:])):
-                raise ValueError(
-                    f"line {line}: the row has {len(cells)} cells, and the first rows have {needed}"
-                )
-            row = [numbers.parse(cells[column], self.point or ".") for column in self.numeric]
-            if None in row:
-                raise self._bad_cell(line, cells, self.numeric[row.index(None)])
-            values.append(row)
-            if self.text_target is not None:
-                labels.append(cells[self.text_target].strip())
-                if not labels[-1]:
-                    raise self._bad_cell(line, cells, self.text_target)
-        return list(np.array(values, np.float64).reshape(-1, len(self.numeric)).T), labels
-
-    def _bad_cell(self, line: int, cells: list[str], column: int) -> ValueError:
-        cell = cells[column].strip()
-        fault = f"{cell!r:.40} is not a number" if cell else "the cell is empty"
-        if numbers.is_number(cell):
-            fault += f" with {self.point or '.'!r} as the decimal mark (--decimal)"
-        elif numbers.is_text(cell) and column != self.selection.target:
-            fault += "; a column of text must be the target (--target) or be left out (--ignore)"
-        return ValueError(f"line {line}, {self.selection.describe(column)}: {fault}")
-
-
-def _joined(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """Blocks large enough for pyarrow's threads, that do not end inside a quoted cell."""
-    held = b""
-    for number, block in enumerate(blocks, 1):
-        held += block
-        if number % 8 == 0 and (held.count(b'"') % 2 == 0 or number % 64 == 0):
-            yield held
-            held = b""
-    if held:
-        yield held
+def unpacked(words: bytes) -> list[str]:
+    """From bytes with NULs between the words."""
+    try:
+        return words.decode().split("\0")
+    except UnicodeDecodeError:
+        return list(map(decode, words.split(b"\0")))
 
 
 @dataclass(frozen=True)
-class TableReader:
-    file: OpenFile
-    blocks: Iterable[bytes]
-    dialect: Dialect
-    selection: Selection
-    point: str | None
+class Text:
+    """A column as its distinct words, and each row's place among them. A null is an empty word.
+    Words may repeat, or be in no row."""
 
-    def pieces(self) -> Iterator[Piece]:
-        parser = _BlockParser(self.dialect, self.selection, self.point)
-        count, skipped_lines, lines = len(self.selection.features), self.dialect.skipped_lines, 0
-        for block in _joined(self.blocks):
-            if lines < skipped_lines:
-                *skipped, block = LINE_END.split(block, skipped_lines - lines)
-                lines += len(skipped)
-            columns, texts = parser.read(block, lines)
-            y = columns[count] if columns[count:] else np.array(texts, str)
-            yield [y, by_row(columns[:count])]
-            returns = block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
-            lines += block.count(b"\n") + returns
+    codes: NDArray[np.int32]
+    stored: bytes | list[str]
+    declared: bool = False
+    """Its type says that they are levels."""
 
-    def expected_bytes(self, so_far: int) -> float:
-        return so_far / (self.file.share_read() or 1)
+    def words(self) -> list[str]:
+        return unpacked(self.stored) if isinstance(self.stored, bytes) else self.stored
 
-    def data(self, piece: Piece) -> Data:
-        return self.selection.data(piece)
+    @classmethod
+    def of(cls, values: NDArray[Any], spell: Callable[[Any], str]) -> Self:
+        distinct, codes = np.unique(values, return_inverse=True)
+        return cls(codes.astype(np.int32), list(map(spell, distinct.tolist())))
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What is known of a table before its rows are read."""
+
+    names: Sequence[str] | None
+    width: int
+    row_names: Collection[int] = ()
+    """Columns that the format marks as such."""
+    spare: int = 0
+    """How many columns at the end may be only what a delimiter at each line's end leaves."""
+    target: int | None = None
+    """The format's own choice."""
+    is_typed: bool = False
+    """Its text is text by type, and not for want of types."""
+    sample: Sequence[Sequence[str]] = ()
+    """The first rows, if it is not typed."""
+
+    def require_same(self, other: Self) -> None:
+        if self.width != other.width:
+            raise ValueError(
+                f"X has {self.width} columns in one part, and {other.width} in another"
+            )
+        if list(self.names or ()) != list(other.names or ()):
+            raise ValueError("X's columns have other names, or another order, in one of its parts")
+
+    def label(self, column: int) -> str | int:
+        return column if self.names is None else self.names[column]
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names and self.names[column] else f"column {column}"
+
+    def describe(self, column: int) -> str:
+        return f"column {column}" + (f" ({self.names[column]!r:.40})" if self.names else "")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some rows of some columns. A column may be numbers in one such piece and text in the next."""
+
+    numbers: Any
+    """Dense or CSR, with NaN for a gap."""
+    columns: Sequence[int]
+    """Which column of the table each of those is."""
+    texts: dict[int, Text] = field(default_factory=dict)
+    meanings: dict[int, Meaning] = field(default_factory=dict)
+    point: numbers.Mark = "usual"
+    first: int = 0
+    steps: NDArray[Any] | None = None
+    """Each row's number is `first` plus its step, which by default is its place."""
+    counted_in: str = "row"
+
+    @property
+    def rows(self) -> int:
+        return int(self.numbers.shape[0])
+
+    @property
+    def _stored(self) -> Any:
+        return self.numbers.data if scipy.sparse.issparse(self.numbers) else self.numbers
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """If so, its numbers are all finite."""
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self._stored.sum()))
+
+    @property
+    def nbytes(self) -> int:
+        words = sum(each.codes.nbytes + len(each.stored) for each in self.texts.values())
+        return int(self._stored.nbytes) + words
+
+    def where(self, row: int) -> str:
+        step = row if self.steps is None else int(self.steps[row])
+        return f"{self.counted_in} {self.first + step}"
+
+    def block(self, columns: Sequence[int]) -> Any:
+        """Those columns of numbers. Neighbours in order are not copied."""
+        if not columns:
+            return self.numbers[:, :0]
+        start = self.columns.index(columns[0])
+        if list(self.columns[start : start + len(columns)]) == list(columns):
+            whole = len(columns) == len(self.columns)
+            return self.numbers if whole else self.numbers[:, start : start + len(columns)]
+        places = {column: place for place, column in enumerate(self.columns)}
+        return self.numbers[:, [places[column] for column in columns]]
+
+    def column(self, column: int) -> NDArray[np.float64]:
+        block = self.block([column])
+        return np.array(block.toarray() if scipy.sparse.issparse(block) else block, float)[:, 0]
+
+    def text(self, column: int) -> Text:
+        """Numbers are spelled in the shortest way."""
+        if column in self.texts:
+            return self.texts[column]
+        spell = {"date": dates.spelled, "truth": numbers.spelled_truth, None: numbers.spelled}
+        return Text.of(self.column(column), spell[self.meanings.get(column)])
+
+    def only(self, kept: NDArray[np.bool_]) -> Self:
+        if kept.all():
+            return self
+        rows = np.flatnonzero(kept)
+        texts = {at: replace(text, codes=text.codes[rows]) for at, text in self.texts.items()}
+        steps = rows if self.steps is None else self.steps[rows]
+        return replace(self, numbers=self.numbers[rows], texts=texts, steps=steps)
+
+
+class TableFile(Protocol):
+    """A table in one of the formats."""
+
+    @property
+    def heading(self) -> Heading: ...
+
+    def pieces(
+        self, columns: Sequence[int], spelled: Collection[int], *, keep_empty_rows: bool
+    ) -> Iterator[Table]:
+        """Only once. The `spelled` columns are text, if the format keeps their spelling."""
+
+    def notes(self) -> list[Note]:
+        """Once the pieces have been read."""
+
+    def share_read(self) -> float | None: ...

@@ -1,5 +1,6 @@
 """Classes of any type, as the numbers that C takes: -1 and +1 for two, and else from 0."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -89,13 +90,19 @@ def _is_label(value: object) -> bool:
     return value is not None and isinstance(value == value, bool | np.bool_)
 
 
-def _refuse_missing(labels: NDArray[Any]) -> None:
+def are_missing(labels: NDArray[Any]) -> NDArray[np.bool_]:
     if labels.dtype.kind in "fc":
-        present = np.isfinite(labels)
-    elif labels.dtype.kind == "O":
-        present = np.fromiter(map(_is_label, labels), bool, len(labels))
-    else:
-        return
-    if not present.all():
-        row = int(present.argmin())
+        return np.asarray(np.isnan(labels))
+    if labels.dtype.kind == "O":
+        with contextlib.suppress(TypeError):  # looking at each row is slow
+            if all(map(_is_label, set(labels))):
+                return np.zeros(len(labels), bool)
+        return ~np.fromiter(map(_is_label, labels), bool, len(labels))
+    return np.zeros(len(labels), bool)
+
+
+def _refuse_missing(labels: NDArray[Any]) -> None:
+    absent = ~np.isfinite(labels) if labels.dtype.kind in "fc" else are_missing(labels)
+    if absent.any():
+        row = int(absent.argmax())
         raise ValueError(f"y has {_shown(labels, row)} in row {row}, which is not a class")

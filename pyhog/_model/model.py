@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from pyhog import _losses
 from pyhog._binding.arrays import Vector
-from pyhog._features.matching import matched
-from pyhog._files.data import Data
+from pyhog._features.data import Data, warn
+from pyhog._features.encoder import Encoder
+from pyhog._features.prediction import prepared
 from pyhog._model import storage
 from pyhog._model.margins import margins
-from pyhog._model.summary import class_note, error_notes, plain_labels, table
+from pyhog._model.summary import abridge, class_note, error_notes, plain_labels, table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +37,7 @@ class Model:
     classes: NDArray[Any] | None
     """The labels, sorted. Of two, a positive margin predicts the second."""
     names: tuple[str, ...] | None
-    """The columns' names, if X had any."""
+    """One for each of `coef`, such as "age" or "city=Oslo"; None if X had no names."""
     target: str | int | None
     index_base: int | None
     """These two are as in the `Data` that it was fitted to, if any."""
@@ -49,6 +50,8 @@ class Model:
     """How many workers the epochs used. None in models from before this was kept."""
     _roles: dict[str, str | int] | None = None
     """As in the `Data`."""
+    _encoder: Encoder | None = None
+    """If X was a table."""
     _covariance: Vector | None
     _caveats: dict[str, list[int]] | None = None
     """As in summary.CAVEATS. None in models from before there were any."""
@@ -64,18 +67,21 @@ class Model:
         self, X: Any, *, offset: Any = None, threads: int | None = None
     ) -> Vector:
         """The margins `X @ coef.T + intercept + offset`. A frame's columns are matched by name."""
+        return self._margins(X, offset, threads)
+
+    def _margins(self, X: Any, offset: Any, threads: int | None) -> Vector:
         offset = X.offset if offset is None and isinstance(X, Data) else offset
-        X = matched(X, self.names, self.index_base, self.coef.shape[-1])
+        X, notes = prepared(X, self._encoder, self.names, self.index_base, self.coef.shape[-1])
+        warn(notes, stacklevel=3)
         return margins(X, self._x(), threads, offset)
 
     def predict(self, X: Any, *, offset: Any = None, threads: int | None = None) -> NDArray[Any]:
         """Labels as they were given, or else y's fitted mean."""
-        z = self.decision_function(X, offset=offset, threads=threads)
-        return self._loss().predictions(z, self.classes)
+        return self._loss().predictions(self._margins(X, offset, threads), self.classes)
 
     def predict_proba(self, X: Any, *, offset: Any = None, threads: int | None = None) -> Vector:
         """For each row, the probabilities of the `classes`."""
-        return self._loss().probabilities(self.decision_function(X, offset=offset, threads=threads))
+        return self._loss().probabilities(self._margins(X, offset, threads))
 
     @property
     def covariance(self) -> Vector | None:
@@ -115,7 +121,7 @@ class Model:
 
     def summary(self) -> str:
         """A table of the coefficients, with z and p values if there are standard errors. Those
-        that l1 has set to zero are only counted."""
+        that l1 has set to zero are only counted, as are most of a column's many levels."""
         names, values = self._names("(intercept)"), self._x().ravel()
         places = np.roll(self._places(), 1, axis=-1)
         shown = np.roll((self._x() != 0) | (not self.l1), 1, axis=-1)
@@ -124,6 +130,8 @@ class Model:
         notes = error_notes(names, errors, self._caveats)
         if zeros := np.count_nonzero(~shown[..., 1:]):
             notes.insert(0, f"The other {zeros:,} of {self.coef.size:,} coefficients are zero.")
+        if self._encoder:
+            notes[:0] = abridge(shown[..., 1:], self.coef, self._encoder)
         if self.classes is not None:
             notes.insert(0, class_note(self.classes))
         order = places[shown]

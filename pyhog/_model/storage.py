@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pyhog import _losses
+from pyhog._features.encoder import Encoder
 from pyhog._model.summary import CAVEATS
 
 FORMAT, VERSION = "pyhog.model", 2
@@ -56,7 +57,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "columns": model.coef.shape[-1],
         "intercept": np.asarray(model.intercept).tolist(),
         "roles": model._roles,
-        "encoder": None,
+        "encoder": model._encoder and "encoder.json",
         "has_covariance": model._covariance is not None,
         "caveats": model._caveats,
         "threads": model.threads,
@@ -65,6 +66,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "classes": None,
         "class_type": None,
     }
+    if model._encoder:
+        fields["names"] = None  # it has them, and they may be millions
     if model.classes is not None:
         labels = [
             label.item() if isinstance(label, np.generic) else label
@@ -81,6 +84,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "model.json": json.dumps(fields, indent=1).encode(),
         "coef.f64": model.coef.astype("<f8").tobytes(),
     }
+    if model._encoder:
+        members["encoder.json"] = json.dumps(model._encoder.plain()).encode()
     if model._covariance is not None:
         members["covariance.f64"] = model._covariance.astype("<f8").tobytes()
     content = io.BytesIO()
@@ -122,7 +127,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             if fields["format"] != FORMAT:
                 raise ValueError("it is another program's")
             fields |= SINCE_VERSION_1 if fields["version"] == 1 else {}
-            if fields["version"] <= VERSION and fields["encoder"] is None:
+            if fields["version"] <= VERSION:
                 return _arguments(archive, fields)
     except (
         zipfile.BadZipFile,
@@ -135,8 +140,6 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         OSError,
     ) as error:
         raise ValueError(f"{path} is truncated, damaged or not a pyhog model: {error}") from None
-    if fields["version"] <= VERSION:
-        raise ValueError(f"{path} encodes its columns, which this pyhog cannot do; upgrade it")
     raise ValueError(
         f"{path} has format version {fields['version']}, and this pyhog reads up to "
         f"{VERSION}; upgrade it"
@@ -153,6 +156,9 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         if not isinstance(fields[name], types):
             raise ValueError(f"{name} is {fields[name]!r:.40}")
     columns, names, classes = fields["columns"], fields["names"], fields["classes"]
+    encoder = fields["encoder"] and Encoder.from_plain(json.loads(archive.read(fields["encoder"])))
+    if encoder and encoder.width != columns:
+        raise ValueError("its encoder and coefficients do not agree")
     loss = _losses.named(fields["loss"], fields["power"], fields["delta"])
     shape = () if classes is None else loss.for_classes(len(classes)).margin_shape
     intercept, size = np.array(fields["intercept"]), (columns + 1) * math.prod(shape)
@@ -178,7 +184,8 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         "coef": numbers("coef.f64", *shape, columns),
         "intercept": intercept.astype(np.float64) if shape else float(intercept),
         "_roles": fields["roles"],
-        "names": names and tuple(names),
+        "_encoder": encoder or None,
+        "names": encoder.names if encoder else names and tuple(names),
         "classes": classes and np.array(classes, fields["class_type"]),
         "_covariance": numbers("covariance.f64", size, size) if fields["has_covariance"] else None,
     }

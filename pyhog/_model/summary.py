@@ -1,7 +1,7 @@
 """The table of coefficients."""
 
 import math
-from collections.abc import Sequence
+import re
 from statistics import NormalDist
 from typing import Any
 
@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
+from pyhog._features.encoder import Encoder
+from pyhog._files import numbers
+from pyhog._files.table import listed, printable
 
-MOST_LISTED = 12
-"""Names in one message."""
+MOST_LEVELS_SHOWN, LARGEST_SHOWN = 60, 10
+"""A column with more levels than the first has only that many of its coefficients in the table."""
+_FORMULA = re.compile(r"""["\s]*[=+@-]""")
 CAVEATS = {
     "separated": "Separation: some rows can be predicted perfectly, so the data sets no limit to",
     "collinear": "Not identified, being collinear or constant",
@@ -20,13 +24,34 @@ CAVEATS = {
 }
 
 
-def printable(name: str) -> str:
-    return name if name.isprintable() else repr(name)
+def as_text(word: str) -> str:
+    """Printable, and after a ' if a spreadsheet would run it as a formula."""
+    is_formula = _FORMULA.match(word := printable(word)) and word.strip("+-")
+    return f"'{word}" if is_formula and numbers.parse(word, ".") is None else word
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
-    return ", ".join(map(printable, names[:MOST_LISTED])) + more
+def abridge(shown: NDArray[np.bool_], coef: Vector, encoder: Encoder) -> list[str]:
+    """Leaves only the largest coefficients of a column with many levels. Returns notes."""
+    notes = []
+    for factor, start in zip(encoder.factors, encoder.starts, strict=False):
+        levels = slice(start, start + factor.width)
+        if (count := shown[..., levels].sum(axis=-1).max()) > MOST_LEVELS_SHOWN:
+            smaller = np.argsort(-np.abs(coef[..., levels]), kind="stable")[..., LARGEST_SHOWN:]
+            np.put_along_axis(shown[..., levels], smaller, False, axis=-1)
+            name = printable(encoder.heading.name(factor.column))
+            notes.append(
+                f"Of the {count:,} coefficients for {name}, the {LARGEST_SHOWN} largest are shown; "
+                "coef or --json has them all."
+            )
+    baselines = [
+        encoder.level_name(factor, factor.levels[factor.commonest])
+        for factor in encoder.factors
+        if factor.has_baseline
+    ]
+    if baselines:
+        names = ", ".join(map(printable, baselines))
+        notes.append(f"The baseline, against which the other levels are measured: {names}.")
+    return notes
 
 
 def _inference(value: float, error: float) -> list[str]:
@@ -77,7 +102,7 @@ def table(
     from tabulate import tabulate  # slow to import, and seldom needed
 
     header = ["", "coef"]
-    rows = [[printable(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
+    rows = [[as_text(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
     if errors is not None:
         header += ["std err", "z", "p", "2.5%", "97.5%"]
         rows = [

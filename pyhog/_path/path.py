@@ -1,18 +1,19 @@
 """`path`: each penalty starts from the answer to the one before."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from pyhog import _losses
 from pyhog._binding.arrays import Vector
 from pyhog._errors import ConvergenceWarning
-from pyhog._fit import Input, surveyed
+from pyhog._features.columns import Column, Wishes, listed_columns
+from pyhog._fit import Input, as_numbers, surveyed
 from pyhog._fitted import Fit, Outcome, objective_of
 from pyhog._machine import limits
 from pyhog._optimise import route
@@ -24,6 +25,7 @@ from pyhog._optimise.lasso.loop import WorkingSets
 from pyhog._path import folds as folding
 from pyhog._path.result import Path
 from pyhog._settings import Settings, integer, number
+from pyhog._sources.tables import Rules
 
 LAST_WIDE, LAST_TALL = 1e-2, 1e-3
 """The last penalty over the first, with more columns than rows and with fewer."""
@@ -48,6 +50,8 @@ def path(
     power: float = 1.5,
     delta: float = 1.0,
     standardize: bool = False,
+    categorical: Sequence[Column] = (),
+    missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
     threads: int | None = None,
     seed: int = 0,
@@ -78,7 +82,9 @@ def path(
     )
     ratio = number("l1_ratio", l1_ratio, 0, 1)
     count = integer("folds", folds, 2, 1000) if folds else 0
-    given = surveyed(X, y, sample_weight, offset, settings, stream=False)
+    wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
+    data = as_numbers(X, y, sample_weight, offset, Rules(wishes, ratio == 1, settings.intercept))
+    given = surveyed(data, settings, stream=False)
     if count and given.chunk is None:
         raise ValueError("cross-validation needs the rows in memory; for chunks, set folds=0")
     chosen, null = _penalties(penalties, given, settings, ratio)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._files.table import printable
 from pyhog._model.model import Model
-from pyhog._model.summary import printable
 
 MOST_DRAWN, MOST_NAMED = 200, 8
 """Of the coefficients in a plot: the largest, and those in its legend."""

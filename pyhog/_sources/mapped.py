@@ -55,7 +55,7 @@ class ArrayChunks(Sequence[Any]):
     def __init__(self, X: Any, y: Any, weights: Any, offset: Any) -> None:
         if not scipy.sparse.issparse(X) and not isinstance(X, np.ndarray):
             raise TypeError("stream=True needs X as a NumPy array or a sparse one")
-        arrays.require_rows_and_columns(X)
+        arrays.require_rows_and_columns(X.shape)
         if getattr(X, "format", "csr") != "csr":
             X = arrays.to_csr(X)
         self._X, self._rows = X, int(X.shape[0])

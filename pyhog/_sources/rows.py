@@ -58,6 +58,10 @@ class Rows:
         return self.matrix.rows
 
     @property
+    def nbytes(self) -> int:
+        return self.matrix.nbytes
+
+    @property
     def values_per_row(self) -> float:
         return max(1.0, self.matrix.values.size / self.count)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._files.data import Data
+from pyhog._features.data import Data
 from pyhog._settings import Settings
 from pyhog._sources.blocks import blocks
 from pyhog._sources.rows import Rows, Usage
@@ -24,17 +24,24 @@ _NOT_CHUNKS = (
 )
 
 
+def require_chunks(source: Any) -> None:
+    if isinstance(source, Iterator):
+        raise TypeError(
+            "fit reads its chunks several times, and an iterator gives them only once; pass "
+            "a function that makes the iterator, or a list"
+        )
+    if isinstance(source, str) or not (isinstance(source, Iterable) or callable(source)):
+        raise TypeError(_NOT_CHUNKS)
+
+
+def items_of(source: Any) -> Iterable[Any]:
+    return source if isinstance(source, Iterable) else iter(source())
+
+
 class Stream:
     costly_passes = True
 
     def __init__(self, source: Any, settings: Settings) -> None:
-        if isinstance(source, Iterator):
-            raise TypeError(
-                "fit reads its chunks several times, and an iterator gives them only once; pass "
-                "a function that makes the iterator, or a list"
-            )
-        if isinstance(source, str) or not (isinstance(source, Iterable) or callable(source)):
-            raise TypeError(_NOT_CHUNKS)
         self._source, self._settings = source, settings
         self._random = np.random.default_rng(settings.seed)
         self._usage, self._pass_workers = Usage(), 1
@@ -86,16 +93,14 @@ class Stream:
 
     def _items(self, *, shuffled: bool) -> Any:
         source = self._source
-        if not isinstance(source, Iterable):
-            return iter(source())
         if shuffled and isinstance(source, Sequence):
             return (source[int(number)] for number in self._random.permutation(len(source)))
-        return source
+        return items_of(source)
 
     def _chunks(self, *, shuffled: bool) -> Iterator[Chunk]:
         done, checksum, layout = 0, 0, None
         for item in self._items(shuffled=shuffled):
-            X, y, weights, offset = _unpacked(item)
+            X, y, weights, offset = unpacked(item)
             if np.shape(X)[0] == np.size(y) == 0:
                 continue
             with _rows_counted_from(done):
@@ -121,7 +126,7 @@ def _checksum(chunk: Chunk) -> int:
     return sum(int(each.sum(dtype=np.uint64)) for each in words)
 
 
-def _unpacked(item: Any) -> tuple[Any, ...]:
+def unpacked(item: Any) -> tuple[Any, ...]:
     if isinstance(item, Data) and item.y is not None:
         return item.X, item.y, item.weights, item.offset
     if not isinstance(item, tuple | list) or len(item) not in (2, 3, 4) or np.isscalar(item[0]):

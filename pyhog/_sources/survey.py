@@ -76,6 +76,10 @@ class Chunk:
         return replace(self, matrix=rows.checked().matrix, checked=True)
 
     @property
+    def nbytes(self) -> int:
+        return self.matrix.nbytes
+
+    @property
     def layout(self) -> Layout:
         weighted, offset = self.weights is not None, self.offsets is not None
         return Layout(self.matrix.columns, self.matrix.sparse, weighted, self.names, offset)

@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from pyhog._binding.arrays import Vector
+from pyhog._features.data import Data
 from pyhog._fit import fit_data
 from pyhog._losses import LOGISTIC, SQUARED, Loss
 from pyhog._model.margins import margins
@@ -63,7 +64,8 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
     def _fit_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:
         """A row for each target: its coefficients, then its intercept."""
         settings = self._settings(loss, tol=self.tol, max_epochs=self.max_iter)
-        fits = [fit_data(X, y, per_row(sample_weight, X), None, settings) for y in targets]
+        weights = per_row(sample_weight, X)
+        fits = [fit_data(Data(X=X, y=y, weights=weights), settings) for y in targets]
         models = [each.announced(ConvergenceWarning, stacklevel=5) for each in fits]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
         self.n_iter_ = max(model.epochs for model in models)

@@ -13,6 +13,7 @@ from sklearn.utils.validation import validate_data
 from pyhog import _errors
 from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Vector
+from pyhog._features.data import Data
 from pyhog._fit import fit_data
 from pyhog._fitted import Fit
 from pyhog._losses import Loss
@@ -115,6 +116,6 @@ def fitted(
         progress=bool(getattr(estimator, "verbose", 0)),
         **penalties,
     )
-    found = fit_data(X, y, weights, None, settings, start=start)
+    found = fit_data(Data(X=X, y=y, weights=weights), settings, start=start)
     found.announced(ConvergenceWarning, stacklevel=4)
     return found

@@ -9,7 +9,9 @@ import warnings
 import numpy as np
 import pytest
 
-from pyhog import _cli
+from pyhog import _cli, _losses
+from pyhog._cli import arguments
+from pyhog._files import lines
 from tests.support import ROOT, python, shared
 
 TABLE = "dose,state\n" + "0,ill\n" * 3 + "0,well\n1,ill\n" + "1,well\n" * 3
@@ -64,7 +66,8 @@ def test_regression_on_libsvm(pyhog, tmp_path):
     ("words", "status", "cause"),
     [
         ("fit absent", 1, "absent: No such file"),
-        ("fit trial.csv", 1, "line 2, column 1 ('state'): 'ill' is not a number"),
+        ("fit trial.csv --weights state", 1, "no columns for features"),
+        ("fit trial.csv -o trial.csv/model", 1, "cannot write trial.csv/model"),
         ("fit trial.csv -o no/where", 1, "folder is missing"),
         ("fit trial.csv -o trial.csv", 1, "overwrite its data"),
         ("fit trial.csv --l2 x", 2, "invalid float"),
@@ -79,18 +82,16 @@ def test_a_mistake_is_one_line(pyhog, words, status, cause):
 
 
 def test_standard_input_and_a_closed_pipe():
-    command = (
-        f"{sys.executable} -m pyhog predict tests/released/samples/model-v1.pyhog - | head -n 1"
-    )
+    command = f"{sys.executable} -m pyhog predict tests/released/samples/model-v1.pyhog - | head -1"
     done = subprocess.run(
         command,
         shell=True,
-        input="dose\n" + "1\n" * 10**5,
+        input="dose\n" + "1\n" * 10**6,
         text=True,
         capture_output=True,
         cwd=ROOT,
     )
-    assert (done.stdout, done.stderr) == ("well\n", "Read 100,000 rows x 1 columns; no labels.\n")
+    assert (done.stdout, done.stderr) == ("well\n", "")
 
 
 def test_ctrl_c_is_quiet():
@@ -163,3 +164,105 @@ def test_l1_and_cross_validation(pyhog, tmp_path):
     assert (found["coef"][0], found["l2"]) == (pytest.approx(3000, rel=0.1), 0)
     assert "neither" in pyhog("fit", "rows.csv", "--cv", "--stream", status=1).err
     assert "l1" in pyhog("fit", "rows.csv", "--l1", 1, "--stderr", status=1).err
+
+
+def test_the_flags_offer_every_loss():
+    assert arguments.LOSSES == _losses.NAMES
+
+
+def test_help_loads_no_numpy_and_csv_no_pyarrow(tmp_path):
+    (tmp_path / "trial.csv").write_text(TABLE)
+    assert "numpy" not in python("-X", "importtime", "-m", "pyhog", "--help").stderr
+    loaded = python("-X", "importtime", "-m", "pyhog", "fit", tmp_path / "trial.csv").stderr
+    assert ("numpy" in loaded, "pyarrow" in loaded, "pandas" in loaded) == (True, False, False)
+
+
+def test_ctrl_c_during_the_imports_is_quiet(tmp_path):
+    (tmp_path / "numpy.py").write_text("import os, time; os.kill(os.getpid(), 2); time.sleep(60)")
+    environment = {"PYTHONPATH": str(tmp_path)}
+    assert python("-m", "pyhog", "fit", "absent", status=130, env=environment).stderr == ""
+
+
+HOMES = """Homes sold, 2024
+price,rooms,city,id
+# checked
+30,1,Oslo,a1
+45,2,Rome,b2
+
+50,3,Oslo,c3
+NA,9,Bern,d4
+55,,Rome,e5
+60,4,Oslo,f6
+75,5,Rome,g7
+"""
+
+
+@pytest.mark.parametrize("streamed", [[], ["--stream"]])
+def test_every_line_and_column_is_accounted_for(pyhog, tmp_path, streamed):
+    (tmp_path / "homes.csv").write_text(HOMES)
+    assert pyhog("fit", "homes.csv", "-o", "model", *streamed).err.splitlines() == [
+        "Read 6 rows x 2 columns; the target is column 'price'.",
+        "Skipped 1 title line, 1 comment line, 1 blank line.",
+        "Left out 1 row with no label (line 8).",
+        "Levels, one-hot: city (2).",
+        "Filled 1 missing cell with the column's mean, and added an indicator: rooms (1).",
+        "Left out, as text that differs in nearly every row: id.",
+        "Saved model.",
+    ]
+    assert "measured: city=Oslo." in pyhog("show", "model").out
+    predicted = pyhog("predict", "model", "homes.csv")
+    found = list(map(float, predicted.out.split()))
+    assert found == pytest.approx([30, 45, 50, 110, 55, 60, 75])
+    assert (predicted.err.count("warning"), "'Bern'" in predicted.err) == (1, True)
+    assert "on the 6 rows with labels" in predicted.err
+
+
+def test_a_few_whole_numbers_get_a_hint(pyhog, tmp_path):
+    (tmp_path / "rows.csv").write_text("kind,a,b\n" + "1,0,0\n2,9,0\n3,0,9\n" * 4)
+    assert "--loss logistic" in pyhog("fit", "rows.csv").err
+    pyhog("fit", "rows.csv", "--loss", "logistic", "-o", "model")
+    assert pyhog("predict", "model", "rows.csv").out == "1\n2\n3\n" * 4
+
+
+def test_formulas_stay_text(pyhog, tmp_path):
+    (tmp_path / "rows.csv").write_text("y,@x\n" + "-1,0\n=2+3,9\n" * 3)
+    pyhog("fit", "rows.csv", "-o", "model")
+    predicted = pyhog("predict", "model", "rows.csv")
+    assert (predicted.out, "formula" in predicted.err) == ("-1\n'=2+3\n" * 3, True)
+    assert "\n'@x " in pyhog("show", "model").out
+    found = json.loads(pyhog("predict", "model", "rows.csv", "--json", "--proba").out)
+    assert (found["predictions"][:2], np.shape(found["probabilities"])) == (["-1", "=2+3"], (6, 2))
+
+
+@pytest.mark.parametrize("row", ["{y},{x}\n", "{y} 1:{x}\n"])
+def test_predictions_and_scores_in_many_pieces(pyhog, tmp_path, monkeypatch, row):
+    x, y = np.random.default_rng(0).normal(size=(2, 3000))
+    (tmp_path / "rows").write_text("".join(row.format(x=a, y=b) for a, b in zip(x, y, strict=True)))
+    pyhog("fit", "rows", "--tol", 1e-12, "-o", "model")
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 1000)
+    expected = np.polyval(np.polyfit(x, y, 1), x)
+    found = json.loads(pyhog("predict", "model", "rows", "--json").out)
+    assert found["predictions"] == pytest.approx(expected, abs=1e-5)
+    assert found["rmse"] == pytest.approx(np.std(y - expected))
+    assert list(map(float, pyhog("predict", "model", "rows").out.split())) == found["predictions"]
+    with (tmp_path / "rows").open("a") as file:
+        file.write(row.format(y=1, x="word"))
+    assert "line 3001" in (failed := pyhog("predict", "model", "rows", status=1)).err
+    assert f"first {failed.out.count(chr(10)):,} rows were printed" in failed.err
+    assert pyhog("predict", "model", "rows", "--json", status=1).out == ""
+
+
+@pytest.mark.slow
+def test_predict_takes_no_more_memory_for_more_rows(pyhog, tmp_path):
+    script = (
+        "import resource, subprocess, sys;"
+        "subprocess.run([sys.executable, '-m', 'pyhog', 'predict', 'model', 'rows', '--threads=2'],"
+        "check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    pyhog("fit", "trial.csv", "-o", "model")
+    peaks = []
+    for rows in (3 * 10**6, 15 * 10**6):
+        (tmp_path / "rows").write_text("dose,state\n" + "0,ill\n1,well\n" * (rows // 2))
+        peaks.append(int(python("-c", script, cwd=tmp_path).stdout))
+    assert peaks[1] < 1.25 * peaks[0]

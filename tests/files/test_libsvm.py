@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_svmlight_file
 
 import pyhog
-from pyhog._files import opening
+from pyhog._files import lines
 from tests.support import require, run, shared
 
 CLEAN = "1 1:0.5 3:-2\n-1 2:1e-3\n1\n"
@@ -77,7 +77,7 @@ FINITE = st.floats(allow_nan=False, allow_infinity=False)
 def test_round_trip(read, rows, end, threads, block_bytes):
     text = end.join(f"{y!r} " + " ".join(f"{j}:{v!r}" for j, v in row.items()) for y, row in rows)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(opening, "BLOCK_BYTES", block_bytes)
+        patch.setattr(lines, "BLOCK_BYTES", block_bytes)
         X, y = contents(read(text, threads=threads))
         with pytest.raises(ValueError, match=f"line {len(rows) + 1}: '1:x'"):
             read(f"{text}{end}0 1:x", threads=threads)
@@ -137,8 +137,8 @@ def test_faults_name_the_file_and_line(read, content, cause):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(opening, "BLOCK_BYTES", 1000)
-    monkeypatch.setattr(opening, "MOST_LINE_BYTES", 1 << 20)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(lines, "MOST_LINE_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="line past the limit of 1 MiB"):
         read("1" + " 1:1" * 10**6)
     with pytest.raises(MemoryError, match="columns need"):

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import sys
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyhog
-from pyhog._files import opening
+from pyhog._files import lines
 from tests.support import shared
 
 CLEAN = "y,größe,b\n1,0.5,1234.25\n0,-2,3\n1,4,0.001\n"
 EXPECTED = ([[0.5, 1234.25], [-2, 3], [4, 0.001]], [1, 0, 1])
 FRAME = pd.read_csv(io.StringIO(CLEAN))
+STRICT = {"missing": "error"}
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -53,6 +53,11 @@ SPELLINGS = {
     "numpy header": f"# {CLEAN}",
     "pandas index": FRAME.to_csv(),
     "r row names": FRAME.to_csv(index_label=False),
+    "spare delimiters": CLEAN.replace("\n", ",,\n").replace(",,", "", 1),
+    "repeated header": CLEAN.replace("\n0,", "\ny,größe,b\n0,"),
+    "doubled returns": CLEAN.replace("\n", "\r\r\n"),
+    "single quotes": FRAME.to_csv(index=False, quoting=1, quotechar="'"),
+    "r table": FRAME.to_csv(index_label=False, sep=" ", quoting=2),
     "no last newline": CLEAN.rstrip(),
     "parquet": FRAME.set_index(pd.Index([7, 3, 4])).to_parquet(),
     "gzipped parquet": gzip.compress(FRAME.to_parquet()),
@@ -91,10 +96,10 @@ def test_round_trip_in_small_blocks(read, values, marks, end):
     frame = pd.DataFrame(values, columns=list("yab"))
     text = frame.to_csv(index=False, sep=marks[0], decimal=marks[1], lineterminator=end)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(opening, "BLOCK_BYTES", 200)
+        patch.setattr(lines, "BLOCK_BYTES", 200)
         data = read(text, decimal=marks[1])
         with pytest.raises(ValueError, match=f"line {len(values) + 2}, column 2"):
-            read(text + marks[0].join("12x"), decimal=marks[1])
+            read(text + marks[0].join("12?"), decimal=marks[1], **STRICT)
     assert np.c_[data.y, data.X].tolist() == values
 
 
@@ -102,26 +107,35 @@ def test_round_trip_in_small_blocks(read, values, marks, end):
     ("content", "options", "cause"),
     [
         (CLEAN.replace("-2", "two"), {}, r"line 3, column 1 \('größe'\): 'two' is not a number"),
-        (CLEAN.replace("-2", ""), {}, "line 3, column 1 .*empty"),
-        (CLEAN.replace("-2", "NaN"), {}, "line 3, column 1 .*'NaN'"),
+        (CLEAN.replace("-2", ""), STRICT, "line 3, column 1 .*empty"),
+        (CLEAN.replace("-2", "inf"), {}, "line 3, column 1 .*'inf'"),
         (CLEAN.replace("-2", "5%"), {}, "line 3, column 1"),
         (CLEAN.replace("-2", "-2,7"), {}, "line 3: the row has 4 cells"),
         (CLEAN + "Total,2.5,1237\n", {}, "line 5, column 0"),
         (SEMICOLONS.replace("0,001", "0.001"), {}, "line 4, column 2 .*--decimal"),
-        ("y;a\n1;1.234\n0;17\n", {}, "line 2: '1.234' may have .*--decimal"),
-        ("y\ta\n1\t1,234\n0\t17\n", {}, "line 2: '1,234' may have"),
+        ("y;a\n1;1.234\n0;17\n", {}, "line 2, .*'1.234' may have .*--decimal"),
+        ("y\ta\n1\t1,234\n0\t17\n", {}, "line 2, .*'1,234' may have"),
         ("0,1,2\n1.5,2,3\n", {}, "line 1 may be a header.*--header"),
         ("1,oops,2,7\n1,2,3,4\n", {}, r"line 1 \(column 1, 'oops'\) may be"),
-        ("1,,2\n1,2,3\n1,2,3\n", {}, "line 1, column 1: the cell is empty"),
+        ("1,,2\n1,2,3\n1,2,3\n", STRICT, "line 1, column 1: the cell is empty"),
         ("y,a\n", {}, "no rows"),
         ("1\n2\n", {}, "no columns for features"),
         (CLEAN, {"target": "z"}, "no column named 'z'; it has 'y'"),
         (CLEAN, {"target": 3}, "no column 3"),
         (FRAME.to_parquet()[:-9], {}, "truncated"),
-        (FRAME.replace(3, np.nan).to_parquet(), {}, r"row 1, column 2 \('b'\)"),
-        (FRAME.astype({"b": str}).to_parquet(), {}, "string in column 2"),
+        (FRAME.replace(3, np.nan).to_parquet(), STRICT, r"row 1, column 2 \('b'\)"),
+        (FRAME.assign(b=[[1], [], [2]]).to_parquet(), {}, r"column 2 \('b'\) holds list"),
+        ("0,1,2\n15,1,4\n8,2,1\n", {}, "line 1 may be a header"),
+        ("2019,2020,2021\n15,1,4\n8,2,1\n", {}, "line 1 may be a header"),
+        ("y,a,who\n1,2,Li, X\n2,3,Wu, Y\n", {}, "the header has 3 cells and the rows have 4"),
+        ("y,a,b\n1,2,\n1,2,3\n1,2,3\n1,2,5,\n", {}, "line 5: the row has more or fewer"),
+        (CLEAN * 30 + "1,\0,2\n", {}, "line 121 has a NUL"),
+        ("y,a\nyes,1\nNA,2\n?,3\n", {}, "2 rows with no label .*only the class 'yes'"),
+        ('y,"a\n1,2\n3,4"\n5,6\n', {}, "line 1: a quote in the header"),
+        ("1 |f a:1 b:4\n", {}, "Vowpal Wabbit"),
+        ('[{"y": 1, "a": 2}]', {}, "JSON"),
     ],
-    ids=range(19),
+    ids=range(28),
 )
 def test_faults_and_doubts_are_named(read, content, options, cause):
     with pytest.raises(ValueError, match=f"table.*{cause}"):
@@ -152,10 +166,94 @@ def test_a_prediction_table_is_matched_to_the_model(read):
     assert read("5.5,6\n", like=unnamed).y is None
 
 
-def test_a_missing_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ImportError, match="pip install pyarrow"):
-        read(CLEAN)
+@pytest.mark.parametrize(
+    ("notes", "line"),
+    [
+        ({4: '"5 inch'}, 6),
+        ({2: '"5" bolt"', 3: '"nut 3""'}, 4),
+        ({2: '"', 5: '"'}, 4),
+        ({2: '"long', 3: '5"'}, 4),
+        ({4: '"bolt 5\\""'}, 6),
+    ],
+)
+def test_a_stray_quote_is_named_and_can_be_taken_as_text(read, notes, line):
+    text = "y,a,note\n" + "".join(f"{n},{n % 3},{notes.get(n, 'bolt')}\n" for n in range(8))
+    with pytest.raises(ValueError, match=f"line {line}: .*quote.*--quote none"):
+        read(text, ignore="note")
+    assert read(text, ignore="note", quote="").y.tolist() == list(range(8))
+
+
+def test_a_cell_of_several_lines_is_one_cell(read):
+    text = 'y,note\n1,"dear\nsir, madam"\n2,"one\n3,two"\n'
+    with pytest.raises(ValueError, match=r"line 4: .*--quote double"):
+        read(text)
+    assert read(text, quote='"').names == ("note=dear\nsir, madam", "note=one\n3,two")
+
+
+@pytest.mark.filterwarnings("ignore:Filled")
+@pytest.mark.parametrize("first", ["yes,,,4", "yes,1,,", "yes,,,", "#1,2,3,4", "NA,,,"])
+def test_a_first_row_with_gaps_is_no_title(read, first):
+    text = first + "\nno,2,1,3\nyes,3,5,6\nno,4,2,2\nyes,5,7,8\n"
+    if first.startswith("NA"):
+        with pytest.warns(UserWarning, match=r"1 row with no label \(line 1\)"):
+            read(text)
+    else:
+        assert read(text).y.tolist() == [first.split(",")[0], "no", "yes", "no", "yes"]
+
+
+def test_words_alone_have_a_header_only_if_its_cells_never_come_again(read):
+    rows = "p,x,s\ne,x,y\ne,b,s\np,x,y\ne,b,s\n"
+    assert (len(read(rows).y), read(rows).target) == (5, 0)
+    assert (len((data := read("kind,cap,skin\n" + rows)).y), data.target) == (5, "kind")
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [("y,# of rooms", ("# of rooms",)), ("# of rooms,y", ("# of rooms",)), ("# y,a", ("a",))],
+)
+def test_a_hash_in_the_header(read, header, names):
+    assert read(f"{header}\n1,2\n3,4\n", target="y").names == names
+
+
+@pytest.mark.parametrize("name", ["Unnamed: 0", "rownames", "...1"])
+def test_row_numbers_are_neither_feature_nor_target(read, name):
+    with pytest.warns(UserWarning, match="row numbers"):
+        assert contents(read(FRAME.to_csv(index_label=name))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y,when\n" + "".join(f"{n},1970-01-01 0{n}:00:00\n" for n in range(4)),
+        "y\tclock\n" + "".join(f"{n}\t0{n}:00\n" for n in range(4)),
+        "".join(f"{n} 0{n}:00\n" for n in range(4)),
+        "".join(f"{n},1970-01-01 0{n}:00\n" for n in range(4)),
+    ],
+)
+def test_times_are_not_libsvm(read, text):
+    assert (24 * read(text).X[:, 0]).tolist() == pytest.approx([0, 1, 2, 3])
+
+
+def test_long_lines(read):
+    values = np.arange(120_000).reshape(3, -1) / 7
+    data = read(pd.DataFrame(values).add_prefix("column").to_csv(index=False))
+    np.testing.assert_array_equal(np.c_[data.y, data.X], values)
+
+
+def test_with_no_header_a_model_remembers_what_was_left_out(read):
+    model = pyhog.fit(read("15,1,4,100\n8,2,1,101\n22,3,5,102\n15,4,2,103\n", ignore=3))
+    for text, options in [("0,5,7,9\n", {}), ("5,7\n", {}), ("5,7,9\n", {"ignore": 2})]:
+        assert model.predict(read(text, like=model, **options)) == pytest.approx([32])
+    with pytest.raises(ValueError, match=r"more than one way.*--target.*--ignore"):
+        read("5,7,9\n", like=model)
+
+
+@pytest.mark.parametrize("text", ["a,b\n1,4\n,\n3,5\n", "a\n1\n\n3\n\n"])
+def test_an_empty_row_is_still_predicted(read, text):
+    columns = text.split("\n")[0].split(",")
+    model = pyhog.fit(pd.DataFrame({"a": [1, 2, 6], "b": [0, 1, 0]})[columns], [2, 4, 12])
+    with pytest.warns(UserWarning, match="training mean"):
+        assert model.predict(read(text, like=model)) == pytest.approx([2, 6, 6])
 
 
 @pytest.mark.parametrize(

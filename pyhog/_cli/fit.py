@@ -1,0 +1,112 @@
+"""`pyhog fit`"""
+
+import argparse
+import errno
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog import _api as pyhog
+from pyhog import _losses
+from pyhog._cli import reading
+from pyhog._cli.messages import say
+from pyhog._cli.show import as_json
+from pyhog._features.spooled import MOST_LABELS_KEPT
+
+
+def _check_output(output: Path, file: str) -> None:
+    """Fails now, not after the fit."""
+    if output.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
+    folder = output.resolve().parent
+    if not output.exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise ValueError(f"cannot write {output}: its folder is missing, read-only or not a folder")
+    if output.exists() and Path(file).exists() and output.samefile(file):
+        raise ValueError(f"the model would overwrite its data, {file}")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.output:
+        _check_output(arguments.output, arguments.file)
+    if arguments.cv is not None and (arguments.stream or arguments.stderr or arguments.cv < 2):
+        raise ValueError("--cv needs at least 2 folds, and goes with neither --stream nor --stderr")
+    if arguments.stream:
+        with reading.request(arguments).spooled() as (chunks, notes):
+            reading.say_what_was_read(chunks.rows, chunks.first, notes, labelled=True)
+            model = _fitted(arguments, chunks.as_data(), chunks.rows, chunks.labels)
+    else:
+        data, notes = reading.request(arguments).whole()
+        assert data.y is not None
+        reading.say_what_was_read(len(data.y), data, notes, labelled=True)
+        model = _fitted(arguments, data, len(data.y), data.y)
+    if arguments.output:
+        model.save(arguments.output)
+    say(
+        f"Saved {arguments.output}."
+        if arguments.output
+        else "The model was not saved; -o MODEL does that."
+    )
+    if arguments.json:
+        print(as_json(model))
+    else:
+        print(model.summary() if arguments.stderr else model._heading())
+
+
+def _default_loss(labels: NDArray[Any], rows: int) -> str:
+    if labels.dtype.kind != "f":
+        return _losses.LOGISTIC.name
+    distinct = np.unique(labels[:1000])
+    if len(distinct) < MOST_LABELS_KEPT:  # only then is it worth a look at them all
+        distinct = np.union1d(distinct, labels[~np.isin(labels, distinct)])
+    if len(distinct) == 2:
+        return _losses.LOGISTIC.name
+    if (
+        2 < len(distinct) < MOST_LABELS_KEPT
+        and 2 * len(distinct) <= rows
+        and not (distinct % 1).any()
+    ):
+        say(
+            f"The labels are {len(distinct)} whole numbers, which are fitted as amounts; if they "
+            "are classes, use --loss logistic."
+        )
+    return _losses.SQUARED.name
+
+
+def _fitted(
+    arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
+) -> pyhog.Model:
+    loss = arguments.loss or _default_loss(labels, rows)
+    same = ("power", "delta", "standardize", "tol", "threads", "seed", "max_epochs")
+    options: dict[str, Any] = {name: getattr(arguments, name) for name in same} | {
+        "loss": loss,
+        "intercept": not arguments.no_intercept,
+        "progress": sys.stderr.isatty(),
+    }
+    if arguments.cv:
+        return _cross_validated(arguments, data, options)
+    l1, needs_l2 = arguments.l1 or 0, _losses.named(loss).classifies and not arguments.stderr
+    l2 = (needs_l2 and not l1) / rows if arguments.l2 is None else arguments.l2
+    model = pyhog.fit(data, l1=l1, l2=l2, stderr=arguments.stderr, **options)
+    if l1:
+        say(f"{np.count_nonzero(model.coef):,} of {model.coef.size:,} coefficients are not zero.")
+    return model
+
+
+def _cross_validated(
+    arguments: argparse.Namespace, data: pyhog.Data, options: dict[str, Any]
+) -> pyhog.Model:
+    l1, l2 = arguments.l1 or 0, arguments.l2 or 0
+    ratio = l1 / (l1 + l2) if l1 + l2 else float(arguments.l1 is None)
+    path = pyhog.path(data, l1_ratio=ratio, folds=arguments.cv, **options)
+    assert path.best
+    assert path.scores is not None
+    last = "; it is the smallest tried, so less may be better" * (path.best is path.models[-1])
+    say(
+        f"The best of {len(path.models)} penalties has a held-out loss of {path.scores.min():.6g}, "
+        f"and {np.count_nonzero(path.best.coef):,} coefficients that are not zero{last}."
+    )
+    return path.best

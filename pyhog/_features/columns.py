@@ -1,0 +1,144 @@
+"""Which of a table's columns are the features, and which the target, weights and offset."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from pyhog._files import dates, numbers
+from pyhog._files.table import Heading
+
+Column = str | int
+
+TARGET, WEIGHTS, OFFSET = "target", "weights", "offset"
+IGNORED, ROW_NAMES, IDENTIFIERS, EMPTY = "ignored", "row names", "identifiers", "empty"
+"""The parts that a column may have other than a feature's."""
+MISSING = ("indicate", "error")
+_ROW_NUMBERS = re.compile(
+    r"Unnamed: 0(\.\d+)*|row\.?names|\.\.\.1|__index_level_\d+__|__null_dask_index__"
+)
+"""As pandas, R and Dask name them."""
+
+
+def listed_columns(given: Any) -> tuple[Column, ...]:
+    return (given,) if isinstance(given, str | int) else tuple(given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wishes:
+    """What the caller said of the columns, as in `read`."""
+
+    target: Column | None = None
+    roles: Mapping[str, Column] = field(default_factory=dict)
+    ignore: Sequence[Column] = ()
+    categorical: Sequence[Column] = ()
+    missing: str = "indicate"
+    decimal: numbers.Mark | None = None
+    order: dates.Order | None = None
+    is_for_model: bool = False
+
+    def __post_init__(self) -> None:
+        if self.missing not in MISSING:
+            raise ValueError(f"missing must be 'indicate' or 'error', not {self.missing!r}")
+        if self.order not in (None, *dates.ORDERS):
+            raise ValueError(f"dates must be 'day-first' or 'month-first', not {self.order!r}")
+
+    def for_model(self, means: object) -> Self:
+        """A model with no means cannot fill a gap."""
+        return replace(self, is_for_model=True, missing="error" if means is None else self.missing)
+
+    def names(self) -> set[str]:
+        given = self.target, *self.roles.values(), *self.ignore, *self.categorical
+        return {each for each in given if isinstance(each, str) and not _is_position(each)}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Positions in one table."""
+
+    heading: Heading
+    features: Sequence[int]
+    others: Mapping[int, str]
+    """The part that each other column has."""
+    categorical: frozenset[int] = frozenset()
+
+    def find(self, part: str) -> int | None:
+        return next((column for column, its in self.others.items() if its == part), None)
+
+    @property
+    def target(self) -> int | None:
+        return self.find(TARGET)
+
+    @property
+    def roles(self) -> dict[str, int]:
+        return {role: at for role in (WEIGHTS, OFFSET) if (at := self.find(role)) is not None}
+
+    @property
+    def columns(self) -> list[int]:
+        """Those to read."""
+        target = self.target
+        return [*self.features, *self.roles.values(), *([] if target is None else [target])]
+
+
+def _is_position(text: str) -> bool:
+    return text.removeprefix("-").isdecimal()
+
+
+def position(column: Column, heading: Heading) -> int:
+    """A name comes before a position that is spelled the same."""
+    names, width = heading.names, heading.width
+    if isinstance(column, str):
+        if names and names.count(column) > 1:
+            raise ValueError(f"has several columns named {column!r}; give a position")
+        if names and column in names:
+            return names.index(column)
+        if not _is_position(column):
+            known = (
+                f"it has {', '.join(f'{name!r:.40}' for name in names[:8])}{', ...' * (width > 8)}"
+                if names
+                else "it has no header"
+            )
+            raise ValueError(f"has no column named {column!r}; {known}")
+    at = int(column) if isinstance(column, str) else operator.index(column)
+    if not -width <= at < width:
+        raise ValueError(f"has no column {at}; its columns are 0 to {width - 1}")
+    return at % width
+
+
+def positions(columns: Iterable[Column], heading: Heading) -> frozenset[int]:
+    """Text with commas that is no column's name is a list, as in --ignore id,name."""
+
+    def split(column: Column) -> Sequence[Column]:
+        is_list = isinstance(column, str) and column not in (heading.names or ())
+        return str(column).split(",") if is_list else [column]
+
+    return frozenset(position(each, heading) for column in columns for each in split(column))
+
+
+def wished_parts(heading: Heading, wishes: Wishes) -> dict[int, str]:
+    """Of the columns that the caller named, and of row numbers."""
+    named = [j for j, name in enumerate(heading.names or ()) if _ROW_NUMBERS.fullmatch(name)]
+    numbering = {*heading.row_names, *named} - positions(wishes.categorical, heading)
+    parts = dict.fromkeys(sorted(numbering), ROW_NAMES)
+    parts |= dict.fromkeys(sorted(positions(wishes.ignore, heading)), IGNORED)
+    target = {} if wishes.target is None else {TARGET: wishes.target}
+    for role, column in (target | dict(wishes.roles)).items():
+        if (other := parts.get(at := position(column, heading))) in (TARGET, WEIGHTS):
+            raise ValueError(
+                f"cannot have column {column!r} as the {other} and in another role too"
+            )
+        parts[at] = role
+    return parts
+
+
+def select(heading: Heading, wishes: Wishes, *, with_target: bool) -> Selection:
+    others = wished_parts(heading, wishes)
+    left = [column for column in range(heading.width) if column not in others]
+    if with_target and wishes.target is None and left:
+        left.remove(target := heading.target if heading.target in left else left[0])
+        others[target] = TARGET
+    if not left:
+        doubt = "; is it a table or LIBSVM at all?" * (heading.width == 1)
+        raise ValueError(f"has no columns for features{doubt}")
+    return Selection(heading, left, others, positions(wishes.categorical, heading))

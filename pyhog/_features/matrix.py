@@ -1,0 +1,134 @@
+"""The rows that an encoder makes: dense if there are no levels, and else sparse."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pyhog._features import blocks
+from pyhog._features.encoder import Encoder
+from pyhog._features.values import UNSEEN, Reader
+from pyhog._files.gather import Piece
+from pyhog._files.table import Heading, Note, Table, Text, counted, listed
+
+SLAB_VALUES = 1 << 16
+"""Sparse rows are put together this many values at a time, which then stay in cache."""
+NO_LEVEL = "\0"
+"""Stands for a level that was new to an earlier encoder, and whose name is gone."""
+
+
+def matrix_of(piece: Piece, width: int) -> Any:
+    """From the dense rows, or from the lengths, indices and values of sparse ones."""
+    if len(piece) == 1:
+        return piece[0].reshape(-1, width)
+    lengths, indices, values = piece
+    offsets = np.zeros(len(lengths) + 1, np.int32 if len(values) < 2**31 else np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return scipy.sparse.csr_array((values, indices, offsets), shape=(len(lengths), width))
+
+
+class Maker:
+    """Makes the pieces of one table into rows, and keeps count of what was odd in them."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader, self._encoder = reader, reader.encoder
+        self._means = np.array(self._encoder.means or ())
+        self._gaps = np.zeros(len(self._encoder.amounts))
+
+    def _filled(self, table: Table) -> Any:
+        """The amounts and their indicators."""
+        (block, has_gaps), indicated = self.reader.amounts(table), list(self._encoder.indicated)
+        if not (has_gaps or indicated):
+            return block
+        missing = np.isnan(values := blocks.stored(block))
+        marks = blocks.with_values(block, missing)
+        self._gaps += blocks.totals(marks)
+        if scipy.sparse.issparse(block):
+            values = np.where(missing, blocks.for_each_value(block, self._means), values)
+            both = [blocks.with_values(block, values), marks[:, indicated].astype(np.float64)]
+            return scipy.sparse.hstack(both, "csr")
+        found = np.empty((table.rows, block.shape[1] + len(indicated)))
+        amounts, indicators = np.hsplit(found, [block.shape[1]])
+        amounts[...], indicators[...] = block, missing[:, indicated]
+        np.copyto(amounts, self._means, where=missing)
+        return found
+
+    def _columns_of_levels(self, table: Table) -> list[NDArray[np.int32]]:
+        """For each factor and row; negative for none."""
+        found, encoder = self.reader.levels(table), self._encoder
+        for places, factor, start in zip(found, encoder.factors, encoder.starts, strict=False):
+            none = places == UNSEEN
+            if factor.has_baseline:
+                none |= places == factor.commonest
+                places -= places > factor.commonest
+            places += start
+            places[none] = -1
+        return found
+
+    def pieces(self, table: Table) -> Iterator[Piece]:
+        """Each is for `matrix_of`, and has the next few rows."""
+        block, levels = self._filled(table), self._columns_of_levels(table)
+        if scipy.sparse.issparse(block):
+            yield _with_sparse_amounts(block, levels, self._encoder.width)
+        elif levels:
+            step = 1 + max(SLAB_VALUES // (block.shape[1] + len(levels)), min(len(levels), 1000))
+            for first in range(0, table.rows, step):
+                rows = slice(first, first + step)
+                yield _sparse(block[rows], [each[rows] for each in levels])
+        else:
+            yield [block]
+
+    def notes(self) -> list[Note]:
+        self._gaps[list(self._encoder.indicated)] = 0
+        heading, columns = self.reader.selection.heading, self.reader.amount_columns
+        names = [heading.name(columns[place]) for place in self._gaps.nonzero()[0].tolist()]
+        text = (
+            f"Filled {counted(int(self._gaps.sum()), 'missing cell')} with the training mean, in "
+            f"columns that had none then: {listed(names)}."
+        )
+        return [*self.reader.notes(), *[Note(text, True)] * bool(names)]
+
+
+def _sparse(amounts: NDArray[Any], levels: Sequence[NDArray[np.int32]]) -> Piece:
+    rows, count = amounts.shape
+    indices, values = (
+        np.empty((rows, count + len(levels)), np.int32),
+        np.ones((rows, count + len(levels))),
+    )
+    indices[:, :count], values[:, :count] = np.where(amounts != 0, np.arange(count), -1), amounts
+    for place, columns in enumerate(levels, count):
+        indices[:, place] = columns
+    if indices.min(initial=0) >= 0:
+        return [np.full(rows, indices.shape[1], np.int32), indices.ravel(), values.ravel()]
+    kept = indices >= 0
+    return [np.einsum("ij->i", kept, dtype=np.int32), indices[kept], values[kept]]
+
+
+def _with_sparse_amounts(amounts: Any, levels: Sequence[NDArray[np.int32]], width: int) -> Piece:
+    rows = amounts.shape[0]
+    X = scipy.sparse.csr_array((amounts.data, amounts.indices, amounts.indptr), (rows, width))
+    X = X + matrix_of(_sparse(np.empty((rows, 0)), levels), width)
+    return [np.diff(X.indptr), X.indices, X.data]
+
+
+def decoded(X: Any, encoder: Encoder) -> tuple[Heading, Table]:
+    """The table's features again, from the rows that the encoder made of them."""
+    order = {column: place for place, column in enumerate(sorted(encoder.features))}
+    names = encoder.heading.names and [encoder.heading.names[column] for column in order]
+    count, starts, texts = len(encoder.amounts), encoder.starts, {}
+    block = X[:, : starts[0]].toarray() if scipy.sparse.issparse(X) else X
+    amounts = block[:, :count].copy() if encoder.indicated else block
+    for indicator, place in enumerate(encoder.indicated, count):
+        amounts[block[:, indicator] != 0, place] = np.nan
+    by_column = X.tocsc() if encoder.factors else None
+    for factor, start in zip(encoder.factors, starts, strict=False):
+        entries = by_column[:, start : start + factor.width].tocoo()  # type: ignore[index]
+        codes = np.full(X.shape[0], factor.width, np.int32)
+        codes[entries.row] = entries.col
+        rest = factor.levels[factor.commonest] if factor.has_baseline else NO_LEVEL
+        texts[order[factor.column]] = Text(codes, [*factor.shown(), rest], declared=True)
+    dated = [order[c] for c, style in encoder.styles.items() if style.is_date and c in order]
+    table = Table(amounts, [order[c] for c in encoder.amounts], texts, dict.fromkeys(dated, "date"))
+    return Heading(names, len(order), is_typed=True), table

@@ -1,0 +1,46 @@
+"""What was made of a table's columns, in a few lines."""
+
+from pyhog._features.columns import EMPTY, IDENTIFIERS, ROW_NAMES
+from pyhog._features.encoder import Encoder
+from pyhog._features.gaps import Gaps
+from pyhog._files.table import Heading, Note, counted, listed
+
+_WHY_LEFT_OUT = {
+    ROW_NAMES: "as row numbers or names",
+    IDENTIFIERS: "as text that differs in nearly every row",
+    EMPTY: "as empty",
+}
+
+
+def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
+    def line(start: str, names: list[str], *, warns: bool = False) -> list[Note]:
+        return [Note(f"{start}: {listed(names)}.", warns)] * bool(names)
+
+    styles = {
+        column: encoder.styles[column] for column in encoder.amounts if column in encoder.styles
+    }
+    dated = [heading.name(column) for column, style in styles.items() if style.is_date]
+    shares = [heading.name(column) for column, style in styles.items() if style.unit == "%"]
+    levels = [f"{heading.name(f.column):.40} ({len(f.levels):,})" for f in encoder.factors]
+    gappy = [
+        f"{heading.name(encoder.amounts[place]):.40} ({gaps.counts[place]:,.0f})"
+        for place in encoder.indicated
+    ]
+    missing = counted(int(gaps.counts.sum()), "missing cell")
+    notes = [
+        *line("Levels, one-hot", levels),
+        *line("Dates and times, in days", dated),
+        *line("Percentages, as fractions", shares),
+        *line(
+            f"Filled {missing} with the column's mean, and added an indicator", gappy, warns=True
+        ),
+    ]
+    for part, why in _WHY_LEFT_OUT.items():
+        columns = sorted(column for column, its in encoder.others.items() if its == part)
+        # Nobody misses a column that has no name, or that its file marks as an index.
+        named = [
+            c for c in columns if heading.names and heading.names[c] and c not in heading.row_names
+        ]
+        warns = bool(named) or part == IDENTIFIERS
+        notes += line(f"Left out, {why}", list(map(heading.name, columns)), warns=warns)
+    return notes

@@ -1,0 +1,165 @@
+"""A table file's rows, by an encoder that is learned from it or by a model's."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._features import kinds, labels
+from pyhog._features.columns import OFFSET, TARGET, WEIGHTS, Selection, Wishes, select
+from pyhog._features.data import Data
+from pyhog._features.encoder import PLAIN
+from pyhog._features.gaps import Gaps
+from pyhog._features.labels import Unlabelled
+from pyhog._features.matching import Shape, match
+from pyhog._features.matrix import Maker, matrix_of
+from pyhog._features.notes import described
+from pyhog._features.tally import Closer, Tally
+from pyhog._features.values import Reader
+from pyhog._files.gather import Piece
+from pyhog._files.spool import Store
+from pyhog._files.table import Note, Table, TableFile
+
+NOTHING = np.empty(0)
+
+
+@dataclass
+class TableRows:
+    """A piece is the labels, weights and offset, each empty if there is none; and then X's."""
+
+    tables: Iterator[Table]
+    maker: Maker
+    share_read: Callable[[], float | None]
+    other_notes: Callable[[], list[Note]]
+    keeps_unlabelled: bool
+    has_truths: bool = False
+    is_settled = True
+
+    def pieces(self) -> Iterator[Piece]:
+        reader, empty = self.maker.reader, True
+        for table in self.tables:
+            y, has_label = reader.labels(table)
+            if not self.keeps_unlabelled:
+                table, y, has_label = table.only(has_label), y[has_label], has_label[has_label]
+            if not table.rows:
+                continue
+            self.has_truths = table.meanings.get(reader.selection.target) == "truth"  # type: ignore[arg-type]
+            weights, offset = reader.role(table, WEIGHTS, has_label), reader.role(table, OFFSET)
+            columns, done = [NOTHING if each is None else each for each in (y, weights, offset)], 0
+            for piece in self.maker.pieces(table):
+                rows = slice(done, done := done + len(piece[0]))
+                yield [*(each[rows] for each in columns), *piece]
+            empty = False
+        if empty:
+            raise ValueError("has no rows")
+
+    def _labels(self, y: NDArray[Any]) -> NDArray[Any] | None:
+        lacking = y == "" if y.dtype.kind == "U" else np.isnan(y)
+        if lacking.all():
+            return None
+        return (
+            y.astype(bool) if self.has_truths and y.dtype.kind == "f" and not lacking.any() else y
+        )
+
+    def data(self, piece: Piece) -> Data:
+        y, weights, offset, *rows = piece
+        encoder, selection = self.maker.reader.encoder, self.maker.reader.selection
+        target, label = selection.target, selection.heading.label
+        return Data(
+            X=matrix_of(rows, encoder.width),
+            y=self._labels(y),
+            names=encoder.names,
+            target=None if target is None else label(target),
+            weights=weights if len(weights) else None,
+            offset=offset if len(offset) else None,
+            _roles={role: label(column) for role, column in selection.roles.items()} or None,
+            _encoder=encoder,
+        )
+
+    def notes(self) -> list[Note]:
+        return [*self.other_notes(), *self.maker.notes()]
+
+
+def matched(
+    file: TableFile, shape: Shape, wishes: Wishes, classes: NDArray[Any] | None
+) -> TableRows:
+    encoder, (selection, notes) = shape.encoder, match(file.heading, shape, wishes)
+    target, style = selection.target, None
+    if target is not None:
+        if classes is not None and classes.dtype.kind in "UO":
+            if labels.NO_LABEL.intersection(classes.tolist()):
+                selection = replace(selection, categorical=frozenset([target]))
+        elif not labels.are_worded(file.heading, target):
+            its = next((column for column, part in encoder.others.items() if part == TARGET), -1)
+            style = encoder.styles.get(its, PLAIN)
+    reader = Reader(encoder, selection, wishes.for_model(encoder.means), style)
+    tables = file.pieces(selection.columns, reader.spelled(), keep_empty_rows=True)
+    return TableRows(tables, Maker(reader), file.share_read, lambda: file.notes() + notes, True)
+
+
+class _Passes:
+    """The first pass parses the file, and later ones find its pieces in the store."""
+
+    def __init__(
+        self, file: TableFile, reopen: Callable[[], Any], selection: Selection, store: Store
+    ) -> None:
+        self.file, self._reopen, self._selection, self.store = file, reopen, selection, store
+        self._started = False
+
+    def tally(self, closer: Closer) -> Tally:
+        if self._started:
+            self.file = self._reopen()
+            self.store.clear()
+        self._started, selection, total = True, self._selection, None
+        target, features = selection.target, frozenset(selection.features)
+        assert target is not None
+        for table in self.file.pieces(selection.columns, closer.spelled, keep_empty_rows=False):
+            self.store.append(table, table.nbytes, self.file.share_read())
+            has_label = labels.labelled(table, target, verbatim=target in selection.categorical)
+            found = Tally.of(table.only(has_label), selection.heading, {*features, target}, closer)
+            total = (total or Tally.before(found)).include(found)
+        if total is None:
+            raise ValueError("has no rows")
+        return total
+
+
+def _gaps(reader: Reader, store: Store, wishes: Wishes) -> tuple[Gaps, Unlabelled]:
+    """It also finds every cell that cannot be read."""
+    target, total, unlabelled = reader.selection.target, None, Unlabelled()
+    classes: set[Any] = set()
+    assert target is not None
+    for table in store:
+        y, has_label = reader.labels(table)
+        unlabelled += Unlabelled.of(table, has_label)
+        if unlabelled.count and wishes.missing == "error":
+            raise reader.fault(table, int(has_label.argmin()), target, "the row has no label")
+        if len(classes) < 2 and len(y := y[has_label]):
+            classes.update(y[[0, (y != y[0]).argmax()]].tolist())
+        table = table.only(has_label)
+        weights = reader.role(table, WEIGHTS)
+        if weights is not None and (negative := weights < 0).any():
+            column = reader.selection.roles[WEIGHTS]
+            raise reader.fault(table, int(negative.argmax()), column, "the weight is negative")
+        found = Gaps.of(*reader.amounts(table), weights)
+        total = found if total is None else total + found
+    if unlabelled.count and len(classes) < 2 and not any(isinstance(c, float) for c in classes):
+        left = f"only the class {classes.pop()!r:.40}" if classes else "no rows"
+        raise ValueError(f"has {unlabelled}, which leaves {left}")
+    assert total is not None
+    return total, unlabelled
+
+
+def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: Store) -> TableRows:
+    selection = select(file.heading, wishes, with_target=True)
+    target, passes = selection.target, _Passes(file, reopen, selection, store)
+    assert target is not None
+    spelled = [target] * labels.are_worded(file.heading, target)
+    encoder, style = kinds.judged(passes.tally, selection, wishes, spelled)
+    selection = replace(selection, features=encoder.features)
+    gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, style), store, wishes)
+    encoder = gaps.filling(encoder, wishes)
+    notes = [*passes.file.notes(), *unlabelled.notes(), *described(encoder, gaps, file.heading)]
+    maker = Maker(Reader(encoder, selection, wishes, style))
+    return TableRows(store.drain(), maker, lambda: None, lambda: notes, False)
