@@ -56,7 +56,7 @@ typedef struct {
      * width - 1 bytes. */
     const int32_t *number_columns, *text_columns;
     int64_t number_count, text_count, room;
-    pyhog_cell *scratch; /* width + 1 */
+    pyhog_cell *scratch; /* width + 2 */
     double *numbers;     /* row by row; NaN for a gap, and 1 and 0 for true and false */
     uint8_t *worded;     /* set for each number column with a cell that is none of those */
     pyhog_cell *cells;   /* `room` for each text column */

@@ -12,7 +12,7 @@ enum { WINDOW_BYTES = 64 };
 /* Finds delimiters and line ends a window at a time. A loop over a cell's bytes would mispredict
  * its end for nearly every cell. */
 typedef struct {
-    pyhog_text text;
+    const pyhog_text *text;
     int64_t window;
     uint64_t marks; /* a bit for each byte of the window that ends a cell */
 } splitter;
@@ -49,7 +49,7 @@ INLINE uint64_t first_bytes(const pyhog_text *text, pyhog_cell cell)
     return word_at(padded);
 }
 
-INLINE splitter splitter_of(const pyhog_text *text) { return (splitter){*text, -WINDOW_BYTES, 0}; }
+INLINE splitter splitter_of(const pyhog_text *text) { return (splitter){text, -WINDOW_BYTES, 0}; }
 
 /* Bytes past the end of the text are marked too. */
 uint64_t marks_at(const pyhog_text *text, int64_t window);
@@ -59,7 +59,7 @@ INLINE int64_t next_mark(splitter *self, int64_t at)
     for (;; at = self->window + WINDOW_BYTES) {
         if ((uint64_t)(at - self->window) >= WINDOW_BYTES) {
             self->window = at;
-            self->marks = marks_at(&self->text, at);
+            self->marks = marks_at(self->text, at);
         }
         const uint64_t later = self->marks >> (at - self->window);
         if (later)
@@ -91,7 +91,7 @@ int64_t end_of_quoted(const pyhog_text *text, int64_t at, pyhog_row *row);
 
 INLINE pyhog_row split_row(splitter *self, int64_t at, pyhog_cell *cells, int64_t room)
 {
-    const pyhog_text *text = &self->text;
+    const pyhog_text *text = self->text;
     const bool by_blanks = text->delimiter == ' ';
     pyhog_row row = {.lines = 1};
     for (int64_t count = 0;;) {
@@ -108,6 +108,23 @@ INLINE pyhog_row split_row(splitter *self, int64_t at, pyhog_cell *cells, int64_
             return row;
         }
         at++;
+    }
+}
+
+/* The same, where there are no quotes and the delimiter is not a blank: every mark ends a cell.
+ * Cells that there is no room for go in one more place. */
+INLINE pyhog_row split_at_marks(splitter *self, int64_t at, pyhog_cell *cells, int64_t room)
+{
+    const pyhog_text text = *self->text;
+    int64_t end = next_mark(self, at), count = 0;
+    for (uint64_t marks = self->marks >> (end - self->window) << (end - self->window);;) {
+        cells[min_i64(count++, room)] = (pyhog_cell){(uint32_t)at, (uint32_t)end};
+        if (end == text.length || text.bytes[end] != text.delimiter)
+            return (pyhog_row){count, after_line_end(&text, end), 1, PYHOG_ROW_SOUND};
+        at = end + 1;
+        for (marks &= marks - 1; !marks; marks = self->marks)
+            self->marks = marks_at(self->text, self->window += WINDOW_BYTES);
+        end = self->window + __builtin_ctzll(marks);
     }
 }
 

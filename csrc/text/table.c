@@ -191,7 +191,7 @@ INLINE void keep_row(pyhog_table_block *block, pyhog_row row)
         block->ends_in_gaps = 1;
 }
 
-INLINE pyhog_row read_line(pyhog_table_block *block, splitter *splitter)
+INLINE pyhog_row read_line(pyhog_table_block *block, splitter *splitter, bool simple)
 {
     const pyhog_text *text = &block->text;
     const int64_t at = block->consumed, first = skip_blanks(text, at);
@@ -202,7 +202,8 @@ INLINE pyhog_row read_line(pyhog_table_block *block, splitter *splitter)
             return line;
         }
     }
-    pyhog_row row = split_row(splitter, at, block->scratch, block->width + 1);
+    pyhog_row row = simple ? split_at_marks(splitter, at, block->scratch, block->width + 1)
+                           : split_row(splitter, at, block->scratch, block->width + 1);
     if (row.fault)
         return row;
     if (is_empty(text, block->scratch[0]) && is_empty_from(text, at, row.next) && row.lines == 1 &&
@@ -219,11 +220,19 @@ INLINE pyhog_row read_line(pyhog_table_block *block, splitter *splitter)
     return row;
 }
 
+static bool has_byte(const pyhog_text *text, uint8_t byte)
+{
+    return byte && memchr(text->bytes, byte, (size_t)text->length);
+}
+
 void pyhog_parse_table(pyhog_table_block *block)
 {
-    splitter splitter = splitter_of(&block->text);
+    const pyhog_text *text = &block->text;
+    const bool simple = text->delimiter != ' ' && !has_byte(text, text->quote) &&
+                        !has_byte(text, text->other_quote);
+    splitter splitter = splitter_of(text);
     while (block->consumed < block->text.length) {
-        const pyhog_row row = read_line(block, &splitter);
+        const pyhog_row row = read_line(block, &splitter, simple);
         if (row.fault) {
             block->faulty = row;
             return;

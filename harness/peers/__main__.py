@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from harness import cli, document, machine, plotting, records, synthetic
-from harness.peers import cluster, epochs, fits, reading, report, workloads
+from harness.peers import cluster, epochs, fits, pipelines, reading, report, workloads
 from harness.peers.solvers import SOLVERS
 from harness.problem import Problem
 
-PARTS = ("epochs", "fits", "growth", "reading", "dask")
+PARTS = ("epochs", "fits", "growth", "reading", "dask", "tables")
 DATA = (
     "dense",
     "density-0.01",
@@ -156,6 +156,9 @@ def main() -> None:
             record[part] += measure(part, make(), arguments, threads)
             records.save(path, record)
             bar.update()
+    if "tables" in arguments.parts and "flights" in wanted and arguments.flights:
+        found = pipelines.compare(arguments.flights, threads, arguments.repeats, arguments.limit)
+        records.save(path, record := record | {"tables": [found]})
     document.publish(record, path, partial(report.report, folder=path.parent))
 
 

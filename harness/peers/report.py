@@ -197,6 +197,38 @@ def _reading(files: list[Record]) -> list[Block]:
     ]
 
 
+def _pipelines(each: Record) -> list[Block]:
+    runs = {name: [run[name] for run in each["runs"]] for name in each["runs"][0]}
+    larger, ours = runs.pop("ten times"), _seconds(runs["pyhog"])
+    rows = [
+        [
+            name,
+            f"{seconds:.2f}",
+            "1" if name == "pyhog" else _ratio(seconds, ours),
+            f"{max(run['gap'] for run in its if 'gap' in run):.0e}",
+            _megabytes(its),
+        ]
+        if (seconds := _seconds(its))
+        else [f"{name}: {its[0]['failure']}", *["n/a"] * 4]
+        for name, its in runs.items()
+    ]
+    solvers = ", ".join(
+        f"{name} {found['seconds']:.2f}" if (found := cheapest(search)) else f"{name} n/a"
+        for name, search in each["searches"].items()
+    )
+    versions = " and ".join(f"{name} {version}" for name, version in each["versions"].items())
+    return [
+        Heading("From a CSV file to a saved model"),
+        f"{problem.describe(each['problem'])}, from {each['file_bytes'] / 1e6:.0f} MB of text. The "
+        f"others are {versions}: read_csv of only the columns needed, OneHotEncoder, and the "
+        "fastest solver at the least effort that reaches a gap of 1e-4.",
+        Table(["pipeline", "seconds", "over pyhog", "gap", "extra MB"], rows),
+        f"Seconds for each solver alone, n/a if it did not get there in time: {solvers}.",
+        f"With the rows ten times over, pyhog takes {_ratio(_seconds(larger), ours)} times as "
+        f"long, and {_megabytes(larger)} MB.",
+    ]
+
+
 def _dask(each: Record) -> list[Block]:
     def runs_of(name: str, partitions: int) -> list[Record]:
         wanted = {"name": name, "partitions": partitions}.items()
@@ -269,6 +301,7 @@ def report(record: Record, folder: Path) -> list[Block]:
             *_threads_table(fits, record["threads"]),
         ]
     blocks += _reading(record["reading"]) if record.get("reading") else []
+    blocks += [block for each in record.get("tables", []) for block in _pipelines(each)]
     blocks += [block for each in record.get("dask", []) for block in _dask(each)]
     return blocks + [
         block

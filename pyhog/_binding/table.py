@@ -95,7 +95,7 @@ class TableParser:
             "gaps": np.array([*filter(None, self.gaps), ""], "S8"),
             "number_columns": np.array(numbers, np.int32),
             "text_columns": np.array(texts, np.int32),
-            "scratch": np.empty((self.width + 1, 2), np.uint32),
+            "scratch": np.empty((self.width + 2, 2), np.uint32),
             "numbers": _numbers(room, len(numbers)),
             "worded": np.zeros(len(numbers), bool),
             "cells": np.empty((len(texts), room, 2), np.uint32),
@@ -135,13 +135,14 @@ class Parsed:
     row_lines: NDArray[np.int32]
     _cells: NDArray[np.uint32]
 
-    def texts(self) -> Iterator[tuple[NDArray[np.int32], bytes]]:
+    def texts(self) -> Iterator[tuple[NDArray[np.integer], bytes]]:
         """Only once. For each text column: its rows' codes, and their words with NULs between."""
         text = ffi.addressof(self.counts, "text")
+        codes = np.empty(self._cells.shape[1], np.int32)
         for cells in self._cells:
-            codes = np.empty(len(cells), np.int32)
             arguments = _pointer("pyhog_cell", cells), len(cells), _pointer("int32_t", codes)
             with unbound():
                 if (count := lib.pyhog_number_cells(text, *arguments)) < 0:
                     raise MemoryError("has more different words than fit in memory")
-            yield codes, _unquoted(text, cells[:count]) if count else b""
+            narrow = codes.astype(np.min_scalar_type(count))
+            yield narrow, _unquoted(text, cells[:count]) if count else b""

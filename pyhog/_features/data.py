@@ -17,7 +17,8 @@ class Data:
     """A file's rows. `fit` and a model's `predict` take it in place of X."""
 
     X: Any = field(repr=False)
-    """float64: a CSR array from LIBSVM or from a table with levels, and else a dense one."""
+    """A CSR array from LIBSVM or from a table with levels, and else a dense one. It is float64,
+    unless it has only levels."""
     y: NDArray[Any] | None = field(repr=False)
     """Numbers or text. A file read `like` a model may have none, and has NaN or empty text for a
     row with no label."""

@@ -1,7 +1,7 @@
 """What a model remembers of its table, so that it can take another."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -35,9 +35,9 @@ class Factor:
     def width(self) -> int:
         return len(self.levels) - self.has_baseline
 
-    def shown(self) -> Iterator[str]:
-        hidden = self.commonest if self.has_baseline else -1
-        return (level for place, level in enumerate(self.levels) if place != hidden)
+    def shown(self) -> Sequence[str]:
+        levels, hidden = self.levels, self.commonest
+        return [*levels[:hidden], *levels[hidden + 1 :]] if self.has_baseline else levels
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ class Encoder:
     def width(self) -> int:
         return self.starts[-1]
 
-    def level_name(self, factor: Factor, level: str) -> str:
+    def level_names(self, factor: Factor, levels: Sequence[str]) -> list[str]:
         name = self.heading.name(factor.column)
-        return f"{name}={level}" if level else f"{name} is missing"
+        return [f"{name}={level}" if level else f"{name} is missing" for level in levels]
 
     @cached_property
     def names(self) -> tuple[str, ...] | None:
@@ -84,11 +84,7 @@ class Encoder:
         return (
             *map(heading.name, self.amounts),
             *(f"{heading.name(self.amounts[place])} is missing" for place in self.indicated),
-            *(
-                self.level_name(factor, level)
-                for factor in self.factors
-                for level in factor.shown()
-            ),
+            *(name for each in self.factors for name in self.level_names(each, each.shown())),
         )
 
     def with_baselines(self, *, intercept: bool) -> Self:

@@ -110,7 +110,7 @@ class Part:
 
 
 def _tally(closer: Closer, part: Part) -> Tally:
-    return Tally.of(part.table, part.selection.heading, set(part.selection.features), closer)
+    return Tally(part.selection.heading).count(part.table, set(part.selection.features), closer)
 
 
 def _gaps(reader: Reader, part: Part) -> tuple[Gaps, Unlabelled]:

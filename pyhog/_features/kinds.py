@@ -76,28 +76,28 @@ def _number_style(
 
 
 def _verdict(tally: Tally, column: int, wishes: Wishes) -> Style | str:
-    unspelled, words = int(tally.numbers[column]), tally.words.get(column)
+    plain, words = int(tally.numbers[column]), tally.words.get(column)
     typed = Style(is_date=tally.meanings.get(column) == "date")
     if words is None:
-        return typed if unspelled > 0 else EMPTY
+        return typed if plain else EMPTY
     as_numbers, as_dates, odd = _groups(words)
     values, strays = sorted([as_numbers, as_dates], key=lambda group: -group.cells)
     odd = _Group([], odd.distinct + strays.distinct, odd.cells + strays.cells)
-    only_few = odd.cells <= FEW_WORDS and unspelled > 10 * FEW_WORDS
+    only_few = odd.cells <= FEW_WORDS and plain > 10 * FEW_WORDS
     if words.declared or (odd.cells and not only_few):
-        if unspelled >= 0:
+        if tally.unspelled[column]:
             return SPELL
         if words.declared or _are_levels(values, odd):
             return _use_of_levels(words, tally.heading.describe(column))
     if not values.cells:
-        return typed if unspelled > 0 else EMPTY
-    if values is as_dates and (unspelled <= 0 or typed.is_date):
+        return typed if plain else EMPTY
+    if values is as_dates and (not plain or typed.is_date):
         order = wishes.order or dates.order_of(words.counts)
         doubtful = not order and any(dates.read(word, None) is None for word in values.words)
         return COUNT_ALL if doubtful and words.one_in > 1 else Style(True, order)
     style = _number_style(words, values, tally.point, wishes.decimal)
     doubtful = style.convention or any(numbers.read(w, tally.point) is None for w in values.words)
-    return SPELL if unspelled > 0 and (doubtful or values is as_dates) else style
+    return SPELL if plain and (doubtful or values is as_dates) else style
 
 
 def _use_of_levels(words: Words, described: str) -> str:

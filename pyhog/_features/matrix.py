@@ -93,10 +93,8 @@ class Maker:
 
 def _sparse(amounts: NDArray[Any], levels: Sequence[NDArray[np.int32]]) -> Piece:
     rows, count = amounts.shape
-    indices, values = (
-        np.empty((rows, count + len(levels)), np.int32),
-        np.ones((rows, count + len(levels))),
-    )
+    indices = np.empty((rows, count + len(levels)), np.int32)
+    values = np.ones(indices.shape, np.float64 if count else np.float32)
     indices[:, :count], values[:, :count] = np.where(amounts != 0, np.arange(count), -1), amounts
     for place, columns in enumerate(levels, count):
         indices[:, place] = columns

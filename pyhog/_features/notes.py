@@ -1,5 +1,8 @@
 """What was made of a table's columns, in a few lines."""
 
+import unicodedata
+from collections.abc import Sequence
+
 from pyhog._features.columns import EMPTY, IDENTIFIERS, ROW_NAMES
 from pyhog._features.encoder import Encoder
 from pyhog._features.gaps import Gaps
@@ -10,6 +13,18 @@ _WHY_LEFT_OUT = {
     IDENTIFIERS: "as text that differs in nearly every row",
     EMPTY: "as empty",
 }
+MOST_COMPARED = 1000
+"""Levels. More are codes, in which case may well matter."""
+
+
+def _lookalikes(levels: Sequence[str]) -> str:
+    """Two levels that may be one, spelled in two ways."""
+    seen: dict[str, str] = {}
+    for level in levels if len(levels) <= MOST_COMPARED else ():
+        key = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+        if (other := seen.setdefault(key, level)) != level:
+            return f"{other!r:.40} and {level!r:.40}"
+    return ""
 
 
 def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
@@ -22,6 +37,7 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
     dated = [heading.name(column) for column, style in styles.items() if style.is_date]
     shares = [heading.name(column) for column, style in styles.items() if style.unit == "%"]
     levels = [f"{heading.name(f.column):.40} ({len(f.levels):,})" for f in encoder.factors]
+    alike = (_lookalikes(factor.levels) for factor in encoder.factors)
     gappy = [
         f"{heading.name(encoder.amounts[place]):.40} ({gaps.counts[place]:,.0f})"
         for place in encoder.indicated
@@ -29,6 +45,7 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
     missing = counted(int(gaps.counts.sum()), "missing cell")
     notes = [
         *line("Levels, one-hot", levels),
+        *line("Kept apart, though they look alike", list(filter(None, alike))),
         *line("Dates and times, in days", dated),
         *line("Percentages, as fractions", shares),
         *line(

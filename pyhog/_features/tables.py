@@ -41,7 +41,7 @@ class TableRows:
         reader, empty = self.maker.reader, True
         for table in self.tables:
             y, has_label = reader.labels(table)
-            if not self.keeps_unlabelled:
+            if not (self.keeps_unlabelled or has_label.all()):
                 table, y, has_label = table.only(has_label), y[has_label], has_label[has_label]
             if not table.rows:
                 continue
@@ -106,35 +106,37 @@ class _Passes:
         self, file: TableFile, reopen: Callable[[], Any], selection: Selection, store: Store
     ) -> None:
         self.file, self._reopen, self._selection, self.store = file, reopen, selection, store
-        self._started = False
+        self._started, self.unlabelled = False, Unlabelled()
 
     def tally(self, closer: Closer) -> Tally:
         if self._started:
             self.file = self._reopen()
             self.store.clear()
-        self._started, selection, total = True, self._selection, None
-        target, features = selection.target, frozenset(selection.features)
+        self._started, self.unlabelled = True, Unlabelled()
+        selection, tally = self._selection, Tally(self._selection.heading)
+        target = selection.target
         assert target is not None
-        for table in self.file.pieces(selection.columns, closer.spelled, keep_empty_rows=False):
-            self.store.append(table, table.nbytes, self.file.share_read())
-            has_label = labels.labelled(table, target, verbatim=target in selection.categorical)
-            found = Tally.of(table.only(has_label), selection.heading, {*features, target}, closer)
-            total = (total or Tally.before(found)).include(found)
-        if total is None:
-            raise ValueError("has no rows")
-        return total
+        columns = {*selection.features, target}
+        for whole in self.file.pieces(selection.columns, closer.spelled, keep_empty_rows=False):
+            has_label = labels.labelled(whole, target, verbatim=target in selection.categorical)
+            self.unlabelled += Unlabelled.of(whole, has_label)
+            tally.count(table := whole.only(has_label), columns, closer)
+            if table.rows:
+                self.store.append(table, table.nbytes, self.file.share_read())
+        if not len(self.store):
+            raise ValueError(
+                f"has only {self.unlabelled}" if self.unlabelled.count else "has no rows"
+            )
+        return tally
 
 
-def _gaps(reader: Reader, store: Store, wishes: Wishes) -> tuple[Gaps, Unlabelled]:
-    """It also finds every cell that cannot be read."""
-    target, total, unlabelled = reader.selection.target, None, Unlabelled()
+def _gaps(reader: Reader, store: Store, unlabelled: Unlabelled) -> tuple[Gaps, Unlabelled]:
+    """It also finds every cell that cannot be read, and any more rows with no label."""
+    total = None
     classes: set[Any] = set()
-    assert target is not None
     for table in store:
         y, has_label = reader.labels(table)
         unlabelled += Unlabelled.of(table, has_label)
-        if unlabelled.count and wishes.missing == "error":
-            raise reader.fault(table, int(has_label.argmin()), target, "the row has no label")
         if len(classes) < 2 and len(y := y[has_label]):
             classes.update(y[[0, (y != y[0]).argmax()]].tolist())
         table = table.only(has_label)
@@ -158,7 +160,9 @@ def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: S
     spelled = [target] * labels.are_worded(file.heading, target)
     encoder, style = kinds.judged(passes.tally, selection, wishes, spelled)
     selection = replace(selection, features=encoder.features)
-    gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, style), store, wishes)
+    gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, style), store, passes.unlabelled)
+    if unlabelled.count and wishes.missing == "error":
+        raise ValueError(f"has {unlabelled}")
     encoder = gaps.filling(encoder, wishes)
     notes = [*passes.file.notes(), *unlabelled.notes(), *described(encoder, gaps, file.heading)]
     maker = Maker(Reader(encoder, selection, wishes, style))

@@ -1,12 +1,14 @@
 """The first pass: the words in each column, and how often they come."""
 
-from collections.abc import Collection
+import operator
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import compress, repeat
 from typing import Self
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyhog._features import blocks
 from pyhog._features.labels import NO_LABEL
@@ -31,54 +33,55 @@ def too_many_levels(what: str) -> ValueError:
 class Words:
     """Those of one column. The sample is by hash, so the order of the rows has no part in it."""
 
-    counts: dict[str, int]
-    cells: int
-    declared: bool
-    whole: bool
+    counts: dict[str, int] = field(default_factory=dict)
+    cells: int = 0
+    declared: bool = False
+    whole: bool = False
     """Never sampled."""
     one_in: int = 1
 
-    @classmethod
-    def of(cls, text: Text, *, whole: bool) -> Self:
-        words = text.words()
-        times = np.bincount(text.codes, minlength=len(words))
-        counts = dict(zip(words, times.tolist(), strict=True))
-        if len(counts) < len(words) or not times.all():
-            counts = {}
-            for place in times.nonzero()[0].tolist():
-                counts[words[place]] = counts.get(words[place], 0) + int(times[place])
-        return cls(counts, len(text.codes), text.declared, whole or text.declared)
-
-    def _sampled(self, one_in: int) -> dict[str, int]:
-        if one_in == self.one_in:
-            return self.counts
-        return {
-            word: count
-            for word, count in self.counts.items()
-            if not crc32(word.encode(errors="replace")) % one_in or word in NO_LABEL
-        }
-
     @property
     def distinct(self) -> int:
-        return (len(self.counts) - len(NO_LABEL & self.counts.keys())) * self.one_in
+        return (len(self.counts) - sum(word in self.counts for word in NO_LABEL)) * self.one_in
 
     @property
     def filled(self) -> int:
         return self.cells - sum(self.counts.get(word, 0) for word in NO_LABEL)
 
+    def count(self, text: Text, *, whole: bool) -> None:
+        words = text.levels()
+        times = np.bincount(text.codes, minlength=len(words)).tolist()
+        self.declared |= text.declared
+        self.whole |= whole or text.declared
+        self._add(list(compress(words, times)), list(filter(None, times)), len(text.codes))
+
     def include(self, other: Self) -> None:
-        one_in = max(self.one_in, other.one_in)
-        counts = self._sampled(one_in)
-        known = counts.get
-        for word, count in other._sampled(one_in).items():
-            counts[word] = known(word, 0) + count
-        self.counts, self.one_in, self.cells = counts, one_in, self.cells + other.cells
+        self._thin(max(self.one_in, other.one_in))
         self.declared |= other.declared
         self.whole |= other.whole
-        if not self.whole and len(counts) > MOST_KEPT_IF_UNIQUE:
-            unique = one_in > 1 or self.distinct > NEARLY_ALL * self.filled
-            if unique or len(counts) > MOST_KEPT:
-                self.counts, self.one_in = self._sampled(2 * one_in), 2 * one_in
+        self._add(other.counts, other.counts.values(), other.cells)
+
+    def _in_sample(self, words: Iterable[str]) -> list[bool]:
+        one_in = self.one_in
+        return [not crc32(w.encode("utf-8", "replace")) % one_in or w in NO_LABEL for w in words]
+
+    def _thin(self, one_in: int) -> None:
+        if one_in > self.one_in:
+            self.one_in = one_in
+            self.counts = dict(compress(self.counts.items(), self._in_sample(self.counts)))
+
+    def _add(self, words: Collection[str], times: Iterable[int], cells: int) -> None:
+        if self.one_in > 1:
+            kept = self._in_sample(words)
+            words, times = list(compress(words, kept)), compress(times, kept)
+        # With no loop in Python. Each sum is stored before the next is found, so words may repeat.
+        sums = map(operator.add, map(self.counts.get, words, repeat(0)), times)
+        self.counts.update(zip(words, sums, strict=True))
+        self.cells += cells
+        if not self.whole and len(self.counts) > MOST_KEPT_IF_UNIQUE:
+            unique = self.one_in > 1 or self.distinct > NEARLY_ALL * self.filled
+            most = MOST_KEPT_IF_UNIQUE if unique else MOST_KEPT
+            self._thin(self.one_in << (len(self.counts) // most).bit_length())
 
 
 @dataclass(frozen=True)
@@ -90,46 +93,47 @@ class Closer:
     whole: frozenset[int] = frozenset()
 
 
-@dataclass
 class Tally:
-    heading: Heading
-    numbers: NDArray[np.int64]
-    """For each column, how many of its cells came as numbers; -1 if no piece had it so."""
-    words: dict[int, Words] = field(default_factory=dict)
-    meanings: dict[int, Meaning] = field(default_factory=dict)
-    point: Mark = "usual"
+    def __init__(self, heading: Heading) -> None:
+        self.heading = heading
+        self.numbers = np.zeros(heading.width, np.int64)
+        """For each column, how many of its cells came as numbers."""
+        self.unspelled = np.zeros(heading.width, bool)
+        """Whether any piece had it as numbers, if only as gaps."""
+        self.words: defaultdict[int, Words] = defaultdict(Words)
+        self.meanings: dict[int, Meaning] = {}
+        self.point: Mark = "usual"
 
-    @classmethod
-    def of(cls, table: Table, heading: Heading, columns: Collection[int], closer: Closer) -> Self:
-        counts, spelled = np.full(heading.width, -1), {*closer.spelled, *table.texts}
-        counts[table.columns] = table.rows - (
-            0 if table.is_complete else blocks.gaps(table.numbers)
-        )
-        counts[list(spelled)] = -1
-        words = {
-            column: Words.of(table.text(column), whole=column in closer.whole)
-            for column in sorted(spelled)
-            if column in columns
-        }
-        return cls(heading, counts, words, dict(table.meanings), table.point)
-
-    @classmethod
-    def before(cls, first: Self) -> Self:
-        """Of no rows."""
-        return cls(first.heading, np.full(first.heading.width, -1), point=first.point)
+    def count(self, table: Table, columns: Collection[int], closer: Closer) -> Self:
+        filled = np.full(len(table.columns), table.rows)
+        if not table.is_complete:
+            filled -= blocks.gaps(table.numbers).astype(np.int64)
+        places = np.array(table.columns, np.intp)
+        plain = ~np.isin(places, list(closer.spelled))
+        self.numbers[places[plain]] += filled[plain]
+        self.unspelled[places[plain]] = True
+        self.meanings |= table.meanings
+        self.point = table.point
+        for column in sorted({*closer.spelled, *table.texts}):
+            if column in columns:
+                self.words[column].count(table.text(column), whole=column in closer.whole)
+        return self._within_limit()
 
     def include(self, other: Self) -> Self:
         self.heading.require_same(other.heading)
-        both = self.numbers.clip(0) + other.numbers.clip(0)
-        self.numbers = np.where((self.numbers < 0) & (other.numbers < 0), -1, both)
+        self.numbers += other.numbers
+        self.unspelled |= other.unspelled
         self.meanings |= other.meanings
         for column, words in other.words.items():
-            ours = self.words.setdefault(column, Words({}, 0, words.declared, words.whole))
-            ours.include(words)
-            if len(ours.counts) > MOST_LEVELS:
+            self.words[column].include(words)
+        return self._within_limit()
+
+    def _within_limit(self) -> Self:
+        for column, words in self.words.items():
+            if len(words.counts) > MOST_LEVELS:
                 raise too_many_levels(self.heading.describe(column))
         return self
 
     def __add__(self, other: Self) -> Self:
         """Leaves both as they are, which a task that may be repeated needs."""
-        return self.before(self).include(self).include(other)
+        return type(self)(self.heading).include(self).include(other)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -44,12 +45,14 @@ class _Places:
             return UNSEEN
         return self._by_value.get(value, UNSEEN)
 
-    def of(self, words: list[str]) -> NDArray[np.int32]:
-        places = list(map(self._exact.get, words))
-        if None in places:
-            pairs = zip(words, places, strict=True)
-            places = [self._respelled(word) if place is None else place for word, place in pairs]
-        return np.array(places, np.int32)
+    def of(self, words: list[str], codes: NDArray[np.integer]) -> NDArray[np.int32]:
+        """For each row."""
+        places = np.fromiter(map(self._exact.get, words, repeat(UNSEEN)), np.int32, len(words))
+        if (found := places.take(codes)).min() > UNSEEN:
+            return found
+        for code in np.unique(codes[found == UNSEEN]).tolist():
+            places[code] = self._respelled(words[code])
+        return places.take(codes)
 
 
 class Reader:
@@ -163,9 +166,8 @@ class Reader:
         found = []
         for column, known in zip(self._factor_columns, self._places, strict=True):
             text = table.text(column)
-            places = known.of(words := text.words())
-            found.append(places.take(text.codes))
-            if places.min() == UNSEEN and (unseen := found[-1] == UNSEEN).any():
+            found.append(known.of(words := text.levels(), text.codes))
+            if (unseen := found[-1] == UNSEEN).any():
                 self._unseen[column] += int(np.count_nonzero(unseen))
                 word, name = words[text.codes[unseen.argmax()]], self.selection.heading.name(column)
                 self._first_unseen = self._first_unseen or f"{word!r:.40} in {listed([name])}"

@@ -110,7 +110,13 @@ class DelimitedFile:
                 line += lines.count_ends(content[:at])
                 raise ValueError(f"line {line} has a NUL byte, so the file is damaged")
             unfinished = content[counts.consumed :]
-            if counts.faulty.fault not in (0, parsing.OPEN_QUOTE):
+            if unfinished.strip() == b"```":  # the end of a table pasted from Markdown
+                counts.comment_lines, counts.lines, unfinished = (
+                    counts.comment_lines + 1,
+                    counts.lines + 1,
+                    b"",
+                )
+            elif counts.faulty.fault not in (0, parsing.OPEN_QUOTE):
                 raise self._fault(line + counts.lines, counts.faulty)
             if counts.padded_line and not padded_line:
                 padded_line = line + counts.padded_line - 1

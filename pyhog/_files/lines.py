@@ -48,7 +48,9 @@ def _decoded(file: OpenFile, encoding: str | None) -> Callable[[int], bytes]:
     if not encoding and b"\0" in file.head:
         even, odd = (file.head[start::2].count(0) for start in (0, 1))
         if abs(even - odd) < len(file.head) / 4:
-            raise ValueError("is not text, nor in any other format that pyhog reads")
+            raise ValueError(
+                "has NUL bytes, so is not text; nor is it in any other format that is read"
+            )
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     if not encoding:
         return lambda count: bytes(file.stream.read(count))

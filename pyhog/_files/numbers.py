@@ -18,7 +18,8 @@ GAPS = frozenset(
 _CURRENCY = "[$\u00a2-\u00a5\u20a0-\u20c0]"
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[+-]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner>\()?"
-    rf"(?P<bare>[+-]?[\d.,][\d.,' \u2019]*?) ?(?P<after>{_CURRENCY}|%|)(?P<close>\))?"
+    rf"(?P<bare>[+-]?[\d.,][\d.,' \u2019]*?)(?P<minus>-?) ?"
+    rf"(?P<after>{_CURRENCY}|%|)(?P<close>\))?"
 )
 
 
@@ -30,7 +31,8 @@ def _pattern(point: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " "})
+_FULL_WIDTH = {chr(0xFEE0 + ord(each)): each for each in "0123456789.,+-%$"}
+_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " "} | _FULL_WIDTH)
 
 
 def parse(cell: str, point: str) -> float | None:
@@ -45,13 +47,14 @@ def parse(cell: str, point: str) -> float | None:
 
 
 def undressed(cell: str) -> tuple[str, str]:
-    """The bare number in the likes of $1,200, 12% and (35.00), and its unit. Or else the cell."""
+    """The bare number in the likes of $1,200, 12%, 7- and (35.00), and its unit; or the cell."""
     if not (match := _DRESSED.fullmatch(cell.translate(_PLAIN).strip())):
         return cell, ""
     brackets = bool(match["open"]) + bool(match["inner"])
     if brackets != bool(match["close"]) or (match["before"] and match["after"]):
         return cell, ""
-    return "-" * brackets + match["sign"] + match["bare"], match["before"] or match["after"]
+    sign = "-" * brackets + match["minus"] + match["sign"]
+    return sign + match["bare"], match["before"] or match["after"]
 
 
 def read(cell: str, mark: Mark, unit: str = "") -> float | None:

@@ -15,6 +15,8 @@ CHUNK_VALUES = 1 << 16
 class Store(Protocol):
     def append(self, piece: Any, nbytes: int, share_read: float | None) -> None: ...
 
+    def __len__(self) -> int: ...
+
     def __iter__(self) -> Iterator[Any]: ...
 
     def clear(self) -> None: ...
@@ -52,6 +54,9 @@ class Shelf:
     def append(self, piece: Any, nbytes: int, share_read: float | None) -> None:
         self._room.take(nbytes, share_read)
         self._pieces.append(piece)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._pieces)

@@ -1,5 +1,6 @@
 """Typed columns: what every format of table, and every data frame, is read into."""
 
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -59,13 +60,19 @@ class Text:
     """A column as its distinct words, and each row's place among them. A null is an empty word.
     Words may repeat, or be in no row."""
 
-    codes: NDArray[np.int32]
+    codes: NDArray[np.integer]
     stored: bytes | list[str]
     declared: bool = False
     """Its type says that they are levels."""
 
     def words(self) -> list[str]:
         return unpacked(self.stored) if isinstance(self.stored, bytes) else self.stored
+
+    def levels(self) -> list[str]:
+        """The words, with an accent the same whether or not it is a character of its own."""
+        words = self.words()
+        is_ascii = (self.stored if isinstance(self.stored, bytes) else "".join(words)).isascii()
+        return words if is_ascii else [unicodedata.normalize("NFC", word) for word in words]
 
     @classmethod
     def of(cls, values: NDArray[Any], spell: Callable[[Any], str]) -> Self:
@@ -173,7 +180,7 @@ class Table:
         if kept.all():
             return self
         rows = np.flatnonzero(kept)
-        texts = {at: replace(text, codes=text.codes[rows]) for at, text in self.texts.items()}
+        texts = {at: replace(text, codes=text.codes.take(rows)) for at, text in self.texts.items()}
         steps = rows if self.steps is None else self.steps[rows]
         return replace(self, numbers=self.numbers[rows], texts=texts, steps=steps)
 

@@ -44,7 +44,7 @@ def abridge(shown: NDArray[np.bool_], coef: Vector, encoder: Encoder) -> list[st
                 "coef or --json has them all."
             )
     baselines = [
-        encoder.level_name(factor, factor.levels[factor.commonest])
+        encoder.level_names(factor, [factor.levels[factor.commonest]])[0]
         for factor in encoder.factors
         if factor.has_baseline
     ]

@@ -224,6 +224,11 @@ def test_a_few_whole_numbers_get_a_hint(pyhog, tmp_path):
     assert pyhog("predict", "model", "rows.csv").out == "1\n2\n3\n" * 4
 
 
+def test_levels_that_look_alike_are_named(pyhog, tmp_path):
+    (tmp_path / "rows.csv").write_text("y,city\n1,Oslo\n2,OSLO\n3,Rome\n")
+    assert "look alike: 'OSLO' and 'Oslo'" in pyhog("fit", "rows.csv").err
+
+
 def test_formulas_stay_text(pyhog, tmp_path):
     (tmp_path / "rows.csv").write_text("y,@x\n" + "-1,0\n=2+3,9\n" * 3)
     pyhog("fit", "rows.csv", "-o", "model")

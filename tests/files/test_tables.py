@@ -58,6 +58,7 @@ SPELLINGS = {
     "doubled returns": CLEAN.replace("\n", "\r\r\n"),
     "single quotes": FRAME.to_csv(index=False, quoting=1, quotechar="'"),
     "r table": FRAME.to_csv(index_label=False, sep=" ", quoting=2),
+    "markdown fence": f"```csv\n{CLEAN}```\n",
     "no last newline": CLEAN.rstrip(),
     "parquet": FRAME.set_index(pd.Index([7, 3, 4])).to_parquet(),
     "gzipped parquet": gzip.compress(FRAME.to_parquet()),

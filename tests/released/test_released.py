@@ -17,7 +17,7 @@ from tests.support import ROOT, SAMPLES, require, run
 
 RELEASED = json.loads((SAMPLES / "surface-v1.json").read_text())
 STORED = pickle.loads((SAMPLES / "objects-v1.pickle").read_bytes())
-EVERYTHING_BY_DEFAULT = {"harness.peers --datasets", "harness.peers --peers"}
+EVERYTHING_BY_DEFAULT = {f"harness.peers --{flag}" for flag in ("parts", "datasets", "peers")}
 
 # scikit-learn warns of any estimator that another version of it pickled.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
