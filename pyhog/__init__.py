@@ -29,7 +29,7 @@ __all__ = [
 
 def _is_the_command() -> bool:
     """While `python -m` looks for its module, argv[0] is "-m"."""
-    program = (getattr(sys, "argv", None) or [""])[0]
+    program: str = (getattr(sys, "argv", None) or [""])[0]
     if program == "-m":
         return sys.orig_argv[-len(sys.argv)] == "pyhog"
     return program.endswith("/bin/pyhog")

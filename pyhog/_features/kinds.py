@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from pyhog._features import tally as tallies
 from pyhog._features.columns import EMPTY, IDENTIFIERS, Selection, Wishes
 from pyhog._features.encoder import PLAIN, Encoder, Factor, Style
@@ -34,9 +36,9 @@ def _groups(words: Words) -> tuple[_Group, _Group, _Group]:
     """The numbers, the dates, and the others that are not gaps."""
     step = -(-len(words.counts) // JUDGED_WORDS) or 1
     found: tuple[list[str], ...] = [], [], []
-    for word in sorted(words.counts)[::step]:
-        if not numbers.is_gap(word):
-            found[0 if numbers.is_number(word) else 1 if dates.is_date(word) else 2].append(word)
+    judged = [word for word in sorted(words.counts)[::step] if not numbers.is_gap(word)]
+    for word, is_date in zip(judged, dates.are_dates(judged), strict=True):
+        found[1 if is_date else 0 if numbers.is_number(word) else 2].append(word)
     scale = step * words.one_in
     as_numbers, as_dates, others = (
         _Group(each, scale * len(each), scale * sum(map(words.counts.__getitem__, each)))
@@ -92,9 +94,9 @@ def _verdict(tally: Tally, column: int, wishes: Wishes) -> Style | str:
     if not values.cells:
         return typed if plain else EMPTY
     if values is as_dates and (not plain or typed.is_date):
-        order = wishes.order or dates.order_of(words.counts)
-        doubtful = not order and any(dates.read(word, None) is None for word in values.words)
-        return COUNT_ALL if doubtful and words.one_in > 1 else Style(True, order)
+        order = wishes.order or dates.order_of(list(words.counts))
+        is_open = not order and np.isnan(dates.read(values.words, None)).any()
+        return COUNT_ALL if is_open and words.one_in > 1 else Style(True, order)
     style = _number_style(words, values, tally.point, wishes.decimal)
     doubtful = style.convention or any(numbers.read(w, tally.point) is None for w in values.words)
     return SPELL if plain and (doubtful or values is as_dates) else style
@@ -150,7 +152,8 @@ def judged(
     tally, verdicts = _settled(tallied, columns, categorical, spelled, wishes)
     styles = {column: each for column, each in verdicts.items() if isinstance(each, Style)}
     labels = None if target is None else styles.pop(target, None)
-    if labels and target in tally.words and _are_classes(tally.words[target], labels, heading):
+    worded = tally.words.get(-1 if target is None else target)
+    if labels and worded and _are_classes(worded, labels, heading):
         labels = None
     unused = {c: its for c in selection.features if (its := verdicts[c]) in (EMPTY, IDENTIFIERS)}
     factors = [_factor(c, tally.words[c]) for c in selection.features if verdicts[c] == LEVELS]

@@ -27,7 +27,7 @@ def labelled(table: Table, column: int, *, verbatim: bool) -> NDArray[np.bool_]:
     if column not in table.texts:
         return ~np.isnan(table.column(column))
     text, lacking = table.texts[column], {""} if verbatim else NO_LABEL
-    return np.array([word.strip() not in lacking for word in text.words()], bool)[text.codes]
+    return np.array([word.strip() not in lacking for word in text.words()], bool).take(text.codes)
 
 
 @dataclass(frozen=True)

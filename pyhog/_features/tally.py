@@ -9,6 +9,7 @@ from typing import Self
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._features import blocks
 from pyhog._features.labels import NO_LABEL
@@ -27,6 +28,12 @@ def too_many_levels(what: str) -> ValueError:
         f"{what} has more than {MOST_LEVELS:,} levels, which is the limit; leave a column out "
         "(--ignore), or group its levels"
     )
+
+
+def _hashes(words: Iterable[str]) -> NDArray[np.uint32]:
+    """The same in every process, unlike Python's own."""
+    encoded = map(str.encode, words, repeat("utf-8"), repeat("replace"))
+    return np.fromiter(map(crc32, encoded), np.uint32)
 
 
 @dataclass
@@ -62,8 +69,9 @@ class Words:
         self._add(other.counts, other.counts.values(), other.cells)
 
     def _in_sample(self, words: Iterable[str]) -> list[bool]:
-        one_in = self.one_in
-        return [not crc32(w.encode("utf-8", "replace")) % one_in or w in NO_LABEL for w in words]
+        hashes = _hashes(words)
+        kept = (hashes % self.one_in == 0) | np.isin(hashes, _hashes(NO_LABEL))
+        return list(kept.tolist())
 
     def _thin(self, one_in: int) -> None:
         if one_in > self.one_in:

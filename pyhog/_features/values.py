@@ -95,14 +95,12 @@ class Reader:
         text, wishes = table.texts[column], self._wishes
         words, mark = text.words(), wishes.decimal or style.convention or table.point
         if style.is_date:
-            found = [dates.read(word, wishes.order or style.convention) for word in words]
+            found = dates.read(words, wishes.order or style.convention)
         else:
-            found = [numbers.read(word, mark, style.unit) for word in words]
-        by_word = [
-            value if value is not None else math.nan if numbers.is_gap(word) else UNREADABLE
-            for word, value in zip(words, found, strict=True)
-        ]
-        values = np.array(by_word, np.float64)[text.codes]
+            found = numbers.read_all(words, mark, style.unit)
+        for place in np.isnan(found).nonzero()[0].tolist():
+            found[place] = math.nan if numbers.is_gap(words[place]) else UNREADABLE
+        values = found.take(text.codes)
         if (bad := values == UNREADABLE).any():
             word = words[text.codes[row := int(bad.argmax())]]
             raise self.fault(table, row, column, f"{word!r:.40} {self._why_not(word, style, mark)}")

@@ -2,11 +2,17 @@
 
 A time with no zone is taken as UTC, and a time of day alone as a part of a day."""
 
+import functools
 import math
 import re
-from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta
-from typing import Literal
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._files.shapes import Digits, by_shape, shape_of, whole_numbers
 
 Order = Literal["day-first", "month-first"]
 ORDERS: tuple[Order, Order] = ("day-first", "month-first")
@@ -24,7 +30,8 @@ _MONTHS = {
     for length in (3, 4, len(name))
 }
 _TIME = (
-    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s?(?P<half>[ap]m)?"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d{1,12}))?)?"
+    r"[ \u202f]?(?P<half>[ap]m)?"
     r" ?(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -37,83 +44,100 @@ _DAYS = (
     r"(?P<month>[a-z]+)\.?[- /](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- /](?P<year>\d{4})",
     r"(?P<year>\d{4})[- /](?P<month>[a-z]+)(?:[- /](?P<day>\d\d?))?",
     r"(?P<month>[a-z]+)[.,]?[- /](?P<year>\d{4})",
-    r"(?P<year>(?:1[6-9]|2[01])\d\d)[-/](?P<month>\d\d)",
+    r"(?P<year>\d{4})[-/](?P<month>\d\d)",
 )
 _FORMS = [rf"{_WEEKDAY}{day}(?:(?:t|,? +){_TIME})?" for day in _DAYS] + [_TIME]
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:|$)", re.ASCII)
-_HAS_SHAPE = re.compile(r"\d[-/.:] ?\d|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d\d")
 _MOST_CHARACTERS = 60
+_YEARS_OF_MONTHS = range(1600, 2200)
+"""Outside these, the likes of 1234-05 are codes."""
 
 
-def _fields(cell: str) -> dict[str, str] | None:
-    if len(cell) <= _MOST_CHARACTERS and _HAS_SHAPE.search(cell := cell.lower()):
-        for form in _FORMS:
-            if match := re.fullmatch(form, cell, re.ASCII):
-                return match.groupdict("")
-    return None
+@functools.lru_cache(4096)
+def _match(shape: str) -> re.Match[str] | None:
+    if "11" not in shape or len(shape) > _MOST_CHARACTERS or shape.isdecimal():
+        return None
+    matches = (re.fullmatch(form, shape.lower(), re.ASCII) for form in _FORMS)
+    return next(filter(None, matches), None)
 
 
-def _day(fields: dict[str, str], order: Order) -> int:
-    if "year" not in fields:
-        return 0
-    year = int(fields["year"])
-    if len(fields["year"]) == 2:
-        year += 1900 if year >= CENTURY_TURNS else 2000
-    if "one" in fields:
-        day, month = (fields["one"], fields["two"])[:: 1 if order == "day-first" else -1]
-    else:
-        day, month = fields.get("day") or "1", fields["month"]
-    return (date(year, _MONTHS.get(month) or int(month), int(day)) - _EPOCH.date()).days
-
-
-def _seconds(fields: dict[str, str]) -> float:
-    hour, minute, second, zone, zone_minutes = (
-        float(fields[name].replace(",", ".") or 0)
-        for name in ("hour", "minute", "second", "zone", "zone_minutes")
-    )
-    if fields["half"]:
-        hour = hour % 12 + 12 * (fields["half"] == "pm")
-    ahead = (60 * zone + zone_minutes) * (-1 if fields["side"] == "-" else 1)
-    return 60 * (60 * hour + minute - ahead) + second
-
-
-def _readings(cell: str) -> dict[Order, float]:
-    """Under each order in which it is a date."""
-    if _ISO.match(cell):  # many times as fast as the forms
-        try:
-            moment = datetime.fromisoformat(cell)
-            if moment.tzinfo:
-                moment = moment.astimezone(UTC).replace(tzinfo=None)
-            return dict.fromkeys(ORDERS, (moment - _EPOCH).total_seconds() / SECONDS)
-        except (ValueError, OverflowError):
-            pass
-    found = {}
-    if fields := _fields(cell):
-        for order in ORDERS:
-            try:
-                found[order] = (_day(fields, order) * SECONDS + _seconds(fields)) / SECONDS
-            except ValueError:
-                continue
+def _fields(match: re.Match[str], digits: Digits) -> dict[str, Any]:
+    """Those that it has: for each word if they are digits, and else the text."""
+    found: dict[str, Any] = {}
+    for name, text in match.groupdict().items():
+        if text and text.isdecimal():
+            first = match.string.count("1", 0, match.start(name))
+            found[name] = whole_numbers(digits[:, first : first + len(text)])
+        elif text:
+            found[name] = text
     return found
 
 
-def read(cell: str, order: Order | None) -> float | None:
-    """With no order, None also for a date that depends on it."""
-    found = _readings(cell)
+def _days(match: re.Match[str], fields: dict[str, Any], order: Order) -> Any:
+    """NaN where there is no such day."""
+    if (year := fields.get("year")) is None:
+        return 0
+    if len(match["year"]) == 2:
+        year = year + np.where(year >= CENTURY_TURNS, 1900, 2000)
+    if "one" in fields:
+        day, month = (fields["one"], fields["two"])[:: 1 if order == "day-first" else -1]
+    else:
+        day, month = fields.get("day", 1), fields["month"]
+    month = _MONTHS.get(month, 0) if isinstance(month, str) else month
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    first, following = (each.astype("datetime64[D]").astype(int) for each in (months, months + 1))
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    if not {"day", "one"} & fields.keys():
+        valid &= (year >= _YEARS_OF_MONTHS.start) & (year < _YEARS_OF_MONTHS.stop)
+    return np.where(valid, first + day - 1, np.nan)
+
+
+def _seconds(match: re.Match[str], fields: dict[str, Any]) -> tuple[Any, Any]:
+    """Whole ones, and a part of one."""
+    hour, minute, second, part, zone, zone_minutes = (
+        fields.get(name, 0) for name in ("hour", "minute", "second", "part", "zone", "zone_minutes")
+    )
+    if "half" in fields:
+        hour = hour % 12 + 12 * (fields["half"] == "pm")
+    ahead = (60 * zone + zone_minutes) * (-1 if fields.get("side") == "-" else 1)
+    whole = 60 * (60 * hour + minute - ahead) + second
+    return np.where((minute < 60) & (second <= 60), whole, np.nan), part / 10 ** len(
+        match["part"] or ""
+    )
+
+
+def _both_ways(words: Sequence[str]) -> NDArray[np.float64]:
+    """A row for each of the ORDERS, with NaN where a word is no date."""
+    found = np.full((2, len(words)), np.nan)
+    for shape, places, digits in by_shape(words):
+        if match := _match(shape):
+            whole, part = _seconds(match, fields := _fields(match, digits))
+            for row, order in enumerate(ORDERS if "one" in fields else ORDERS[:1]):
+                days = _days(match, fields, order)
+                found[row:, places] = (days * SECONDS + whole + part) / SECONDS
+    return found
+
+
+def read(words: Sequence[str], order: Order | None) -> NDArray[np.float64]:
+    """NaN for what is no date; and with no order, for one that depends on it."""
+    one, other = found = _both_ways(words)
     if order:
-        return found.get(order)
-    values = set(found.values())
-    return values.pop() if len(values) == 1 else None
+        return np.asarray(found[ORDERS.index(order)])
+    return np.where(np.abs(one - other) > 0, np.nan, np.fmax(one, other))
 
 
-def is_date(cell: str) -> bool:
-    return bool(_readings(cell))
+def are_dates(words: Sequence[str]) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(_both_ways(words)).all(axis=0))
 
 
-def order_of(cells: Iterable[str]) -> Order | None:
-    """That of the first cell which is a date in only one of them."""
-    found = (_readings(cell) for cell in cells if not _ISO.match(cell))
-    return next((next(iter(each)) for each in found if len(each) == 1), None)
+def is_date(word: str) -> bool:
+    return bool(_match(shape_of(word))) and bool(are_dates([word])[0])
+
+
+def order_of(words: Sequence[str]) -> Order | None:
+    """That in which more of them are dates."""
+    days, months = np.count_nonzero(~np.isnan(found := _both_ways(words)), axis=1)
+    is_telling = np.isnan(found[0]) != np.isnan(found[1])
+    return ORDERS[int(months > days)] if is_telling.any() else None
 
 
 def spelled(days: float) -> str:

@@ -2,13 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._files.shapes import by_shape, whole_numbers
 
 Mark = Literal[".", ",", "usual", "unknown"]
 """The decimal mark. Where it is not settled, 1,234 cannot be read; and nor can 1.234, unless the
 point is the "usual" one."""
 
+EXACT_DIGITS = 15
 _TRUTHS = {"true": 1.0, "false": 0.0}
 GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "\\n"}
@@ -31,8 +37,8 @@ def _pattern(point: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_FULL_WIDTH = {chr(0xFEE0 + ord(each)): each for each in "0123456789.,+-%$"}
-_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " "} | _FULL_WIDTH)
+_FULL_WIDTH = {0xFEE0 + ord(each): each for each in "0123456789.,+-%$"}
+_PLAIN = {0x2212: "-", 0xA0: " ", 0x202F: " "} | _FULL_WIDTH
 
 
 def parse(cell: str, point: str) -> float | None:
@@ -71,6 +77,26 @@ def read(cell: str, mark: Mark, unit: str = "") -> float | None:
     if value is None or (found != unit and (found or (unit == "%" and value))):
         return None
     return value / 100 if unit == "%" else value
+
+
+def read_all(cells: Sequence[str], mark: Mark, unit: str) -> NDArray[np.float64]:
+    """As by `read`, with NaN for None."""
+    found = np.full(len(cells), np.nan)
+    for shape, places, digits in by_shape(cells):
+        is_simple = 0 < digits.shape[1] <= EXACT_DIGITS and "e" not in shape.lower()
+        if (
+            is_simple
+            and shape == shape.translate(_FULL_WIDTH)
+            and (ones := read(shape, mark, unit))
+        ):
+            hundred = 100 if unit == "%" else 1
+            scale = round(int("1" * digits.shape[1]) / ones / hundred)
+            found[places] = whole_numbers(digits) / scale / hundred
+            # 0,123 cannot be grouped, so a mark there may mean something else.
+            places = places[digits[:, 0] == 0] if re.search(r"1\D111", shape) else places[:0]
+        for place in places.tolist():
+            found[place] = np.nan if (value := read(cells[place], mark, unit)) is None else value
+    return found
 
 
 def is_number(cell: str) -> bool:
