@@ -72,7 +72,9 @@ def parse() -> argparse.Namespace:
     fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
     fit.add_argument("--l1", type=float, help="sets some coefficients to zero (default: 0)")
     fit.add_argument(
-        "--l2", type=float, help="default: 1 / rows for classes without --stderr or --l1, else 0"
+        "--l2",
+        type=float,
+        help="default: 1 / rows for classes or many rare levels, without --stderr or --l1; else 0",
     )
     fit.add_argument(
         "--standardize", action="store_true", help="penalise as if each column had variance 1"

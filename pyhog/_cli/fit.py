@@ -17,6 +17,9 @@ from pyhog._cli.messages import say
 from pyhog._cli.show import as_json
 from pyhog._features.spooled import MOST_LABELS_KEPT
 
+MANY_RARE_LEVELS = 10
+"""With no penalty, each fits the noise of its few rows, which spoils predictions."""
+
 
 def _check_output(output: Path, file: str) -> None:
     """Fails now, not after the fit."""
@@ -76,6 +79,16 @@ def _default_loss(labels: NDArray[Any], rows: int) -> str:
     return _losses.SQUARED.name
 
 
+def _default_l2(loss: str, data: pyhog.Data, rows: int) -> float:
+    if _losses.named(loss).classifies:
+        return 1 / rows
+    rare = sum(factor.rare for factor in data._encoder.factors) if data._encoder else 0
+    if rare < MANY_RARE_LEVELS:
+        return 0
+    say(f"{rare:,} levels are in only a few rows, so l2 is 1 / rows; --l2 0 fits them exactly.")
+    return 1 / rows
+
+
 def _fitted(
     arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
 ) -> pyhog.Model:
@@ -88,8 +101,9 @@ def _fitted(
     }
     if arguments.cv:
         return _cross_validated(arguments, data, options)
-    l1, needs_l2 = arguments.l1 or 0, _losses.named(loss).classifies and not arguments.stderr
-    l2 = (needs_l2 and not l1) / rows if arguments.l2 is None else arguments.l2
+    l1, l2 = arguments.l1 or 0, arguments.l2
+    if l2 is None:
+        l2 = 0 if l1 or arguments.stderr else _default_l2(loss, data, rows)
     model = pyhog.fit(data, l1=l1, l2=l2, stderr=arguments.stderr, **options)
     if l1:
         say(f"{np.count_nonzero(model.coef):,} of {model.coef.size:,} coefficients are not zero.")

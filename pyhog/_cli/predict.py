@@ -20,6 +20,8 @@ from pyhog._cli.messages import say
 from pyhog._cli.score import FORMATS, Score
 from pyhog._files.scratch import scratch_file
 from pyhog._files.table import Note, counted, printable
+from pyhog._machine import limits
+from pyhog._model.margins import margins as margins_of
 from pyhog._model.summary import as_text, plain_labels
 
 MOST_AT_ONCE = 1 << 20
@@ -37,7 +39,8 @@ def _numbers(values: Vector) -> str:
 
 def _words(model: Model, spelled: list[str], predicted: NDArray[Any]) -> list[str]:
     assert model.classes is not None
-    return list(np.array(spelled, object)[model.classes.searchsorted(predicted)])
+    words: list[str] = np.array(spelled, object)[model.classes.searchsorted(predicted)].tolist()
+    return words
 
 
 class _Lines:
@@ -56,11 +59,12 @@ class _Lines:
         if not self._labels:
             print(_numbers(predicted).replace(",", "\n"))
             return
-        lines = _words(self._model, self._labels, predicted)
-        if chances is not None:
-            more = _numbers(chances)[1:-1].replace(",", "\t").split("]\t[")
-            lines = list(map("\t".join, zip(lines, more, strict=True)))
-        print("\n".join(lines))
+        labels = _words(self._model, self._labels, predicted)
+        if chances is None:
+            print("\n".join(labels))
+        else:
+            rows = _numbers(chances)[1:-1].replace("],[", "\n%s\t").replace(",", "\t")
+            print(f"%s\t{rows}" % tuple(labels))
 
     def finish(self, totals: dict[str, Any]) -> None:
         pass
@@ -107,6 +111,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.proba and model.classes is None:
         raise ValueError("--proba needs a logistic model")
     loss, score, rows = model._loss(), Score(model), 0
+    x, threads = (
+        model._x(),
+        limits.default_threads() if arguments.threads is None else arguments.threads,
+    )
     notes: list[Note] = []
     with ExitStack() as stack:
         output = _Json(model, stack) if arguments.json else _Lines(model)
@@ -114,7 +122,7 @@ def run(arguments: argparse.Namespace) -> None:
             for data in reading.request(arguments, model).piece_by_piece(notes):
                 predictions = []
                 for X, offset in _slabs(data, MOST_AT_ONCE // np.size(model.intercept)):
-                    margins = model.decision_function(X, offset=offset, threads=arguments.threads)
+                    margins = margins_of(X, x, threads, offset)
                     predictions.append(loss.predictions(margins, model.classes))
                     output.add(
                         predictions[-1], loss.probabilities(margins) if arguments.proba else None

@@ -30,6 +30,8 @@ class Factor:
     commonest: int
     has_baseline: bool = False
     """If so, the commonest level has no column of its own."""
+    rare: int = field(default=0, compare=False)
+    """How many levels were in only a few rows. It is not saved."""
 
     @property
     def width(self) -> int:
@@ -38,6 +40,9 @@ class Factor:
     def shown(self) -> Sequence[str]:
         levels, hidden = self.levels, self.commonest
         return [*levels[:hidden], *levels[hidden + 1 :]] if self.has_baseline else levels
+
+
+_SAVED = ("column", "levels", "commonest", "has_baseline")
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,9 @@ class Encoder:
             "means": None if self.means is None else list(self.means),
             "indicated": list(self.indicated),
             "styles": [{"column": at} | asdict(style) for at, style in self.styles.items()],
-            "factors": [vars(factor) | {"levels": list(factor.levels)} for factor in self.factors],
+            "factors": [
+                {name: getattr(factor, name) for name in _SAVED} for factor in self.factors
+            ],
             "others": [{"column": at, "part": part} for at, part in self.others.items()],
         }
 

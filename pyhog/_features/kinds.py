@@ -15,7 +15,7 @@ from pyhog._files.table import Heading, listed
 
 JUDGED_WORDS = 400
 """Of a column's distinct words. One that is missed and is no amount is an error when it is read."""
-FEW_WORDS, FEW_VALUES = 10, 20
+FEW_WORDS, FEW_VALUES, FEW_ROWS = 10, 20, 3
 FEWEST_IDENTIFIERS = 6
 SURELY_ALL = 0.95
 """NEARLY_ALL, with room for the error of a sample."""
@@ -118,7 +118,8 @@ def _factor(column: int, words: Words) -> Factor:
     if all(map(str.isdecimal, filter(None, levels))):
         levels.sort(key=len)
     counts = list(map(words.counts.__getitem__, levels))
-    return Factor(column, levels, counts.index(max(counts)))
+    rare = sum(map(counts.count, range(1, FEW_ROWS + 1)))
+    return Factor(column, levels, counts.index(max(counts)), rare=rare)
 
 
 def _settled(

@@ -165,6 +165,7 @@ class Request:
             return LibsvmRows(file, self.index_base)
         if shape.encoder.width != len(shape.encoder.amounts):
             raise ValueError("is LIBSVM, and the model needs a table with levels or gaps")
+        file.blocks = lines.joined(file.blocks, 4 * lines.BLOCK_BYTES)  # each is predicted apart
         return LibsvmRows(file, self.index_base, shape.encoder.width, self.like.index_base)
 
     @contextmanager

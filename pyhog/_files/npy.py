@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz, a piece at a time and never through pickle."""
 
 import math
+import sys
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,8 @@ def _table(blocks: list[NDArray[Any]], wanted: set[int], spelled: set[int], firs
     meanings: dict[int, Meaning] = {}
     for block in blocks:
         own, kind = range(at, at := at + block.shape[1]), block.dtype.kind
+        if kind == "U" and (block.astype(str, "C").view(np.uint32) > sys.maxunicode).any():
+            raise ValueError("is damaged: its text is not Unicode")
         words = wanted if kind in "US" else spelled if kind in "iu" else ()
         texts |= {c: Text.of(block[:, c - own.start], _word) for c in words if c in own}
         if kind in "US":

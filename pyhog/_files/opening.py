@@ -2,6 +2,7 @@
 
 import bz2
 import contextlib
+import errno
 import gzip
 import io
 import lzma
@@ -203,7 +204,7 @@ def named_in_errors(path: str | os.PathLike[str]) -> Iterator[None]:
     except NotImplementedError as error:
         raise ValueError(f"{name} cannot be unpacked: {error}") from None
     except _DAMAGE as error:
-        if isinstance(error, OSError) and error.errno:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # that is from a bad offset
             raise
         raise ValueError(f"{name} is damaged or truncated: {error}") from None
     except (ValueError, MemoryError) as error:

@@ -229,6 +229,12 @@ def test_levels_that_look_alike_are_named(pyhog, tmp_path):
     assert "look alike: 'OSLO' and 'Oslo'" in pyhog("fit", "rows.csv").err
 
 
+def test_many_rare_levels_get_a_penalty(pyhog, tmp_path):
+    (tmp_path / "rows.csv").write_text("y,c\n" + "".join(f"{n},c{n % 12}\n" for n in range(24)))
+    fitted = pyhog("fit", "rows.csv", "--json")
+    assert (json.loads(fitted.out)["l2"], "--l2 0" in fitted.err) == (1 / 24, True)
+
+
 def test_formulas_stay_text(pyhog, tmp_path):
     (tmp_path / "rows.csv").write_text("y,@x\n" + "-1,0\n=2+3,9\n" * 3)
     pyhog("fit", "rows.csv", "-o", "model")

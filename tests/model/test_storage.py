@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import pickle
 import zipfile
 
 import numpy as np
@@ -62,6 +63,16 @@ def test_version_2_opens():
     expected = [[0.5, 0.25, 0.25], [0.25, 0.25, 0.5]]
     np.testing.assert_allclose(model.predict_proba([[0], [1]]), expected, atol=1e-3)
     assert (model._roles, model.stderr.shape) == ({"weights": "times"}, (3, 1))
+
+
+@pytest.mark.parametrize("name", ["model-v2-table.pyhog", "model-v2-table.pickle"])
+def test_an_encoder_of_version_2_opens(name):
+    is_pickle = name.endswith("pickle")
+    model = pickle.loads((SAMPLES / name).read_bytes()) if is_pickle else pyhog.load(SAMPLES / name)
+    assert model.names == ("rooms", "sold", "rooms is missing", "city=Rome")
+    # y is 10 a room, 1 a day from the first of March and 5 in Rome; 3 rooms is the mean.
+    rows = {"city": ["Rome", "Oslo"], "sold": ["02/03/2024", "01/03/2024"], "rooms": [1, None]}
+    np.testing.assert_allclose(model.predict(pd.DataFrame(rows)), [16, 30], atol=1e-4)
 
 
 @pytest.mark.parametrize(
