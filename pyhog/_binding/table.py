@@ -1,5 +1,6 @@
 """The parser of pyhog_table.h. It releases the GIL while it works."""
 
+import math
 import mmap
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -59,19 +60,20 @@ def split_row(content: bytes, syntax: Syntax, at: int) -> tuple[bytes, Any]:
     return _unquoted(text, cells), row
 
 
-def _numbers(rows: int, columns: int) -> NDArray[np.float64]:
-    if (size := 8 * rows * columns) < MAPPED_BYTES:
-        return np.empty((rows, columns))
+def _empty(dtype: type, *shape: int) -> NDArray[Any]:
+    if (size := np.dtype(dtype).itemsize * math.prod(shape)) < MAPPED_BYTES:
+        return np.empty(shape, dtype)
     flags = mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0)
     try:
-        return np.frombuffer(mmap.mmap(-1, size, flags)).reshape(rows, columns)
+        return np.frombuffer(mmap.mmap(-1, size, flags), dtype).reshape(shape)
     except OSError as error:
         raise MemoryError(f"does not fit in memory: {error.strerror}") from None
 
 
 def _most_rows(content: bytes, width: int) -> int:
     each = np.frombuffer(content, np.uint8)
-    ends = np.count_nonzero(each == ord("\n"))
+    slabs = (each[first : first + MAPPED_BYTES] for first in range(0, len(each), MAPPED_BYTES))
+    ends = sum(np.count_nonzero(slab == ord("\n")) for slab in slabs)
     if b"\r" in content:
         ends += np.count_nonzero((each[:-1] == ord("\r")) & (each[1:] != ord("\n")))
     return 1 + min(int(ends), len(content) // width)
@@ -96,9 +98,9 @@ class TableParser:
             "number_columns": np.array(numbers, np.int32),
             "text_columns": np.array(texts, np.int32),
             "scratch": np.empty((self.width + 2, 2), np.uint32),
-            "numbers": _numbers(room, len(numbers)),
+            "numbers": _empty(np.float64, room, len(numbers)),
             "worded": np.zeros(len(numbers), bool),
-            "cells": np.empty((len(texts), room, 2), np.uint32),
+            "cells": _empty(np.uint32, len(texts), room, 2),
             "row_lines": np.empty(room, np.int32),
         }
         fields = {

@@ -21,6 +21,7 @@ from pyhog._features.values import Reader
 from pyhog._files.gather import Piece
 from pyhog._files.spool import Store
 from pyhog._files.table import Note, Table, TableFile
+from pyhog._machine import limits
 
 NOTHING = np.empty(0)
 
@@ -159,6 +160,8 @@ def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: S
     assert target is not None
     spelled = [target] * labels.are_worded(file.heading, target)
     encoder, style = kinds.judged(passes.tally, selection, wishes, spelled)
+    if len(store) > 1:
+        limits.return_freed_memory()
     selection = replace(selection, features=encoder.features)
     gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, style), store, passes.unlabelled)
     if unlabelled.count and wishes.missing == "error":

@@ -1,5 +1,7 @@
 """What this process may use: its affinity mask, and the limits of its control group."""
 
+import contextlib
+import ctypes
 import math
 import os
 import re
@@ -106,6 +108,12 @@ def usable_memory(root: Path = Path("/")) -> int:
     for folder in cgroup_folders(root, "memory"):
         left += _left_in_group(folder)
     return max(0, int(min(left)))
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, even once it has ended."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def has_room_for(nbytes: float) -> bool:

@@ -10,7 +10,7 @@ import pytest
 
 import pyhog
 from harness.peers import __main__ as command
-from harness.peers import fits, solvers, workloads
+from harness.peers import fits, pipelines, solvers, workloads
 from harness.peers.isolation import isolated, timed
 from harness.problem import Problem
 from tests.support import SAMPLES, make_data
@@ -124,3 +124,15 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     command.main()
     assert "over pyhog" in capsys.readouterr().out
     assert (tmp_path / "gap-against-time.png").exists()
+
+
+@pytest.mark.slow
+def test_both_pipelines_reach_the_same_optimum(tmp_path):
+    cells = np.random.default_rng(0).integers(1, 30, (2000, 9)).astype(str)
+    cells[::50, -1] = "NA"
+    rows = [[*pipelines.FIELDS, "arr_delay"], *cells]
+    (tmp_path / "flights.csv").write_text("\n".join(map(",".join, rows)))
+    found = pipelines.compare(tmp_path / "flights.csv", 2, 1, 5)
+    (runs,) = found["runs"]
+    assert (found["problem"]["rows"], len(runs)) == (1960, 6)
+    assert all(0 <= run["gap"] <= 1e-4 for name, run in runs.items() if name != "ten times")
