@@ -23,6 +23,8 @@ from pyhog._files.table import Heading, Note
 from pyhog._machine import limits
 
 Rows = LibsvmRows | tables.TableRows
+TRIMMED_VALUES = 1 << 20
+"""After a file with more, what its pieces took is given back before the fit asks for its own."""
 
 
 class Fitted(Protocol):
@@ -122,7 +124,10 @@ class Request:
 
     def whole(self) -> tuple[Data, list[Note]]:
         with self._opened(on_disk=False) as rows:
-            return rows.data(gather(rows.pieces(), rows.share_read)), rows.notes()
+            data = rows.data(gather(rows.pieces(), rows.share_read))
+        if data.X.size > TRIMMED_VALUES:
+            limits.return_freed_memory()
+        return data, rows.notes()
 
     @contextmanager
     def spooled(self) -> Iterator[tuple[Chunks, list[Note]]]:
