@@ -1,5 +1,6 @@
 # make            the library, and the Python package in a virtual environment
 # make install    the library, its header and pkg-config file under PREFIX; needs no Python
+# make wheel      a manylinux wheel in dist/, which needs no compiler to install
 # make test       the quick tests
 # make test-slow  sanitizers, emulation, packaging and drawn problems; .ci/run lists their tools
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
@@ -7,7 +8,7 @@
 #                 slowdown against it
 # make fuzz       libFuzzer on the LIBSVM parser, for FUZZ_SECONDS
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all test test-slow test-numa bench bench-compare fuzz lint format clean
+.PHONY: all wheel test test-slow test-numa bench bench-compare fuzz lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -15,6 +16,9 @@ all: lib
 
 include csrc/rules.mk
 include tests/c/rules.mk
+
+wheel:
+	@python=$$(scripts/python-env wheel) && scripts/wheel "$$python"
 
 DEV = python=$$(scripts/python-env dev) && "$$python" -m
 TWO_AT_ONCE = --numprocesses=2 --dist=worksteal

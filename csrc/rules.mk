@@ -21,7 +21,7 @@ endif
 ISA_avx2 := -mavx2 -mfma
 ISA_avx512 := -mavx512f -mavx512vl -mavx512dq -mfma
 
-ifneq (,$(findstring darwin,$(TARGET)))
+ifneq (,$(findstring darwin,$(TARGET))$(findstring macos,$(TARGET)))
 SONAME_FLAG := -Wl,-install_name,$(LIBDIR)/libpyhog.so.0
 else
 SONAME_FLAG := -Wl,-soname,libpyhog.so.0

@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import tomllib
 
 import pytest
 
@@ -49,14 +50,16 @@ def assert_works_elsewhere(tmp_path, requirement):
         "-c", "import harness, pyhog; print(harness.__file__, pyhog.__file__)", **options
     )
     assert where.stdout.count(str(target)) == 2
-    assert "speedup" in python(*SWEEP, **options).stdout
+    assert "Speedup" in python(*SWEEP, **options).stdout
     assert "predict" in run(target / "bin/pyhog", "--help", **options).stdout
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert run(target / "bin/pyhog", "--version", **options).stdout == f"pyhog {version}\n"
 
 
-def test_a_wheel_built_from_the_sdist(checkout, tmp_path):
-    python("-m", "build", cwd=checkout, env=ENVIRONMENT)
-    (wheel,) = checkout.glob("dist/pyhog_sgd-*-py3-none-*.whl")
-    assert not wheel.name.endswith("any.whl")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_a_manylinux_wheel_built_from_the_sdist(checkout, tmp_path):
+    run("scripts/wheel", sys.executable, cwd=checkout, env=ENVIRONMENT)
+    (wheel,) = checkout.glob("dist/pyhog_sgd-*-py3-none-*manylinux_2_17_*.whl")
     assert_works_elsewhere(tmp_path, wheel)
 
 
@@ -72,5 +75,5 @@ def test_make_and_sweep_with_an_interpreter_that_has_nothing(checkout):
     options = {"cwd": checkout, "env": ENVIRONMENT}
     assert "run `make`" in run(bare, "-S", *SWEEP, status=1, **options).stderr
     run("make", f"PYTHON={bare}", **options)
-    assert "speedup" in run(bare, *SWEEP, **options).stdout
+    assert "Speedup" in run(bare, *SWEEP, **options).stdout
     assert run("make", f"PYTHON={bare}", **options).stderr == ""

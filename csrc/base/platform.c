@@ -23,10 +23,20 @@ double platform_memory(void)
 
 #if defined(__linux__) && !defined(PYHOG_PLAIN_POSIX)
 
-#include <linux/mempolicy.h>
-#include <linux/perf_event.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
+
+/* The little that is needed of the kernel's stable interface, whose headers musl comes without. */
+enum { MOVE_OWN_PAGES = 2, CLOSE_ON_EXEC = 8, READ_GROUP_WITH_TIMES = 1 | 2 | 8 };
+#define ENABLE_EVENT _IO('$', 0)
+#define DISABLE_EVENT _IO('$', 1)
+typedef struct {
+    uint32_t type, size;
+    uint64_t config, sample_period, sample_type, read_format;
+    __extension__ uint64_t disabled : 1, : 4, exclude_kernel : 1, exclude_hv : 1, : 57;
+    uint64_t unused[2];
+} event_attributes;
+_Static_assert(sizeof(event_attributes) == 64, "the first published perf_event_attr");
 
 /* cpu_set_t stops at 1024 CPUs; the kernel can be built for 8192. */
 enum { MAX_CPUS = 16384 };
@@ -75,7 +85,7 @@ int platform_move_pages(const char *begin, const char *end, int node)
             pages[count] = next;
             nodes[count] = node;
         }
-        long left = syscall(SYS_move_pages, 0, count, pages, nodes, outcomes, MPOL_MF_MOVE);
+        long left = syscall(SYS_move_pages, 0, count, pages, nodes, outcomes, MOVE_OWN_PAGES);
         if (left != 0)
             return left < 0 ? errno : EBUSY;
         /* Pages that were never written have no place yet, and the rest of a huge page is busy
@@ -91,17 +101,16 @@ int platform_open_counters(counter_group *group, const pyhog_counter_group *even
 {
     for (; group->open < events->count; group->open++) {
         bool leader = group->open == 0;
-        struct perf_event_attr event = {.size = sizeof event,
-                                        .type = events->types[group->open],
-                                        .config = events->configs[group->open],
-                                        .read_format = PERF_FORMAT_GROUP |
-                                                       PERF_FORMAT_TOTAL_TIME_ENABLED |
-                                                       PERF_FORMAT_TOTAL_TIME_RUNNING,
-                                        .disabled = leader,
-                                        .exclude_kernel = 1,
-                                        .exclude_hv = 1};
-        long descriptor = syscall(SYS_perf_event_open, &event, 0, -1,
-                                  leader ? -1 : group->descriptors[0], PERF_FLAG_FD_CLOEXEC);
+        event_attributes event = {.size = sizeof event,
+                                  .type = events->types[group->open],
+                                  .config = events->configs[group->open],
+                                  .read_format = READ_GROUP_WITH_TIMES,
+                                  .disabled = leader,
+                                  .exclude_kernel = 1,
+                                  .exclude_hv = 1};
+        long descriptor =
+            syscall(SYS_perf_event_open, &event, 0, -1, leader ? -1 : group->descriptors[0],
+                    (unsigned long)CLOSE_ON_EXEC);
         if (descriptor < 0) {
             int error = errno;
             platform_close_counters(group);
@@ -116,14 +125,14 @@ int platform_open_counters(counter_group *group, const pyhog_counter_group *even
 void platform_start_counters(const counter_group *group)
 {
     if (group->open)
-        ioctl(group->descriptors[0], PERF_EVENT_IOC_ENABLE, 0);
+        ioctl(group->descriptors[0], ENABLE_EVENT, 0);
 }
 
 void platform_stop_counters(const counter_group *group, pyhog_counts *counts)
 {
     if (!group->open)
         return;
-    ioctl(group->descriptors[0], PERF_EVENT_IOC_DISABLE, 0);
+    ioctl(group->descriptors[0], DISABLE_EVENT, 0);
     struct {
         uint64_t count, enabled_ns, running_ns, counts[PYHOG_MAX_EVENTS];
     } reading = {0};

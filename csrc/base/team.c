@@ -8,6 +8,8 @@
 #include "platform.h"
 
 enum { POLL_NANOSECONDS = 50000000, BARRIER_SPINS = 2000, BARRIER_YIELDS = 16 };
+/* More than musl and macOS give a thread, since the kernels keep slabs of rows on the stack. */
+enum { LEAST_STACK_BYTES = 2 << 20 };
 
 struct team_member {
     team *team;
@@ -39,7 +41,7 @@ static void *serve(void *argument)
 }
 
 /* Members inherit a mask that leaves the application's signals to the application's threads. */
-static int start_members(team *team)
+static int start_members(team *team, const pthread_attr_t *attributes)
 {
     sigset_t blocked, previous;
     sigfillset(&blocked);
@@ -51,10 +53,26 @@ static int start_members(team *team)
     while (code == 0 && team->started < team->plan.size) {
         struct team_member *member = &team->members[team->started];
         *member = (struct team_member){.team = team, .index = team->started};
-        code = pthread_create(&member->thread, NULL, serve, member);
+        code = pthread_create(&member->thread, attributes, serve, member);
         team->started += code == 0;
     }
     pthread_sigmask(SIG_SETMASK, &previous, NULL);
+    return code;
+}
+
+static int start_members_with_enough_stack(team *team)
+{
+    pthread_attr_t attributes;
+    int code = pthread_attr_init(&attributes);
+    if (code != 0)
+        return code;
+    size_t bytes = 0;
+    pthread_attr_getstacksize(&attributes, &bytes);
+    if (bytes < LEAST_STACK_BYTES)
+        code = pthread_attr_setstacksize(&attributes, LEAST_STACK_BYTES);
+    if (code == 0)
+        code = start_members(team, &attributes);
+    pthread_attr_destroy(&attributes);
     return code;
 }
 
@@ -74,7 +92,7 @@ pyhog_status team_start(team *team, team_plan plan, pyhog_error *error)
     team->members = calloc((size_t)plan.size, sizeof *team->members);
     if (!team->members)
         return fail(error, PYHOG_NO_MEMORY, "out of memory for %d threads", plan.size);
-    int code = start_members(team);
+    int code = start_members_with_enough_stack(team);
     if (code != 0)
         return fail(error, PYHOG_NO_THREAD, "could not start thread %d of %d (errno %d)",
                     team->started + 1, plan.size, code);
@@ -86,7 +104,7 @@ static void poll_if_due(team *team)
     double now = platform_now();
     if (!team->plan.poll || now < team->next_poll || team_stopped(team))
         return;
-    team->next_poll = now + 1e-9 * POLL_NANOSECONDS;
+    team->next_poll = now + 1e-9 * (double)POLL_NANOSECONDS;
     if (team->plan.poll(team->plan.context))
         atomic_store_explicit(&team->stop, true, memory_order_relaxed);
 }

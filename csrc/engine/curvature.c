@@ -70,7 +70,7 @@ pyhog_status estimate_curvature(const problem *problem, const survey *survey, cu
         return PYHOG_OK;
 
     int64_t rows[SAMPLE_ROWS + LOOKAHEAD];
-    int64_t affordable = count_within(SAMPLE_VALUES / values_per_row(data), SAMPLE_ROWS);
+    int64_t affordable = count_within((double)SAMPLE_VALUES / values_per_row(data), SAMPLE_ROWS);
     int64_t count = min_i64(max_i64(affordable, FEWEST_SAMPLE_ROWS), data->rows);
     row_order order = order_for_epoch(data->rows, false, 0, -1);
     problem->kernel->order(&order, 0, count, rows);

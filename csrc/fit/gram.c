@@ -256,7 +256,8 @@ static void plan_jobs(gram_task *task, int members)
         task->blocks = ceil_div(task->size, task->side);
         const int64_t pairs = pairs_of(task->blocks);
         const double bytes = 8 * (double)(pairs * task->pass->sets * task->side * task->width);
-        const double affordable = fmin(MOST_BYTES / bytes, (double)task->pass->count / SHARE_ROWS);
+        const double affordable =
+            fmin(MOST_BYTES / bytes, (double)task->pass->count / (double)SHARE_ROWS);
         task->shares = count_within(affordable, pairs < 4 * members ? members : 1);
         if (pairs * task->shares >= members || task->side == MODEL_PADDING)
             return;

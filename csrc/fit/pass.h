@@ -17,7 +17,8 @@ double *padded_copy(arena *arena, const double *values, int64_t count);
 INLINE int64_t piece_rows(const pyhog_data *data)
 {
     if (is_sparse(data)) /* each value brings a line of the model with it */
-        return count_within(SLAB_BYTES / (2.0 * CACHE_LINE) / values_per_row(data), SLAB);
+        return count_within((double)SLAB_BYTES / (2.0 * (double)CACHE_LINE) / values_per_row(data),
+                            SLAB);
     return slab_rows((int64_t)values_per_row(data) * value_bytes(is_single(data)), SLAB);
 }
 

@@ -227,6 +227,15 @@ typedef struct {
 pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *options,
                                  const pyhog_fit_epoch *pass, pyhog_error *error);
 
+/* A pyhog_progress for a caller that cannot make one. Another thread reads how far the run is from
+ * its context, and sets `stop` there to interrupt it. */
+typedef struct {
+    double epochs_done;
+    int64_t stop;
+} pyhog_watch;
+
+int pyhog_watch_progress(void *watch, double epochs_done);
+
 #ifdef __GNUC__
 #pragma GCC visibility pop
 #endif

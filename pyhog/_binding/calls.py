@@ -1,9 +1,11 @@
 """Python values as C arguments."""
 
+import contextlib
 import functools
 import numbers
 import operator
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from types import TracebackType
 from typing import Any
 
@@ -14,6 +16,7 @@ from pyhog._binding.library import check, ffi, lib
 from pyhog._binding.openmp import unbound
 
 Progress = Callable[[float], None]
+WATCH_SECONDS = 0.05
 
 
 @functools.cache
@@ -99,6 +102,10 @@ def data_struct(matrix: Matrix, targets: Vector) -> Struct:
     return data
 
 
+class NoCallbacksError(RuntimeError):
+    pass
+
+
 class Callback:
     """A context that gives a C function pointer. What the function raises stops the run, and is
     raised again on leaving."""
@@ -113,7 +120,13 @@ class Callback:
         def keep(_type: type, error: BaseException, _traceback: TracebackType) -> None:
             raised.append(error)
 
-        self._raised, self._pointer = raised, ffi.callback(c_type, call, error=1, onerror=keep)
+        try:
+            self._raised, self._pointer = raised, ffi.callback(c_type, call, error=1, onerror=keep)
+        except (MemoryError, SystemError):
+            raise NoCallbacksError(
+                "this system forbids memory that is both writable and executable, so C cannot "
+                "call a Python function; pass a compiled one"
+            ) from None
 
     def __enter__(self) -> Any:
         return self._pointer
@@ -144,10 +157,30 @@ def call_with_options(
     lib.pyhog_default_options(options.pointer, options.size)
     options.update(fields)
     error = ffi.new("pyhog_error *")
-    with (
-        Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done)) as poll,
-        unbound(),
-    ):
+
+    def call() -> int:
+        return int(function(subject.pointer, options.pointer, *more, error))
+
+    try:
+        callback = Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done))
+    except NoCallbacksError:
+        callback = None
+    with callback or contextlib.nullcontext(lib.pyhog_watch_progress) as poll, unbound():
         options.pointer.on_progress = poll
-        status = function(subject.pointer, options.pointer, *more, error)
+        status = call() if callback else _watched(call, options, progress)
     check(status, error)
+
+
+def _watched(call: Callable[[], int], options: Struct, progress: Progress) -> int:
+    """On another thread, so that this one is free for progress and Ctrl-C. That costs a thread for
+    each call, so it is only for where C cannot call Python."""
+    options.pointer.context = watch = ffi.new("pyhog_watch *")
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            running = pool.submit(lambda: (call(), watch)[0])  # which keeps the watch alive
+            while not wait([running], WATCH_SECONDS).done:
+                progress(watch.epochs_done)
+        except BaseException:
+            watch.stop = 1
+            raise
+    return running.result()

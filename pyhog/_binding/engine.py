@@ -1,6 +1,7 @@
 """pyhog_solve and pyhog_find_root."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -132,7 +133,10 @@ def find_root(
         assert callable(function)
         np.frombuffer(ffi.buffer(out, 8 * dimension))[:] = function(_copy(x, dimension), seed)
 
-    with Callback("pyhog_operator", evaluate) as in_python:
-        pointer = in_python if callable(function) else ffi.cast("pyhog_operator", function)
+    with (
+        Callback("pyhog_operator", evaluate)
+        if callable(function)
+        else nullcontext(ffi.cast("pyhog_operator", function))
+    ) as pointer:
         equation.pointer.evaluate = pointer
         return _run(lib.pyhog_find_root, equation, len(start), fields, progress)

@@ -13,6 +13,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata  # slow to import
+
+        print("pyhog", metadata.version("pyhog-sgd"))
+        parser.exit()
+
+
 def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> None:
     parser.add_argument(
         "file",
@@ -63,6 +71,7 @@ def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> No
 
 def parse() -> argparse.Namespace:
     parser = _Parser(prog="pyhog", description="Fit linear models to files.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     fit = commands.add_parser("fit", help="fit a model to a file")

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ VARIANTS = {
     "tsan": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread -DPYHOG_EXEMPT_RACES"},
     "tsan-strict": {"CC": "clang", "CFLAGS": f"{SANITIZE}thread -O0"},
     "posix": {"CFLAGS": "-O0 -Werror -DPYHOG_PLAIN_POSIX"},
+    "musl": {"CC": "musl-gcc", "CFLAGS": "-O0 -Werror"},  # which has no kernel headers
     "arm": {"CC": "aarch64-linux-gnu-gcc", "CFLAGS": "-O3 -Werror"},
 }
 
@@ -41,9 +43,19 @@ def slow(*values):
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
-@pytest.mark.parametrize("variant", ["release", *map(slow, ["asan", "tsan", "posix", "arm"])])
+@pytest.mark.parametrize(
+    "variant", ["release", *map(slow, ["asan", "tsan", "posix", "musl", "arm"])]
+)
 def test_program(variant, program):
     assert run(*command(program, variant)).stderr == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["aarch64-macos", "x86_64-macos"])
+def test_it_builds_for_macos(target):
+    compiler = f"{sys.executable} -m ziglang cc -target {target}"
+    library = build("libpyhog.so", target, CC=compiler, CFLAGS="-O0 -g0 -Werror -fno-sanitize=all")
+    assert library.read_bytes()[:4] == b"\xcf\xfa\xed\xfe"  # Mach-O
 
 
 @pytest.mark.slow

@@ -34,11 +34,39 @@ for mode, (threads, batch_size) in itertools.product(sys.argv[1:], [(1, 1), (64,
 """
 
 
-def test_ctrl_c_is_prompt_and_joins_the_workers():
-    waits, leftovers = np.loadtxt(python("-c", INTERRUPT, *MODES).stdout.splitlines()).T
+NO_CALLBACKS = """
+import cffi
+def refuse(*_, **__):
+    raise MemoryError("Cannot allocate write+execute memory for ffi.callback()")
+cffi.FFI.callback = refuse
+"""
+
+
+@pytest.mark.parametrize("system", ["", NO_CALLBACKS], ids=["ordinary", "without callbacks"])
+def test_ctrl_c_is_prompt_and_joins_the_workers(system):
+    waits, leftovers = np.loadtxt(python("-c", system + INTERRUPT, *MODES).stdout.splitlines()).T
     assert len(waits) == 9
     assert waits.max() < 0.5
     assert not leftovers.any()
+
+
+WITHOUT_CALLBACKS = """
+import contextlib, numpy as np, pyhog, pyhog._paper.run, pytest
+X = np.random.default_rng(0).standard_normal((20_000, 50))
+np.testing.assert_allclose(pyhog.fit(X, X[:, 0] + 2).predict(X), X[:, 0] + 2, atol=1e-3)
+def report(epochs_done):
+    if epochs_done > 1:
+        raise KeyError
+pyhog._paper.run.progress_bar = lambda *_, **__: contextlib.nullcontext(report)
+with pytest.raises(KeyError):
+    pyhog.solve(X, X[:, 0], epochs=10**6, progress=True)
+with pytest.raises(RuntimeError, match="writable and executable"):
+    pyhog.find_root(lambda x, seed: x, np.ones(2), updates=9)
+"""
+
+
+def test_fits_and_progress_need_no_executable_memory():
+    python("-c", NO_CALLBACKS + WITHOUT_CALLBACKS, timeout=60)
 
 
 FORK = """

@@ -32,8 +32,8 @@ double buffered_hot_count(const engine *engine)
         engine->step_budget / step_size(&halfway, updates * options->epochs / 2 + 1);
     const double values = values_per_batch(engine) *
                           (double)count_within(stable, ceil_div(updates, engine->worker_count));
-    const double swept = SWEPT_VALUES_PER_COLUMN * (double)engine->problem->data.columns;
-    return values < swept ? values / VALUES_PER_HOT_COLUMN : 0;
+    const double swept = (double)SWEPT_VALUES_PER_COLUMN * (double)engine->problem->data.columns;
+    return values < swept ? values / (double)VALUES_PER_HOT_COLUMN : 0;
 }
 
 /* Batches until the next exchange: as many as pay for it, if the step budget allows. */
@@ -57,7 +57,8 @@ bool buffered_scatters(const engine *engine, int64_t batches)
 {
     const pyhog_data *data = &engine->problem->data;
     return is_lazy(engine->problem) && !engine->hot.slots &&
-           SCATTERED_COST * (double)batches * values_per_batch(engine) < (double)data->columns;
+           (double)SCATTERED_COST * (double)batches * values_per_batch(engine) <
+               (double)data->columns;
 }
 
 bool buffered_descend(engine *engine, worker *worker)
