@@ -2,7 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -92,19 +93,20 @@ def publish(record: records.Record, path: Path, reporter: Reporter) -> None:
     print(as_text(blocks))
 
 
-def redraw(path: Path, kind: str, reporter: Reporter, *, rewrite: bool = False) -> None:
-    record = records.load(path, kind)
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
     try:
-        blocks = reporter(record)
+        yield
     except (LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
-    if rewrite:
-        records.write_text(path.with_suffix(".md"), as_markdown(blocks))
-    print(as_text(blocks))
 
 
 def redraw_with_figures(
     path: Path, kind: str, report: Callable[[records.Record, Path], list[Block]]
 ) -> None:
     """The figures and the Markdown are written anew, beside the record."""
-    redraw(path, kind, lambda record: report(record, path.parent), rewrite=True)
+    record = records.load(path, kind)
+    with naming_damage(path):
+        blocks = report(record, path.parent)
+    records.write_text(path.with_suffix(".md"), as_markdown(blocks))
+    print(as_text(blocks))

@@ -26,6 +26,7 @@ def panels(count: int, *, most_across: int = 4) -> tuple[Any, list[Any]]:
     figure = require_matplotlib()(
         figsize=(max(3.3 * across, 7), 3 * down + 0.6), layout="constrained"
     )
+    figure.get_layout_engine().set(wspace=0.05)
     axes = [figure.add_subplot(down, across, number + 1) for number in range(count)]
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

@@ -11,7 +11,7 @@ from typing import Any
 
 Record = dict[str, Any]
 
-VERSIONS = {"sweep": 1, "paper": 1, "theory": 1, "peers": 1}
+VERSIONS = {"sweep": 2, "paper": 1, "theory": 1, "peers": 1}
 
 
 def new(kind: str) -> Record:

@@ -19,6 +19,8 @@ Links = tuple[int, ...]
 """Positions in the chain that are counted together."""
 Groups = list[list[tuple[int, int]]]
 Readings = NDArray[np.void]
+FILLS = {2: 4, 3: 5}
+"""For a level, the position after the chain of its fills with prefetches."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,13 @@ class Counting:
 
     def groups(self, links: Links) -> Groups:
         return [
-            [(each.type, event[1]) for link in links if (event := each.chain[link])]
+            [(each.type, event[1]) for link in links if (event := each.links[link])]
             for each in self.sets
         ]
 
     def record(self) -> Record:
         def names(each: EventSet) -> str:
-            named = (f"{event[0]} ({event[1]:#06x})" if event else "n/a" for event in each.chain)
+            named = (f"{event[0]} ({event[1]:#06x})" if event else "n/a" for event in each.links)
             return f"{', '.join(named)}: {each.label}. {each.caution}".strip()
 
         return {
@@ -57,7 +59,7 @@ def totals(readings: Readings, links: Links) -> Record | None:
     if readings["error"].any() or not running.all():
         return None
     counts = np.maximum(enabled / running, 1) @ readings["counts"].sum(axis=1).astype(float)
-    by_link: list[float | None] = [None] * 4
+    by_link: list[float | None] = [None] * max(4, max(links) + 1)
     for link, count in zip(links, counts.tolist(), strict=False):
         by_link[link] = count
     return {"counts": by_link, "coverage": min(1.0, running.sum() / enabled.sum())}
@@ -71,10 +73,9 @@ def fraction(passes: list[Record], level: int) -> float | None:
     )
 
 
-def misses(passes: list[Record], level: int) -> float | None:
-    return next(
-        (each["counts"][level] for each in passes if each["counts"][level] is not None), None
-    )
+def misses(passes: list[Record], link: int) -> float | None:
+    counts = (each["counts"][link] for each in passes if link < len(each["counts"]))
+    return next((count for count in counts if count is not None), None)
 
 
 def _trial(cpus: list[int]) -> Callable[[Groups], Readings]:
@@ -88,6 +89,17 @@ def _trial(cpus: list[int]) -> Callable[[Groups], Readings]:
 
 
 def arrange(
+    sets: list[EventSet], trial: Callable[[Groups], Any], root: Path, cpus: list[int]
+) -> Counting:
+    """The chain, and then the fills in a pass of their own."""
+    counting = _arrange_chain(sets, trial, root, cpus)
+    fills = tuple(link for link in FILLS.values() if all(each.links[link] for each in sets))
+    if counting.passes and fills and totals(trial(counting.groups(fills)), fills):
+        return Counting(sets, [*counting.passes, fills])
+    return counting
+
+
+def _arrange_chain(
     sets: list[EventSet], trial: Callable[[Groups], Any], root: Path, cpus: list[int]
 ) -> Counting:
     """The whole chain as one group if the hardware will run it, and otherwise pair by pair."""
@@ -116,7 +128,10 @@ def explain(error: int, root: Path, cpus: list[int]) -> str:
     if error == errno.ENOSYS:
         return "this system has no perf_event_open"
     if not events.core_pmus(root, cpus):
-        return "the kernel sees no counters, as in most virtual machines, and sudo will not help"
+        return (
+            "the kernel sees no counters, as in most virtual machines; sudo will not help, "
+            "but bare metal or a virtual PMU will"
+        )
     paranoid = events.read(root / "proc/sys/kernel/perf_event_paranoid")
     return {
         0: "the events never got a counter; stop other profilers, or try "

@@ -6,7 +6,7 @@ model that is not listed gets the kernel's generic events and never its neighbou
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 RAW, HW_CACHE = 4, 3
@@ -15,6 +15,9 @@ PMUS = "sys/bus/event_source/devices"
 Event = tuple[str, int]
 Chain = tuple[Event | None, Event | None, Event | None, Event | None]
 """Accesses, then misses of L1, L2 and L3: each counts a part of the one before."""
+Fills = tuple[Event | None, Event | None]
+"""Lines that come from beyond L2, and from beyond L3, with prefetches. The kernels prefetch nearly
+every row, so a chain of demand misses sees little of their traffic."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class EventSet:
     type: int = RAW
     has_l2: bool = True
     """False if the third event counts accesses to the last level, which need not be L2 misses."""
+    fills: Fills = field(default=(None, None), compare=False)
+
+    @property
+    def links(self) -> tuple[Event | None, ...]:
+        return *self.chain, *self.fills
 
 
 def _intel(label: str, *misses: Event | None) -> EventSet:
@@ -32,13 +40,16 @@ def _intel(label: str, *misses: Event | None) -> EventSet:
     return EventSet(f"{label}; retired loads only", (("ALL_LOADS", 0x81D0), m1, m2, m3))
 
 
-def _zen(label: str, sources: int, caution: str = "") -> EventSet:
+def _zen(label: str, sources: int, fills: Event, caution: str = "") -> EventSet:
     """Event 0x43 counts demand fills of L1 by source. Bit 0 is the own L2, and bit 1 the own L3."""
     m1, m2, m3 = (
         (f"demand fills from beyond L{level + 1}", sources >> level << level << 8 | 0x43)
         for level in range(3)
     )
-    return EventSet(f"{label}; loads and stores", (("ls_dispatch", 0x0729), m1, m2, m3), caution)
+    name, code = fills
+    f2, f3 = ((f"{name} from beyond L{n + 1}", sources >> n << n << 8 | code) for n in (1, 2))
+    chain = ("ls_dispatch", 0x0729), m1, m2, m3
+    return EventSet(f"{label}; loads and stores", chain, caution, fills=(f2, f3))
 
 
 INTEL_BIG = _intel("Intel Core", ("L1_MISS", 0x08D1), ("L2_MISS", 0x10D1), ("L3_MISS", 0x20D1))
@@ -51,10 +62,14 @@ ZEN1 = EventSet(
     (("ls_dispatch", 0x0729), ("l2_request_g1", 0xC860), ("l2_cache_req_stat", 0x0864), None),
 )
 ZEN2 = _zen(
-    "AMD Zen 2", 0x5B, "Zen 2 counts some fills from other L3s as its own, so L3 reads low."
+    "AMD Zen 2",
+    0x5B,
+    ("software prefetches", 0x59),
+    "Zen 2 counts some fills from other L3s as its own, so L3 reads low. "
+    "Its fills are only those of software prefetches.",
 )
-ZEN3 = _zen("AMD Zen 3", 0x5F)
-ZEN4 = _zen("AMD Zen 4 or later", 0xDF)
+ZEN3 = _zen("AMD Zen 3", 0x5F, ("any fills", 0x44))
+ZEN4 = _zen("AMD Zen 4 or later", 0xDF, ("any fills", 0x44))
 ARM = EventSet(
     "Arm PMUv3; loads and stores",
     (
@@ -96,6 +111,17 @@ INTEL = {
     "cpu_core": dict.fromkeys(INTEL_EFFICIENT, INTEL_BIG),
     "cpu_atom": INTEL_EFFICIENT,
 }
+_L2_LINES_IN = {
+    model: ("L2_LINES_IN.ALL", code)
+    for models, code in {
+        "3A 3E 3C 3F 45 46 3D 47 4F 56": 0x07F1,
+        "4E 5E 8E 9E A5 A6 55 7D 7E 6A 6C 8C 8D A7": 0x1FF1,
+        "8F CF 97 9A B7 BA BF": 0x1F25,
+    }.items()
+    for model in bytes.fromhex(models)
+}
+"""On large cores. Its code has moved twice, so models that were not checked go without."""
+LONGEST_LAT_CACHE = ("LONGEST_LAT_CACHE.MISS", 0x412E)
 
 
 def read(path: Path) -> str:
@@ -107,7 +133,9 @@ def _x86_events(cpuinfo: str, pmu: str) -> EventSet | None:
     vendor, family = fields.get("vendor_id"), int(fields.get("cpu family", 0))
     model = int(fields.get("model", 0))
     if (vendor, family) == ("GenuineIntel", 6):
-        return INTEL.get(pmu, {}).get(model)
+        found = INTEL.get(pmu, {}).get(model)
+        into_l2 = None if pmu == "cpu_atom" else _L2_LINES_IN.get(model)
+        return found and replace(found, fills=(into_l2, LONGEST_LAT_CACHE))
     if vendor != "AuthenticAMD":
         return None
     zen3 = model >> 4 in (0, 2, 4, 5)

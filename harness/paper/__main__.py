@@ -13,7 +13,7 @@ from pathlib import Path
 import pyhog
 from harness import cli, document, machine, plotting, records
 from harness.paper import datasets, downloads, measure, report
-from harness.sweep.plan import default_threads
+from harness.sweep.plan import default_threads, one_cpu_a_core
 
 PAPER = {"rows": 2 * 10**6, "seeds": 10}
 
@@ -102,7 +102,7 @@ def main() -> None:
         arguments.epochs,
         arguments.seeds,
         threads,
-        list(topology.plan(max(threads))),
+        one_cpu_a_core(topology)[: max(threads)],
     )
     paths = find_data(arguments)
     files = {

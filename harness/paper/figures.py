@@ -7,6 +7,7 @@ from typing import Any
 from harness import estimates, plotting
 from harness.paper import datasets
 from harness.records import Record
+from harness.sweep.plan import PAPER_THREADS
 from harness.sweep.summary import epoch_seconds
 
 
@@ -35,7 +36,8 @@ def speedup(
 
 def _gap_panel(axes: Any, record: Record, name: str, step: str) -> None:
     runs = runs_of(record, dataset=name, step=step, workers=1)
-    runs += runs_of(record, dataset=name, step=step, mode="hogwild")
+    hogwild = runs_of(record, dataset=name, step=step, mode="hogwild")
+    runs += (run for run in hogwild if run["workers"] in PAPER_THREADS or not run["simulated"])
     for colour, workers in zip(
         plotting.COLOURS, sorted({run["workers"] for run in runs}), strict=False
     ):

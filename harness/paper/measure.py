@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ from harness.paper import datasets
 from harness.problem import Problem
 from harness.records import Record
 from harness.sweep import measure as sweep
-from harness.sweep.plan import PAPER_THREADS, Plan
+from harness.sweep.plan import PAPER_THREADS, Plan, default_pages
 
 STEPS: dict[str, Any] = {"polynomial": pyhog.Polynomial(), "backoff": pyhog.Backoff()}
 MANY_WORKERS = 64
+UNDAMPED = "undamped"
+"""The paper's own method: hogwild with the serial step, however many the workers."""
 SECONDS_BETWEEN_SAVES = 5
 
 
@@ -48,22 +50,30 @@ def jobs(settings: Settings) -> Iterator[Job]:
             yield Job(step, seed, mode, workers, False)
         for workers in (count for count in PAPER_THREADS if count not in settings.threads):
             yield Job(step, seed, "hogwild", workers, True)
-        yield Job(step, seed, "buffered", MANY_WORKERS, True)
+        for mode in ("hogwild", "buffered", UNDAMPED):
+            yield Job(step, seed, mode, MANY_WORKERS, True)
 
 
 def _solve(problem: Problem, settings: Settings, job: Job, **more: Any) -> pyhog.Run:
+    step, mode = STEPS[job.step], job.mode
+    if mode == UNDAMPED:  # only an automatic step is damped
+        serial = replace(job, mode="buffered", workers=1)
+        step, mode = _solve(problem, replace(settings, epochs=1), serial).step, "hogwild"
     return pyhog.solve(
         problem.X,
         problem.y,
         loss=problem.loss,
         l2=problem.l2,
-        step=STEPS[job.step],
+        step=step,
         seed=job.seed,
-        mode=job.mode,
+        mode=mode,
         threads=job.workers,
         epochs=settings.epochs,
         simulate="round-robin" if job.simulated else None,
         pin=None if job.simulated else settings.cpus[: job.workers],
+        pages=None
+        if job.simulated
+        else default_pages(pyhog.topology(), settings.cpus, shuffled=False),
         **more,
     )
 
@@ -110,16 +120,15 @@ def _table_one(problem: Problem, settings: Settings, best: float) -> Record:
         alpha=None,
         kernel=pyhog.kernels()[0],
         cpus=settings.cpus,
-        pages=None,
+        pages=default_pages(pyhog.topology(), settings.cpus, shuffled=True),
     )
     counted = counting.prepare(settings.cpus)
-    runs = sweep.run_plan(problem, plan, counted)
     return {
         "problem": problem.record(),
         "plan": asdict(plan),
         "counters": counted.record(),
         "optimum": best,
-        "runs": runs,
+        "runs": sweep.run_plan(problem, plan, counted)["runs"],
     }
 
 
@@ -131,8 +140,9 @@ def _measure_dataset(
             raise ValueError(f"Newton's method did not find the optimum of {problem.name}")
         record["problems"][name] = problem.record() | {"optimum": best}
     best = record["problems"][name]["optimum"]
-    done = sum(run["dataset"] == name for run in record["runs"])
-    todo, saved = list(jobs(settings))[done:], time.monotonic()
+    runs = (run for run in record["runs"] if run["dataset"] == name)
+    done = {Job(*(run[field.name] for field in fields(Job))) for run in runs}
+    todo, saved = [job for job in jobs(settings) if job not in done], time.monotonic()
     with cli.progress_bar(len(todo), name) as bar:
         for job in todo:
             record["runs"].append(

@@ -7,13 +7,14 @@ from harness import machine, problem
 from harness.document import Block, Heading, Image, Table
 from harness.paper import datasets, figures
 from harness.paper.figures import final_gap, label_of, runs_of
-from harness.paper.measure import MANY_WORKERS, STEPS
+from harness.paper.measure import MANY_WORKERS, STEPS, UNDAMPED
 from harness.records import Record
 from harness.sweep import cache_tables
 from harness.sweep.summary import summarise
 
 STEP_NAMES = {"polynomial": "steps alpha k^-0.55", "backoff": "steps alpha 0.95^epoch"}
 KIND_NAMES = {"gap": "Optimality gap", "speedup": "Speedup"}
+_UNDAMPED = "Undamped is the paper's own method: hogwild with the serial step. n/a: it diverged."
 
 
 def report(record: Record, folder: Path) -> list[Block]:
@@ -52,6 +53,10 @@ def _describe(record: Record, name: str) -> str:
     return f"{label_of(name)}: not yet measured."
 
 
+def _ratio(value: float) -> str:
+    return f"{value:.2f}" if value < 1e4 else f"{value:.0e}"
+
+
 def _final_gaps(record: Record) -> list[Block]:
     def table(simulated: bool) -> Table:
         runs = runs_of(record, simulated=simulated)
@@ -67,7 +72,7 @@ def _final_gaps(record: Record) -> list[Block]:
                 )
                 for n, mode in kinds
             )
-            ratios = (f"{gap / serial:.2f}" if gap and serial else "n/a" for gap in gaps)
+            ratios = (_ratio(gap / serial) if gap and serial else "n/a" for gap in gaps)
             rows.append([step, label_of(name), f"{serial:.2e}" if serial else "n/a", *ratios])
         return Table(["step", "data", "serial gap", *(f"{mode} {n}" for n, mode in kinds)], rows, 2)
 
@@ -76,6 +81,7 @@ def _final_gaps(record: Record) -> list[Block]:
         table(simulated=False),
         Heading(f"Final gap over the serial one, simulated for up to {MANY_WORKERS} workers"),
         table(simulated=True),
+        *([_UNDAMPED] if any(run["mode"] == UNDAMPED for run in record["runs"]) else []),
     ]
 
 

@@ -1,9 +1,10 @@
 """Sweeps batch size, threads and sharing mode, and prints speed and accuracy."""
 
 import argparse
+import math
 import re
-from dataclasses import asdict, replace
-from functools import partial
+import time
+from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -11,9 +12,11 @@ import pyhog
 from harness import cli, document, machine, optimum, problem, records, synthetic
 from harness.counters import counting, events
 from harness.problem import Problem
-from harness.sweep import measure, plan, report, simulate
+from harness.sweep import brief, figure, fits, measure, plan, report, simulate
 
 PAPER = {"rows": 10**6, "epochs": 20, "repeats": 10, "quoted": True}
+BUDGET_SECONDS = 48
+"""Which leaves room for the imports and the figure within a minute."""
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -27,7 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--density", type=float, help="share of non-zeros; under 1 the rows are CSR (default: 1)")
 
     add = parser.add_argument_group("your data").add_argument
-    add("--data", type=Path, metavar="FILE", help="LIBSVM, CSV, TSV or Parquet")
+    add("--data", type=Path, metavar="FILE", help="any that pyhog reads")
     add("--target", metavar="COLUMN", help="its labels' name or position (default: the first)")
     add("--loss", choices=["squared", "logistic"], default="squared")
     add("--scale", action="store_true", help="divide each column by its largest magnitude")
@@ -44,7 +47,7 @@ def parse_arguments() -> argparse.Namespace:
         "--threads",
         **cli.list_of(cli.count),
         metavar="N",
-        help="default: 1 2 4 8 10, up to the cores",
+        help="default: 1 2 4 8 10, one socket's cores, and all the cores",
     )
     add(
         "--modes",
@@ -56,7 +59,15 @@ def parse_arguments() -> argparse.Namespace:
 
     add = parser.add_argument_group("each run").add_argument
     add("--epochs", type=cli.count, default=3, help="default: 3")
-    add("--repeats", type=cli.count, default=5, help="default: 5")
+    add("--repeats", type=cli.count, default=5, help="default: 5, or as the budget allows")
+    add(
+        "--budget",
+        type=cli.count,
+        default=math.inf,
+        metavar="SECONDS",
+        help=f"begin no repeat that would end later (default: {BUDGET_SECONDS}; none with "
+        "--repeats or --paper)",
+    )
     add("--step", choices=["backoff", "polynomial"], default="backoff", help="default: backoff")
     add("--alpha", type=float, help="the first step (default: a safe one from the data)")
     add("--l2", type=float, help="default: 1 / rows for the logistic loss, else 0")
@@ -66,7 +77,11 @@ def parse_arguments() -> argparse.Namespace:
 
     add = parser.add_argument_group("hardware").add_argument
     add("--pin", default="socket", help="socket (default), spread, none, or CPUs such as 0,2,4")
-    add("--pages", choices=["local", "interleave"], help="move the data to each run's nodes")
+    add(
+        "--pages",
+        choices=["local", "interleave"],
+        help="move the data to each run's nodes (default: if the CPUs span several)",
+    )
     add("--events", metavar="A,M1,M2,M3", help="raw counter codes in hexadecimal; - for none")
     add(
         "--simulate",
@@ -75,6 +90,7 @@ def parse_arguments() -> argparse.Namespace:
         help="whose caches the model has (default: this machine's)",
     )
     add("--quoted", action="store_true", help="also print the paper's own Table 1")
+    add("--verbose", action="store_true", help="print the whole report")
     cli.add_output_arguments(parser)
 
     arguments = parser.parse_args()
@@ -84,6 +100,8 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("the synthetic data is a regression; --loss logistic needs --data")
     if arguments.paper:
         parser.set_defaults(**PAPER)
+    elif not parser.parse_args(namespace=argparse.Namespace(repeats=None)).repeats:
+        parser.set_defaults(budget=BUDGET_SECONDS)
     return parser.parse_args()
 
 
@@ -118,11 +136,16 @@ def load_problem(
     return replace(found, l2=default_l2 if arguments.l2 is None else arguments.l2)
 
 
-def choose_cpus(pin: str, threads: int, topology: pyhog.Topology) -> list[int] | None:
+def choose_cpus(
+    pin: str, threads: int, topology: pyhog.Topology, *, one_a_core: bool
+) -> list[int] | None:
     if pin == "none":
         return None
     if pin in ("socket", "spread"):
-        return list(topology.plan(threads, "socket" if pin == "socket" else "spread"))
+        policy: plan.Policy = "socket" if pin == "socket" else "spread"
+        if one_a_core:
+            return plan.one_cpu_a_core(topology, policy)[:threads]
+        return list(topology.plan(threads, policy))
     if not re.fullmatch(r"\d+(,\d+)*", pin):
         raise ValueError(f"--pin takes socket, spread, none or CPUs such as 0,2,4, not {pin!r}")
     return list(islice(cycle(map(int, pin.split(","))), threads))
@@ -134,6 +157,7 @@ def make_plan(arguments: argparse.Namespace, topology: pyhog.Topology) -> plan.P
         if arguments.pin[:1].isdigit()
         else plan.default_threads(topology)
     )
+    cpus = choose_cpus(arguments.pin, max(threads), topology, one_a_core=not arguments.threads)
     made = plan.Plan(
         batch_sizes=arguments.batch_sizes,
         modes=arguments.modes,
@@ -143,18 +167,27 @@ def make_plan(arguments: argparse.Namespace, topology: pyhog.Topology) -> plan.P
         step=arguments.step,
         alpha=arguments.alpha,
         kernel=arguments.kernel,
-        cpus=choose_cpus(arguments.pin, max(threads), topology),
-        pages=arguments.pages,
+        cpus=cpus,
+        pages=arguments.pages or plan.default_pages(topology, cpus, shuffled=not arguments.data),
     )
     measure.rehearse(made, arguments.l2 or 0.0)
     return made
 
 
+def _show(record: records.Record, image: document.Block, arguments: argparse.Namespace) -> None:
+    reporter = report.report if arguments.verbose else brief.brief
+    print(document.as_text([*reporter(record, quoted=arguments.quoted), image]))
+
+
 def main() -> None:
     arguments = parse_arguments()
-    reporter = partial(report.report, quoted=arguments.quoted)
+    deadline = time.monotonic() + arguments.budget
     if arguments.redraw:
-        document.redraw(arguments.redraw, "sweep", reporter)
+        record = records.load(arguments.redraw, "sweep")
+        records.prepare_folder(arguments.out)
+        with document.naming_damage(arguments.redraw):
+            image = figure.draw(record, arguments.out / f"{arguments.redraw.stem}.png")
+            _show(record, image, arguments)
         return
     topology = pyhog.topology()
     made = make_plan(arguments, topology)
@@ -164,7 +197,7 @@ def main() -> None:
 
     record = records.new("sweep") | {"machine": machine.detect()}
     data = load_problem(arguments, record["machine"]["last_level_cache_bytes"], made.cpus)
-    record |= {"problem": data.record(), "plan": asdict(made), "counters": counted.record()}
+    record |= {"problem": data.record(), "counters": counted.record()}
     cli.say("Solving for the exact optimum")
     record["optimum"] = optimum.minimum(data)
     if arguments.simulate != "none":
@@ -173,9 +206,15 @@ def main() -> None:
         record |= simulate.simulate(data, made, detected or simulate.XEON, topology.default_threads)
 
     throttled = pyhog.topology().throttled
-    record["runs"] = measure.run_plan(data, made, counted)
+    fitted = fits.problems(data, synthetic=not arguments.data)
+    record |= measure.run_plan(data, made, counted, fitted, deadline)
     record["throttled"] = pyhog.topology().throttled - throttled
-    document.publish(record, records.unused_path(arguments.out, "sweep"), reporter)
+    records.save(path := records.unused_path(arguments.out, "sweep"), record)
+    image = figure.draw(record, path.with_suffix(".png"))
+    whole = [*report.report(record, quoted=arguments.quoted), image]
+    records.write_text(path.with_suffix(".md"), document.as_markdown(whole))
+    cli.say(f"Wrote {path}, and the whole report in {path.with_suffix('.md').name}")
+    _show(record, image, arguments)
 
 
 if __name__ == "__main__":

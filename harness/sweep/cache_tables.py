@@ -1,10 +1,13 @@
 """The paper's Table 1: as measured here, as simulated, and as the paper has it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import product
+from typing import Any
 
 from harness import estimates
 from harness.counters import counting
 from harness.document import Block, Heading, Table
+from harness.estimates import Estimate
 from harness.records import Record
 from harness.sweep.plan import PAPER_THREADS, Case
 from harness.sweep.summary import Summary, runs_by_case
@@ -44,76 +47,166 @@ def quoted() -> list[Block]:
     ]
 
 
-def measured(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]:
-    plan, counters = record["plan"], record["counters"]
-    blocks: list[Block] = [Heading("Cache misses and the cost of sharing, measured")]
-    if counters["unavailable"]:
-        blocks.append(f"Miss counts are n/a: {counters['unavailable']}.")
-    blocks += [f"Events for accesses, L1, L2 and L3: {names}" for names in counters["events"]]
-    # A synchronous worker's counts would be diluted by its spinning at barriers.
-    modes = [mode for mode in plan["modes"] if mode in ("hogwild", "buffered")]
-    tables = [
-        _measured_table(record, summaries, batch_size, mode)
-        for batch_size in plan["batch_sizes"]
-        for mode in (modes if plan["threads"][1:] else ["serial"])
-    ]
-    notes = [
-        "The cost of sharing is the epoch time over that of the same threads on private vectors, "
-        "the independent mode. Near 1, what limits the speedup is memory or cores, not sharing."
-    ]
-    passes = [each for run in record["runs"] for each in run.get("counters", [])]
-    if passes:
-        notes.append("A level's fraction is its misses over the accesses that reach it.")
-    if (coverage := min((each["coverage"] for each in passes), default=1)) < 0.99:
-        notes.append(
-            f"Counters ran for as little as {coverage:.0%} of the time; counts are scaled."
-        )
-    if any("!" in cell for table in tables for row in table.rows for cell in row):
-        notes.append("A fraction marked ! is over 1: the two events do not count like things.")
-    return [*blocks, *tables, " ".join(notes)]
+class _Counts:
+    """What the hardware counted. An event that never counted anything is taken not to work."""
 
+    def __init__(self, record: Record) -> None:
+        self._record, self._groups = record, runs_by_case(record["runs"])
+        self.passes = [each for run in record["runs"] for each in run.get("counters", [])]
+        self._alive = {n for each in self.passes for n, count in enumerate(each["counts"]) if count}
+        if not record["counters"]["has_l2"]:
+            self._alive.discard(2)
 
-def _measured_table(
-    record: Record, summaries: dict[Case, Summary | None], batch_size: int, mode: str
-) -> Table:
-    groups = runs_by_case(record["runs"])
-    cases = [
-        case
-        for case in summaries
-        if case.batch_size == batch_size and case.mode in ("serial", mode)
-    ]
-    rows_read = record["problem"]["rows"] * record["plan"]["epochs"]
-
-    def counted(
-        case: Case, level: int, of: Callable[[list[Record], int], float | None]
-    ) -> estimates.Estimate | None:
-        values = [of(run.get("counters", []), level) for run in groups[case]]
+    def _mean(self, case: Case, link: int, of: Any) -> Estimate | None:
+        values = (of(run.get("counters", []), link) for run in self._groups[case])
         known = [value for value in values if value is not None]
-        usable = known and (level != 2 or record["counters"]["has_l2"])
-        return estimates.mean(known) if usable else None
+        return estimates.mean(known) if known and link in self._alive else None
 
-    def column(case: Case) -> dict[str, str]:
-        cells, summary = {}, summaries[case]
-        for level in LEVELS:
-            share = counted(case, level, counting.fraction)
-            cells[f"fraction of L{level} misses"] = (
-                f"{share:.4f}{'!' * (share.value > 1)}" if share else "n/a"
+    def fraction(self, case: Case, level: int) -> Estimate | None:
+        return self._mean(case, level, counting.fraction)
+
+    def per_row(self, case: Case, link: int) -> Estimate | None:
+        rows = self._record["problem"]["rows"] * self._record["plan"]["epochs"]
+        return count * (1 / rows) if (count := self._mean(case, link, counting.misses)) else None
+
+    def cells(self, case: Case) -> dict[str, str]:
+        shares = {f"fraction of L{n} misses, demand": self.fraction(case, n) for n in LEVELS}
+        counts = {f"L{n} misses a row, demand": self.per_row(case, n) for n in LEVELS} | {
+            f"L{level} fills a row, with prefetches": self.per_row(case, link)
+            for level, link in counting.FILLS.items()
+        }
+        return {
+            label: f"{share:.4f}{'!' * (share.value > 1)}" if share else "n/a"
+            for label, share in shares.items()
+        } | {label: f"{count:.1f}" if count else "n/a" for label, count in counts.items()}
+
+    def notes(self, tables: list[Table]) -> list[str]:
+        notes = [
+            "A level's fraction is its misses over the accesses that reach it. The kernels "
+            "prefetch, so demand misses are few and the fills show the traffic. Neither can be "
+            "compared with the paper's figures or the simulated ones."
+        ]
+        if (coverage := min(each["coverage"] for each in self.passes)) < 0.99:
+            notes.append(
+                f"Counters ran for as little as {coverage:.0%} of the time; counts are scaled."
             )
-        for level in LEVELS if record["counters"]["events"] else ():
-            count = counted(case, level, counting.misses)
-            cells[f"L{level} misses a row"] = f"{count * (1 / rows_read):.1f}" if count else "n/a"
-        return cells | {
+        cells = [cell for table in tables for row in table.rows for cell in row]
+        if any("!" in cell for cell in cells):
+            notes.append("A fraction marked ! is over 1: the two events do not count like things.")
+        if "n/a" in cells:
+            notes.append("An event that this CPU lacks, or that never counted, is n/a.")
+        return notes
+
+
+def _sharing_modes(record: Record) -> list[str]:
+    """A synchronous worker's counts would be diluted by its spinning at barriers."""
+    modes = [mode for mode in record["plan"]["modes"] if mode in ("hogwild", "buffered")]
+    return modes if record["plan"]["threads"][1:] else ["serial"]
+
+
+def _cases(cases: Iterable[Case], batch_size: int, mode: str) -> list[Case]:
+    chosen = (c for c in cases if c.batch_size == batch_size and c.mode in ("serial", mode))
+    return sorted(chosen, key=lambda case: case.threads)
+
+
+def _tables(
+    record: Record,
+    cases: Iterable[Case],
+    modes: list[str],
+    cells: Callable[[Case], dict[str, str]],
+    *,
+    starred: bool,
+) -> list[Table]:
+    """As the paper's: one for each batch size and mode, with a column for each number of cores."""
+    tables, usable = [], record["machine"]["usable_cpus"]
+    for batch_size, mode in product(record["plan"]["batch_sizes"], modes):
+        columns = {case: cells(case) for case in _cases(cases, batch_size, mode)}
+        heads = (case.threads_label(usable) if starred else str(case.threads) for case in columns)
+        labels = next(iter(columns.values()))
+        rows = [[label, *(each[label] for each in columns.values())] for label in labels]
+        tables.append(Table([f"B = {batch_size}, {mode}, cores", *heads], rows))
+    return tables
+
+
+def measured(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]:
+    counts, counters = _Counts(record), record["counters"]
+
+    def cells(case: Case) -> dict[str, str]:
+        summary = summaries[case]
+        return (counts.cells(case) if counts.passes else {}) | {
             "epoch time (ms)": summary.milliseconds if summary else "n/a",
             "speedup": f"{summary.speedup:.2f}" if summary and summary.speedup else "n/a",
             "cost of sharing": f"{summary.sharing:.2f}" if summary and summary.sharing else "n/a",
         }
 
-    columns = [column(case) for case in cases]
-    usable = record["machine"]["usable_cpus"]
-    return Table(
-        [f"B = {batch_size}, {mode}, cores", *(case.threads_label(usable) for case in cases)],
-        [[label, *(cells[label] for cells in columns)] for label in columns[0]],
-    )
+    tables = _tables(record, summaries, _sharing_modes(record), cells, starred=True)
+    notes = [
+        "The cost of sharing is the epoch time over that of the same threads on private vectors, "
+        "the independent mode. Near 1, what limits the speedup is memory or cores, not sharing.",
+        *(counts.notes(tables) if counts.passes else []),
+    ]
+    return [
+        Heading("Cache misses and the cost of sharing, measured"),
+        *([f"Miss counts are n/a: {counters['unavailable']}."] if counters["unavailable"] else []),
+        *(f"Events for accesses, misses and any fills: {names}" for names in counters["events"]),
+        *tables,
+        " ".join(notes),
+    ]
+
+
+def _replays(record: Record) -> dict[Case, Record]:
+    runs = (run for run in record.get("simulated", []) if run["interleaving"] == "at random")
+    return {case: each[0] for case, each in runs_by_case(list(runs)).items()}
+
+
+def _simulated_fractions(run: Record) -> list[str]:
+    reaching = [run["accesses"], *run["misses"]]
+    return [f"{reaching[n] / reaching[n - 1]:.3f}" if reaching[n - 1] else "n/a" for n in LEVELS]
+
+
+def brief(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]:
+    """The paper's own mode, if it was swept: measured, or else simulated."""
+    counts, replays = _Counts(record), _replays(record)
+    if counts.passes:
+        tables = _tables(record, summaries, _sharing_modes(record)[:1], counts.cells, starred=True)
+        return [Heading("Cache misses, measured"), *tables, " ".join(counts.notes(tables))]
+    why = f"Measured misses are n/a: {record['counters']['unavailable'] or 'no run was counted'}."
+
+    def cells(case: Case) -> dict[str, str]:
+        labels, run = (f"fraction of L{level} misses" for level in LEVELS), replays[case]
+        taken = {"lines lost to other cores, a row": f"{run['coherence'] / run['rows']:.1f}"}
+        return dict(zip(labels, _simulated_fractions(run), strict=True)) | taken
+
+    if not replays:
+        return [why]
+    modes = [mode for mode in record["plan"]["modes"] if mode != "independent"][:1] or ["serial"]
+    tables = _tables(record, replays, modes, cells, starred=False)
+    return [Heading("Cache misses, simulated and not validated against hardware"), *tables, why]
+
+
+def misses_against_threads(
+    record: Record,
+) -> tuple[str, dict[tuple[int, str], dict[int, Estimate]]]:
+    """What they are, and a line for each batch size and mode. Never two kinds together."""
+    counts, replays = _Counts(record), _replays(record)
+    measured_cases = list(runs_by_case(record["runs"]))
+    kinds: dict[str, dict[Case, Estimate | None]] = {
+        "L2 fills with prefetches, measured": {
+            case: counts.per_row(case, counting.FILLS[2]) for case in measured_cases
+        },
+        "L2 demand misses, measured": {case: counts.per_row(case, 2) for case in measured_cases},
+        "L2 misses, simulated": {
+            case: Estimate(run["misses"][1] / run["rows"], None) for case, run in replays.items()
+        },
+    }
+    modes = [mode for mode in record["plan"]["modes"] if mode in ("hogwild", "buffered")]
+    for title, values in kinds.items():
+        if any(values.values()):
+            return title, {
+                key: {c.threads: value for c in _cases(values, *key) if (value := values[c])}
+                for key in product(record["plan"]["batch_sizes"], modes)
+            }
+    return "", {}
 
 
 def simulated(record: Record) -> list[Block]:
@@ -122,15 +215,11 @@ def simulated(record: Record) -> list[Block]:
     rows = []
     for case in sorted(groups, key=lambda c: (c.batch_size, c.threads > 1, c.mode, c.threads)):
         run = next(run for run in groups[case] if run["interleaving"] == "at random")
-        reaching = [run["accesses"], *run["misses"]]
         coherence = [each["coherence"] / each["rows"] for each in groups[case]]
         rows.append(
             [
                 *map(str, (case.batch_size, case.mode, case.threads)),
-                *(
-                    f"{reaching[n] / reaching[n - 1]:.3f}" if reaching[n - 1] else "n/a"
-                    for n in LEVELS
-                ),
+                *_simulated_fractions(run),
                 *(f"{run[name] / run['rows']:.1f}" for name in ("cold", "capacity", "coherence")),
                 f"{min(coherence):.1f} to {max(coherence):.1f}",
                 f"{run['upgrades'] / run['rows']:.1f}",

@@ -1,14 +1,18 @@
 """Runs a plan, and keeps every raw sample."""
 
+import math
+import time
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
 import pyhog
-from harness import cli
+from harness import cli, machine
 from harness.counters.counting import Counting, Groups, totals
 from harness.problem import Problem
 from harness.records import Record
+from harness.sweep import fits
 from harness.sweep.plan import Case, Plan
 
 
@@ -27,6 +31,7 @@ def _solve(problem: Problem, plan: Plan, case: Case, seed: int, groups: Groups) 
         step=schedule(plan.alpha),
         kernel=plan.kernel,
         objective=True,
+        burn_in=plan.burn_in,
         pin=plan.cpus and plan.cpus[: case.threads],
         pages=plan.pages,
         counters=groups,
@@ -74,14 +79,33 @@ def rehearse(plan: Plan, l2: float) -> None:
         run_case(one_row, replace(plan, epochs=1), largest, seed, Counting([]))
 
 
-def run_plan(problem: Problem, plan: Plan, counted: Counting) -> list[Record]:
-    """Repeats are interleaved, so that a slow spell of the machine falls on all cases alike."""
-    cases = list(plan.cases())
-    runs = []
+def run_plan(
+    problem: Problem,
+    plan: Plan,
+    counted: Counting,
+    fitted: Sequence[Problem] = (),
+    deadline: float = math.inf,
+) -> Record:
+    """Repeats are interleaved, so that a slow spell of the machine falls on all cases alike. After
+    the first, none is begun that would end past the deadline, which is by `time.monotonic`."""
+    cases, runs, seeds = list(plan.cases()), [], []
+    counts = [count for count in plan.threads if count <= machine.usable_cpus()]
+    fit_runs: list[list[Record]] = [[] for _ in fitted]
     with cli.progress_bar(len(cases) * len(plan.seeds), "Sweeping") as bar:
-        run_case(problem, plan, cases[0], plan.seeds[0], counted)  # to warm up
+        run_case(problem, replace(plan, epochs=1), cases[0], plan.seeds[0], counted)  # to warm up
         for seed in plan.seeds:
+            began = time.monotonic()
             for case in cases:
                 runs.append(run_case(problem, plan, case, seed, counted))
                 bar.update()
-    return runs
+            for each, found in zip(fitted, fit_runs, strict=True):
+                found += (fits.run(each, count, seed) for count in counts)
+            seeds.append(seed)
+            if 2 * time.monotonic() - began > deadline:
+                break
+    return {
+        "plan": asdict(replace(plan, seeds=seeds)),
+        "over_budget": seeds != plan.seeds,
+        "runs": runs,
+        "fits": [{"problem": p.record(), "runs": r} for p, r in zip(fitted, fit_runs, strict=True)],
+    }

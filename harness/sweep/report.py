@@ -3,7 +3,7 @@
 from harness import machine, problem
 from harness.document import Block, Heading, Table
 from harness.records import Record
-from harness.sweep import cache_tables
+from harness.sweep import cache_tables, fits
 from harness.sweep.plan import Case
 from harness.sweep.summary import Summary, best_case, summarise
 from harness.topology import spans
@@ -12,24 +12,43 @@ NOISY = 0.1
 """A standard error above this share of the epoch time earns a warning."""
 
 
-def report(record: Record, *, quoted: bool = False) -> list[Block]:
-    summaries = summarise(record)
+def setting(record: Record) -> list[str]:
     plan = record["plan"]
     alpha = "from the data" if plan["alpha"] is None else f"= {plan['alpha']:g}"
+    cut = ", as many as the time budget allowed" * bool(record.get("over_budget"))
     return [
-        Heading("pyhog sweep", 1),
         f"Machine: {machine.describe(record['machine'])}; kernel {plan['kernel']}.",
         f"Data: {problem.describe(record['problem'])}.",
-        f"Runs: {len(plan['seeds'])} of {plan['epochs']} epochs for each line, averaging on, "
-        f"{plan['step']} steps with alpha {alpha}.",
+        f"Runs: {len(plan['seeds'])} for each line{cut}, of {plan['epochs']} epochs with averaging "
+        f"and {plan['step']} steps, alpha {alpha}.",
+    ]
+
+
+def report(record: Record, *, quoted: bool = False) -> list[Block]:
+    summaries = summarise(record)
+    errors = (
+        "± is a standard error over runs."
+        if len(record["plan"]["seeds"]) > 1
+        else "One run gives no standard error."
+    )
+    optimum = (
+        "" if record["optimum"] is None else f" f* = {record['optimum']:.10g}, by Newton's method."
+    )
+    return [
+        Heading("pyhog sweep", 1),
+        *setting(record),
         *_placement(record),
         Heading("Speed and accuracy"),
         _table(record, summaries),
-        *_notes(record, summaries),
+        "Speedup is the serial epoch time over the line's, at the same batch size B. "
+        f"{errors} {gaps(record)}{optimum}",
+        *cautions(record, summaries),
         *cache_tables.measured(record, summaries),
         *(cache_tables.quoted() if quoted else []),
         *(cache_tables.simulated(record) if "simulated" in record else []),
-        _advice(summaries),
+        *fits.table(record),
+        Heading("Conclusion"),
+        conclusion(summaries),
     ]
 
 
@@ -62,15 +81,15 @@ def _placement(record: Record) -> list[Block]:
     shares = runs[-1]["data_nodes"] if runs else []
     if nodes := [f"{share:.0%} on node {node}" for node, share in shares if node is not None]:
         text += f"; data {', '.join(nodes)}"
+    if record["plan"]["pages"]:
+        text += f", in the last run; each run has it moved to its nodes ({record['plan']['pages']})"
     if record["machine"]["numa_balancing"] and record["machine"]["nodes"] > 1:
         text += "; the kernel's NUMA balancing is on and may move pages"
-    if record["throttled"]:
-        text += f"; the CPU quota paused the sweep {record['throttled']} times, so times are high"
     refusals = dict.fromkeys(note for run in runs for note in run["notes"])
     return [f"{'; '.join([text, *refusals])}."]
 
 
-def _advice(summaries: dict[Case, Summary | None]) -> str:
+def conclusion(summaries: dict[Case, Summary | None]) -> str:
     if not (best := best_case(summaries)):
         return "Advice: n/a, since there is no serial gap to compare with."
     case, summary = best
@@ -81,25 +100,25 @@ def _advice(summaries: dict[Case, Summary | None]) -> str:
     )
 
 
-def _notes(record: Record, summaries: dict[Case, Summary | None]) -> list[Block]:
-    optimum, usable = record["optimum"], record["machine"]["usable_cpus"]
-    notes: list[Block] = [
-        "Speedup is the serial epoch time over the line's, at the same batch size B. "
-        + (
-            "± is a standard error over runs. "
-            if len(record["plan"]["seeds"]) > 1
-            else "One run gives no standard error. "
-        )
-        + (
+def gaps(record: Record) -> str:
+    if record["optimum"] is None:
+        return (
             "The gaps are n/a: Newton's method did not find the exact optimum; try a larger --l2."
-            if optimum is None
-            else "The gaps are f - f* after the last epoch, for the last and the averaged iterate; "
-            f"f* = {optimum:.10g} by Newton's method."
         )
-    ]
+    burn_in = record["plan"].get("burn_in", 0)
+    start = f"after a burn-in of {burn_in:.0%}" if burn_in else "from the very start"
+    return f"Gaps are f - f* at the end, for the last iterate and for the average {start}."
+
+
+def cautions(record: Record, summaries: dict[Case, Summary | None]) -> list[str]:
+    usable, notes = record["machine"]["usable_cpus"], []
+    if record["throttled"]:
+        notes.append(
+            f"The CPU quota paused the sweep {record['throttled']} times, so times are high."
+        )
     if any(case.threads > usable for case in summaries):
         notes.append(
-            f"Starred lines are oversubscribed: more threads than the {usable} usable CPUs."
+            f"Starred counts are oversubscribed: more threads than the {usable} usable CPUs."
         )
     if failures := [run["failure"] for run in record["runs"] if "failure" in run]:
         notes.append(f"Lines with n/a had a run that failed. The first: {failures[0]}.")

@@ -98,6 +98,7 @@ def best_case(summaries: dict[Case, Summary | None]) -> tuple[Case, Summary] | N
     good = [
         (case, summary)
         for case, summary in found
+        if case.mode != "independent"  # only a yardstick
         if _no_worse(summary.gap, bar.gap) and _no_worse(summary.gap_avg, bar.gap_avg)
     ]
     return min(good, key=lambda each: each[1].seconds.value)

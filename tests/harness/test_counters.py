@@ -156,6 +156,34 @@ def test_encodings_agree_with_libpfm4(pmu):
     assert [code for _, code in ours.chain[: len(names)]] == list(map(int, theirs.split()))
 
 
+INTEL_FILLS = ["L2_LINES_IN:ALL", "LONGEST_LAT_CACHE:MISS"]
+ANY_FILLS = "ANY_DATA_CACHE_FILLS_FROM_SYSTEM"
+
+
+@pytest.mark.parametrize(
+    ("pmu", "cpu", "names"),
+    [
+        ("ivb", ("GenuineIntel", 6, 0x3A), INTEL_FILLS),
+        ("hsw", ("GenuineIntel", 6, 0x3C), INTEL_FILLS),
+        ("bdw", ("GenuineIntel", 6, 0x4F), INTEL_FILLS),
+        ("skx", ("GenuineIntel", 6, 0x55), INTEL_FILLS),
+        ("icx", ("GenuineIntel", 6, 0x6A), INTEL_FILLS),
+        ("spr", ("GenuineIntel", 6, 0x8F), INTEL_FILLS),
+        ("amd64_fam17h_zen2", ("AuthenticAMD", 23, 0x31), "SOFTWARE_PREFETCH_DATA_CACHE_FILLS"),
+        ("amd64_fam19h_zen3", ("AuthenticAMD", 25, 0x21), ANY_FILLS),
+        ("amd64_fam19h_zen4", ("AuthenticAMD", 25, 0x11), ANY_FILLS),
+    ],
+)
+def test_fills_agree_with_libpfm4(tmp_path, pmu, cpu, names):
+    if not ctypes.util.find_library("pfm") or platform.machine() != "x86_64":
+        pytest.skip("needs libpfm4 for x86-64")
+    if isinstance(names, str):  # from the same sources as the demand fills
+        names = [f"{names}:{demand.partition(':')[2]}" for demand in LIBPFM[pmu][1][2:]]
+    theirs = python("-c", ENCODE, *names, env=os.environ | {"LIBPFM_FORCE_PMU": pmu}).stdout
+    (ours,) = events.choose(x86(tmp_path, *cpu), [0])
+    assert [code for _, code in ours.fills] == list(map(int, theirs.split()))
+
+
 def test_workers_count_their_update_loops_and_nothing_else():
     require_software_events()
     X, y = make_data(50000, 50, "logistic")

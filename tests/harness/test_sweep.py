@@ -4,13 +4,15 @@ import json
 import math
 import re
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from harness import document, machine
 from harness.counters import events
 from harness.sweep import __main__ as command
-from harness.sweep import plan, report
+from harness.sweep import brief, measure, plan, report
+from tests.machine.test_topology import SYSTEM, made_up
 from tests.support import SAMPLES, python, require_software_events, shared
 
 SMALL = ["--rows", "3000", "--columns", "20", "--repeats", "2", "--simulate", "none"]
@@ -44,6 +46,48 @@ def test_a_run_is_saved_and_can_be_redrawn(sweep, tmp_path):
     assert "| buffered" in path.with_suffix(".md").read_text()
     assert str(tmp_path) not in path.read_text()
     assert sweep("--redraw", path) == printed
+    assert path.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_average_leaves_out_the_start(sweep, tmp_path):
+    assert "burn-in of 50%" in " ".join(sweep(*SMALL, "--threads", "1").split())
+    record = saved(tmp_path)[1]
+    for run in record["runs"]:
+        assert record["optimum"] < run["objective_avg"][-1] < run["objective"][-1]
+    assert [each["problem"]["stored"] is None for each in record["fits"]] == [True, False]
+    assert all(run["converged"] for each in record["fits"] for run in each["runs"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "repeats"),
+    [([], 2), (["--budget", "1"], 1), (["--budget", "99"], 4), (["--repeats", "6"], 6)],
+)
+def test_no_repeat_is_begun_that_would_end_past_the_budget(
+    sweep, tmp_path, monkeypatch, flags, repeats
+):
+    """On this clock a repeat takes 20 seconds."""
+    fitted = []
+    clock = SimpleNamespace(monotonic=lambda: 20 * len(fitted))
+    monkeypatch.setattr(command, "time", clock)
+    monkeypatch.setattr(measure, "time", clock)
+    monkeypatch.setattr(command.figure, "draw", lambda *_: "")
+    monkeypatch.setattr(command.fits, "problems", lambda swept, **_: [swept])
+    run = command.fits.run
+    monkeypatch.setattr(command.fits, "run", lambda *given: fitted.append(1) or run(*given))
+    printed = sweep(*SMALL[:4], "--simulate", "none", "--threads", "1", *flags)
+    assert saved(tmp_path)[1]["plan"]["seeds"] == list(range(repeats))
+    assert ("time budget" in printed) == (repeats < 5)
+
+
+def test_two_cores_fit_on_a_screen():
+    record = json.loads((SAMPLES / "sweep-v2.json").read_text())
+    text = document.as_text(brief.brief(record))
+    assert (
+        len(text.splitlines()) <= 62
+    )  # eight more say what is being done, and where the files are
+    assert "Cache misses, simulated" in text
+    assert text.count("n/a") == 1
 
 
 def test_the_figures_are_the_papers():
@@ -61,7 +105,8 @@ def test_the_figures_are_the_papers():
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("sweep-*")), ids=lambda p: p.name)
 def test_every_format_version_opens(sweep, path):
-    assert "speedup" in sweep("--redraw", path)
+    assert "Speedup of an epoch" in sweep("--redraw", path)
+    assert "cost of sharing" in sweep("--redraw", path, "--verbose")
 
 
 def test_the_advice_skips_what_is_fast_but_wrong():
@@ -70,7 +115,7 @@ def test_the_advice_skips_what_is_fast_but_wrong():
     for run in record["runs"]:
         run["epoch_seconds"] = [seconds[run["mode"]] / run["batch_size"]]
         run["objective"] = [record["optimum"] + 0.01 * run["batch_size"]]
-        run["objective_avg"] = [record["optimum"] + (1 if run["mode"] == "independent" else 0.01)]
+        run["objective_avg"] = [record["optimum"] + 0.01]
     text = document.as_text(report.report(record))
     assert "batch_size=1, mode='buffered', threads=2" in text.splitlines()[-1]
     sharing = re.findall(r"cost of sharing +1.00 +(\S+)", text)
@@ -84,17 +129,23 @@ def test_counts_reach_the_table(sweep, monkeypatch):
     """Software events stand in: every link of the chain is the thread's own clock."""
     require_software_events()
     clock = ("task-clock", 1)
-    chosen = [events.EventSet("a stand-in", (clock, clock, clock, None), type=1)]
+    idle = ("dummy", 9)
+    chosen = [
+        events.EventSet("a stand-in", (clock, clock, clock, None), type=1, fills=(clock, idle))
+    ]
     monkeypatch.setattr(events, "choose", lambda *_: chosen)
-    printed = sweep(*SMALL, "--rows", "100000", "--threads", "2", "--modes", "hogwild")
-    assert re.search(r"fraction of L2 misses +(0.9|1.0)\S+ ± \S+ +(0.9|1.0)", printed)
-    assert re.search(r"L1 misses a row +\d", printed)
-    assert re.search(r"L3 misses a row +n/a +n/a", printed)
+    arguments = ["--rows", "100000", "--threads", "2", "--modes", "hogwild", "--verbose"]
+    printed = sweep(*SMALL, *arguments)
+    assert re.search(r"fraction of L2 misses, demand +(0.9|1.0)\S+ ± \S+ +(0.9|1.0)", printed)
+    assert re.search(r"L1 misses a row, demand +\d", printed)
+    assert re.search(r"L3 misses a row, demand +n/a +n/a", printed)
+    assert re.search(r"L2 fills a row, with prefetches +[1-9]", printed)
+    assert re.search(r"L3 fills a row, with prefetches +n/a +n/a", printed)  # opens, never counts
     assert "task-clock (0x0001)" in printed
 
 
 def test_a_diverged_case_has_no_figures(sweep):
-    printed = sweep(*SMALL, "--alpha", "0.15", "--threads", "1")
+    printed = sweep(*SMALL, "--alpha", "0.15", "--threads", "1", "--verbose")
     assert re.search(r"^1 +serial +1( +n/a){6}", printed, re.MULTILINE)
     assert re.search(r"^10 +serial +1 +\d", printed, re.MULTILINE)
     assert "diverged" in printed
@@ -109,6 +160,20 @@ def test_defaults_follow_the_machine():
     ]
     for cache in (8e6, 400e6):
         assert plan.default_rows(8008, cache, 16e9) * 8008 > 1.5 * cache
+
+
+def test_a_large_machine_is_swept_to_one_socket_and_to_all_cores(tmp_path, monkeypatch):
+    nodes = {0: "0-23,48-71", 1: "24-47,72-95"}
+    files = {f"{SYSTEM}/node/node{node}/cpulist": cpus for node, cpus in nodes.items()}
+    files |= {f"{SYSTEM}/node/node{node}/meminfo": f"Node {node} MemTotal: 8 kB" for node in nodes}
+    topology = made_up(tmp_path, 96, lambda core: core // 24, lambda core: core // 24, files)
+    monkeypatch.setattr(sys, "argv", ["sweep"])
+    monkeypatch.setattr(measure, "rehearse", lambda *_: None)
+    made = command.make_plan(command.parse_arguments(), topology)
+    one_node, both = list(range(24)), list(range(48))
+    assert (made.threads, made.cpus, made.pages) == ([1, 2, 4, 8, 10, 24, 48], both, "local")
+    assert plan.default_pages(topology, one_node, shuffled=True) is None
+    assert plan.default_pages(topology, both, shuffled=False) == "interleave"
 
 
 def test_the_paper_protocol_refuses_a_small_machine(sweep, monkeypatch):

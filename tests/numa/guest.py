@@ -9,6 +9,8 @@ import scipy.sparse
 
 import pyhog
 from harness import synthetic
+from harness.counters.counting import Counting
+from harness.sweep import measure, plan
 
 libc = ctypes.CDLL(None)
 
@@ -76,6 +78,22 @@ def a_callers_pages_move_only_on_request():
     assert (before == problem.X).all()
 
 
+def each_case_of_a_sweep_has_its_rows_beside_its_workers():
+    machine = pyhog.topology()
+    threads = plan.default_threads(machine)
+    cpus = plan.one_cpu_a_core(machine)
+    assert (threads, cpus) == ([1, 2, 4], [0, 2, 4, 6])
+    pages = plan.default_pages(machine, cpus, shuffled=True)
+    swept = plan.Plan(
+        [100], ["buffered"], threads, 1, [0], "backoff", None, "portable", cpus, pages
+    )
+    problem = data(cpus)
+    for case in [*swept.cases()] * 2:
+        measure.run_case(problem, swept, case, 0, Counting([]))
+        found = nodes_of(problem.X)
+        assert (found[:16], found[-16:]) == ("0" * 16, "01"[case.threads > 2] * 16), (case, found)
+
+
 def shards_use_every_row_once():
     X = scipy.sparse.eye_array(3001, format="csr")
     settings = {"epochs": 2, "batch_size": 1, "step": pyhog.Backoff(0.5, 1), "pages": "local"}
@@ -108,6 +126,7 @@ for check in (
     workers_and_their_buffers_follow_the_policy,
     generated_data_lands_where_it_will_be_read,
     a_callers_pages_move_only_on_request,
+    each_case_of_a_sweep_has_its_rows_beside_its_workers,
     shards_use_every_row_once,
     a_control_group_limits_threads_and_refuses_with_reasons,
     an_offline_cpu_is_left_out,
