@@ -6,11 +6,10 @@ import json
 import shutil
 import sys
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from pyhog._api import Model, load
@@ -30,11 +29,13 @@ MOST_AT_ONCE = 1 << 20
 
 def _numbers(values: Vector) -> str:
     """As JSON's list, less its brackets. Python's own repr would take longer than the rest."""
-    if not np.isfinite(values).all():
-        return json.dumps(values.tolist(), separators=(",", ":"))[1:-1]
-    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[
-        1:-1
-    ].decode()
+    if np.isfinite(values).all():
+        with suppress(ImportError):
+            import orjson
+
+            numpy = orjson.OPT_SERIALIZE_NUMPY
+            return orjson.dumps(np.ascontiguousarray(values), option=numpy)[1:-1].decode()
+    return json.dumps(values.tolist(), separators=(",", ":"))[1:-1]
 
 
 def _words(model: Model, spelled: list[str], predicted: NDArray[Any]) -> list[str]:
