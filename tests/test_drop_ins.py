@@ -17,6 +17,8 @@ from tests.optimise.test_models import problem
 
 NAMES = [name for name in pyhog.sklearn.__all__ if hasattr(linear_model, name)]
 SAGA = {"solver": "saga", "C": 0.02}
+if linear_model.LogisticRegression().get_params().get("penalty") == "l2":  # before 1.8
+    SAGA["penalty"] = "elasticnet"
 
 
 @pytest.mark.slow
@@ -67,6 +69,17 @@ def test_the_same_model_and_attributes(name, loss, parameters, form):
     assert pickle.loads(pickle.dumps(ours)).score(X, y) == pytest.approx(
         theirs.score(X, y), abs=1e-5
     )
+
+
+def test_alpha_stands_for_one_over_c():
+    if "alpha" not in linear_model.LogisticRegression().get_params():
+        pytest.skip("needs scikit-learn 1.10")
+    X, y, _ = problem("logistic", 400, 5)
+    ours, theirs = (
+        module.LogisticRegression(alpha=30, tol=1e-9).fit(X, y)
+        for module in (pyhog.sklearn, linear_model)
+    )
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=2e-5)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -3,6 +3,7 @@
 import hashlib
 import http.client
 import os
+import urllib.error
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,6 +89,8 @@ def fetch(source: Source, folder: Path) -> None:
             raise OSError(f"its SHA-256 is {digest.hexdigest()}, not {source.sha256}")
         partial.replace(folder / source.name)
     except (OSError, http.client.HTTPException) as error:
+        if isinstance(error, urllib.error.HTTPError):
+            error.close()
         raise OSError(f"could not download {source.url}: {error}") from None
     finally:
         partial.unlink(missing_ok=True)

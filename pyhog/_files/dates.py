@@ -83,8 +83,11 @@ def _days(match: re.Match[str], fields: dict[str, Any], order: Order) -> Any:
     else:
         day, month = fields.get("day", 1), fields["month"]
     month = _MONTHS.get(month, 0) if isinstance(month, str) else month
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    first, following = (each.astype("datetime64[D]").astype(int) for each in (months, months + 1))
+    months = 12 * (year - 1970) + month - 1
+    first, following = (
+        each.astype("datetime64[M]").astype("datetime64[D]").astype(int)
+        for each in (months, months + 1)
+    )
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     if not {"day", "one"} & fields.keys():
         valid &= (year >= _YEARS_OF_MONTHS.start) & (year < _YEARS_OF_MONTHS.stop)

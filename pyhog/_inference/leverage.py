@@ -66,6 +66,8 @@ def widening(design: Design, curvature: Curvature, basis: Basis, variances: Vect
         # Satterthwaite's degrees of freedom, less those that the fit has used.
         left = np.maximum(1 - lacking[few], 1e-300)
         degrees = left * variances[few] ** 2 / squares[few]
-        widened = stdtrit(degrees, 0.975) / ndtri(0.975) / np.sqrt(left)
-        factors[few] = np.where((left > 1 - HOPELESS) & (degrees > FEWEST_DEGREES), widened, np.nan)
+        known = (left > 1 - HOPELESS) & (degrees > FEWEST_DEGREES)
+        # SciPy 1.12 ends the process if the degrees are tiny.
+        quantiles = stdtrit(np.where(known, degrees, np.nan), 0.975)
+        factors[few] = quantiles / ndtri(0.975) / np.sqrt(left)
     return factors

@@ -42,11 +42,11 @@ class Path:
         axes.plot(self.penalties, values[:, MOST_NAMED:], color="0.75", linewidth=0.6)
         lines, names = axes.plot(self.penalties, values[:, :MOST_NAMED]), self.models[0]._names()
         labels = [printable(names[j])[:30] for j in drawn[:MOST_NAMED]]
-        legend = axes.legend(
-            lines, labels, fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        # Named afterwards, since a legend may drop a name that begins with _.
+        legend = axes.legend(lines, ["-"] * len(lines), fontsize="small", frameon=False, **place)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=label, parse_math=False)
         axes.set_ylabel("coefficient x its column's standard deviation")
 
     def plot(self) -> Any:

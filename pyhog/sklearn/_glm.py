@@ -33,7 +33,7 @@ class _Deviance:
         start = None if starts is None else starts[0]
         model = fitted(self, X, y, weights, loss, start=start, l2=self.alpha).model
         self.coef_, self.intercept_ = model.coef, np.float64(model.intercept)
-        self.n_iter_ = max(1, model.epochs)
+        self.n_iter_, self.solver_ = max(1, model.epochs), "pyhog"
         return self
 
     def predict(self, X: Any) -> Vector:

@@ -66,7 +66,9 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         settings = self._settings(loss, tol=self.tol, max_epochs=self.max_iter)
         weights = per_row(sample_weight, X)
         fits = [fit_data(Data(X=X, y=y, weights=weights), settings) for y in targets]
-        models = [each.announced(ConvergenceWarning, stacklevel=5) for each in fits]
+        for each in fits:
+            each.announced(ConvergenceWarning, stacklevel=4)
+        models = [each.model for each in fits]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
         self.n_iter_ = max(model.epochs for model in models)
         self._online = Online.fitted(found, [each.survey for each in fits]).plain()

@@ -1,5 +1,6 @@
 """scikit-learn's LogisticRegression, with pyhog's fit."""
 
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,9 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from pyhog._losses import LOGISTIC
 from pyhog.sklearn._shared import checked, fitted, refuse, warm_start, weights_and_total
+
+_BALANCES_BY_WEIGHT = "sample_weight" in signature(compute_class_weight).parameters
+"""From scikit-learn 1.7."""
 
 
 class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
@@ -21,8 +25,17 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
             raise ValueError("l1_ratio must be specified when penalty is elasticnet.")
         return float({"l1": 1, "l2": 0}.get(penalty, self.l1_ratio or 0))
 
+    def _alpha(self) -> float:
+        """scikit-learn 1.10 has `alpha` for 1 / C, and a word for a C that was not given."""
+        if isinstance(self.C, str):
+            return float(self.alpha)
+        if getattr(self, "alpha", 1) != 1:
+            raise ValueError("set either alpha or C, but not both")
+        return 0 if getattr(self, "penalty", "") is None else float(1 / self.C)
+
     def _refuse_other_models(self, classes: int) -> None:
-        if self.solver == "liblinear" and self.fit_intercept and self.intercept_scaling != 1:
+        scaled = self.intercept_scaling not in (1, "deprecated")
+        if self.solver == "liblinear" and self.fit_intercept and scaled:
             refuse(self, "intercept_scaling", "the intercept is not penalised")
         if classes > 2 and getattr(self, "multi_class", "") == "ovr":
             refuse(self, "multi_class", "wrap it in a OneVsRestClassifier")
@@ -35,14 +48,14 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         self._refuse_other_models(len(classes))
         weights, total = weights_and_total(sample_weight, X)
         if self.class_weight is not None:
-            given = {} if weights is None else {"sample_weight": weights}
+            given = {"sample_weight": weights} if _BALANCES_BY_WEIGHT else {}
             shares = compute_class_weight(self.class_weight, classes=classes, y=y, **given)
             # A class with no weight has an infinite share, of nothing.
             shares = np.where(np.isfinite(shares), shares, 0)[numbers]
             weights, total = weights_and_total(shares * (1 if weights is None else weights), X)
         present = int(np.count_nonzero(np.bincount(numbers, weights)))
         start = warm_start(self, (present if present > 2 else 1, X.shape[1] + 1))
-        strength = 0 if getattr(self, "penalty", "") is None else 1 / (self.C * total)
+        strength = self._alpha() / total
         model = fitted(
             self,
             X,
@@ -56,4 +69,5 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         self.classes_, self.n_iter_ = model.classes, np.array([max(1, model.epochs)], np.int32)
         self.coef_ = np.ascontiguousarray(np.atleast_2d(model.coef))
         self.intercept_ = np.atleast_1d(model.intercept)
+        self.solver_ = "pyhog"
         return self

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.parametrize("fit", WAYS.values(), ids=WAYS)
 
 def least_squares(A, y):
     A = np.c_[A, np.ones(len(y))]
-    return A @ np.linalg.lstsq(A, y)[0]
+    return A @ np.linalg.lstsq(A, y, None)[0]
 
 
 def peak_bytes(call):

@@ -89,7 +89,7 @@ FORMATS = {
     "xlsx": workbook(empty=pd.DataFrame(), table=FRAME),
     "records": saved(np.save, FRAME.to_records(False, column_dtypes={"colour": "U12"})),
     "columns": saved(
-        np.savez, **{n: np.array(c, (c.dtype == "str" and str) or None) for n, c in FRAME.items()}
+        np.savez, **{n: np.array(c, str if c.dtype.kind == "O" else None) for n, c in FRAME.items()}
     ),
     "arff": ARFF + b"2,1970-01-02,red,1.5\n?,'1970-01-03','light blue',2\n% more, 1\n"
     b'5,1970-01-05,"red",3\n8, 1970-02-01, red, 4\n',

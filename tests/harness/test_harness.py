@@ -18,7 +18,7 @@ def test_synthetic_data_follows_the_paper(density, monkeypatch):
     assert ((A != 0).sum(axis=1) == 200 * density).all()
     assert scipy.stats.kstest(A[A != 0][:50000], "norm").pvalue > 1e-3
     assert scipy.stats.chisquare((A != 0).sum(axis=0)).pvalue > 1e-3
-    truth, residual = np.linalg.lstsq(A, made.y)[:2]
+    truth, residual = np.linalg.lstsq(A, made.y, None)[:2]
     assert residual / len(A) == pytest.approx(1, abs=0.05)
     assert truth.std() == pytest.approx(1, abs=0.15)
     monkeypatch.setattr(machine, "usable_cpus", lambda: 7)
@@ -29,7 +29,7 @@ def test_synthetic_data_follows_the_paper(density, monkeypatch):
 def test_the_least_squares_optimum_with_collinear_and_tiny_columns(density):
     X, y = make_data(3000, 30, density=density)
     A = dense(X)
-    expected = np.linalg.lstsq(A, y)[1][0] / 2 / len(y)
+    expected = np.linalg.lstsq(A, y, None)[1][0] / 2 / len(y)
     A = np.column_stack([A * np.logspace(-6, 6, 30), A[:, 0] + A[:, 1], 0 * y])
     found = optimum.minimum(Problem("", A if density is None else scipy.sparse.csr_array(A), y))
     assert found == pytest.approx(expected, rel=1e-12)
@@ -69,5 +69,5 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     records.save(path, records.new("sweep"))
     with pytest.raises(ValueError, match="JSON"):
         records.save(path, {"bad": np.nan})
-    assert records.load(path, "sweep")["version"] == 1
+    assert records.load(path, "sweep")["version"] == records.VERSIONS["sweep"]
     assert list(tmp_path.iterdir()) == [path]
