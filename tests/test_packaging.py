@@ -7,6 +7,7 @@ import tomllib
 
 import pytest
 
+import pyhog
 from tests.support import ROOT, python, require, run
 
 pytestmark = pytest.mark.slow
@@ -50,6 +51,8 @@ def assert_works_elsewhere(tmp_path, requirement):
         "-c", "import harness, pyhog; print(harness.__file__, pyhog.__file__)", **options
     )
     assert where.stdout.count(str(target)) == 2
+    kernels = python("-c", "import pyhog; print(*pyhog.kernels())", **options)
+    assert tuple(kernels.stdout.split()) == pyhog.kernels()
     assert "Speedup" in python(*SWEEP, **options).stdout
     assert "predict" in run(target / "bin/pyhog", "--help", **options).stdout
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]

@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,6 +104,19 @@ def test_the_same_binary_runs_on_older_cpus(cpu):
     require("qemu-x86_64")
     done = run("qemu-x86_64", "-cpu", cpu, build("test_solve"))
     assert "test_solve.c" not in done.stderr
+
+
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="needs Linux on x86-64"
+)
+def test_the_kernels_are_those_that_the_system_says_it_can_run():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    needs = {
+        "avx512": {"avx512f", "avx512vl", "avx512dq"},
+        "avx2": {"avx2", "fma"},
+        "portable": set(),
+    }
+    assert list(pyhog.kernels()) == [name for name in needs if needs[name] <= flags]
 
 
 def test_the_example_in_the_docs_builds_against_an_install(tmp_path):

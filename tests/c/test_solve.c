@@ -128,13 +128,13 @@ static void roots_are_found_and_delays_counted(void)
         options.mode = variant % 2 ? PYHOG_HOGWILD : PYHOG_BUFFERED;
         options.simulation = (pyhog_simulation)(variant / 2);
         options.threads = 5;
-        options.epochs = 2;
-        /* A constant step: under a falling one, a thread that is descheduled at the start lands its
-         * large first step among small ones, and spoils the average. */
+        /* A constant step and a long burn-in: a thread that is descheduled at the start lands its
+         * large first step as late as the epoch's end. */
+        options.epochs = 4;
         options.schedule = PYHOG_BACKOFF;
         options.alpha = 0.05;
         options.decay = 1;
-        options.burn_in = 0.5;
+        options.burn_in = 0.8;
         options.record_delays = 1;
         pyhog_result *result = NULL;
         code = 0;
