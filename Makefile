@@ -4,8 +4,8 @@
 # make test       the quick tests
 # make test-slow  sanitizers, emulation, packaging and drawn problems; .ci/run lists their tools
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
-# make bench      time the benchmark suite and save the run; `make bench-compare` then fails on a
-#                 slowdown against it
+# make bench      time the benchmark suite and keep the run and the code; `make bench-compare` then
+#                 fails on a slowdown against that code
 # make fuzz       libFuzzer on the LIBSVM parser, for FUZZ_SECONDS
 # make lint       what CI checks besides tests; `make format` mends the layout
 .PHONY: all wheel test test-slow test-numa bench bench-compare fuzz lint format clean
@@ -35,12 +35,14 @@ test-numa: lib
 
 BENCH = -q --benchmark-enable --benchmark-only --benchmark-columns=min,median,rounds $(ARGS)
 SLOWDOWN ?= 25%
+KEPT = .benchmarks/code
 
 bench: lib
 	@$(DEV) pytest tests/benchmarks $(BENCH) --benchmark-save=baseline
+	@rm -rf $(KEPT) && mkdir -p $(KEPT) && cp -R pyhog harness tests pyproject.toml $(KEPT)
 
 bench-compare: lib
-	@$(DEV) tests.benchmarks.compare $(SLOWDOWN) $(BENCH)
+	@$(DEV) tests.benchmarks.compare $(KEPT) $(SLOWDOWN) $(BENCH)
 
 FUZZ_SECONDS ?= 600
 FUZZ_FLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all

@@ -50,6 +50,18 @@ def plain_log_x(axes: Any) -> None:
     axes.tick_params(which="minor", labelbottom=False)
 
 
+def plain_log_y(axes: Any) -> None:
+    """Likewise, for figures that may span less than a power of ten."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    subs = (1, 2, 5) if high < 100 * low else (1,)
+    axes.yaxis.set_major_locator(MaxNLocator(5) if high < 8 * low else LogLocator(subs=subs))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="y", which="minor", left=False, labelleft=False)
+
+
 def save(figure: Any, path: Path) -> None:
     """With one legend for all the panels, below them."""
     entries = {

@@ -58,7 +58,8 @@ def _gap_panel(axes: Any, record: Record, name: str, step: str) -> None:
             if simulated
             else f"{workers} core{'s' * (workers > 1)}",
         )
-    axes.set(yscale="log", xlabel="epoch", ylabel="f(x) - f*")
+    axes.set(xlabel="epoch", ylabel="f(x) - f*")
+    plotting.plain_log_y(axes)
     axes.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
 
 
