@@ -13,7 +13,7 @@ COMMANDS = {"pyhog": "pyhog._cli"} | {
     f"harness.{name}": f"harness.{name}.__main__"
     for name in ("counters", "paper", "peers", "sweep", "theory")
 }
-NOT_CONSTRUCTED = {"Model", "Run", "Topology"}
+NOT_CONSTRUCTED = {"Model", "Path", "Run", "Topology"}
 
 
 def parameters(function):

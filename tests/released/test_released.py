@@ -12,20 +12,25 @@ import numpy as np
 import pytest
 
 import pyhog
-from tests.released import objects, surface
+from tests.released import objects, surface, tables
 from tests.support import ROOT, SAMPLES, require, run
 
-RELEASED = json.loads((SAMPLES / "surface-v1.json").read_text())
-STORED = pickle.loads((SAMPLES / "objects-v1.pickle").read_bytes())
+RELEASES = ("v1", "v2")
+SURFACES = {each: json.loads((SAMPLES / f"surface-{each}.json").read_text()) for each in RELEASES}
+STORED = {
+    each: pickle.loads((SAMPLES / f"objects-{each}.pickle").read_bytes()) for each in RELEASES
+}
+TABLES = pickle.loads((SAMPLES / "tables-v2.pickle").read_bytes())
 EVERYTHING_BY_DEFAULT = {f"harness.peers --{flag}" for flag in ("parts", "datasets", "peers")}
 
 # scikit-learn warns of any estimator that another version of it pickled.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 
 
-def test_every_call_still_means_the_same():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_call_still_means_the_same(release):
     current = surface.signatures()
-    for name, old in RELEASED.items():
+    for name, old in SURFACES[release].items():
         if " " not in name:
             new = current[name]
             by_position = [each for each in old if each[1] != "KEYWORD_ONLY"]
@@ -34,9 +39,10 @@ def test_every_call_still_means_the_same():
             assert [each for each in new if each not in old and each[2] is None] == [], name
 
 
-def test_every_flag_still_means_the_same():
-    current = surface.flags()
-    for name, old in RELEASED.items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_still_means_the_same(release):
+    current, released = surface.flags(), SURFACES[release]
+    for name, old in released.items():
         if name.endswith("--kernel"):  # whose choices are the machine's
             old = [*old[:2], pyhog.kernels()[0], list(pyhog.kernels())]
         if " " in name:
@@ -46,12 +52,12 @@ def test_every_flag_still_means_the_same():
             else:
                 assert current[name][2] == old[2], name
             assert not current[name][3] or set() < set(old[3]) <= set(current[name][3]), name
-    assert [name for name in current.keys() - RELEASED if current[name][1] and "--" in name] == []
+    assert [name for name in current.keys() - released if current[name][1] and "--" in name] == []
 
 
-@pytest.mark.parametrize("name", STORED)
-def test_a_pickle_loads_whole(name):
-    pickled, expected, predictions = STORED[name]
+@pytest.mark.parametrize(("release", "name"), [(r, name) for r in RELEASES for name in STORED[r]])
+def test_a_pickle_loads_whole(release, name):
+    pickled, expected, predictions = STORED[release][name]
     thing = pickle.loads(pickled)
     for each in (thing, pickle.loads(pickle.dumps(thing))):
         np.testing.assert_equal(objects.contents(each), expected)
@@ -60,8 +66,21 @@ def test_a_pickle_loads_whole(name):
         assert thing.predict(objects.X).tolist() == pytest.approx(predictions.tolist())
 
 
-def test_loaded_objects_still_work(tmp_path):
-    loaded = {name: pickle.loads(stored[0]) for name, stored in STORED.items()}
+@pytest.mark.parametrize("name", TABLES)
+def test_a_model_of_a_table_predicts_as_it_did(name, tmp_path):
+    saved, pickled, text, expected = TABLES[name]
+    (tmp_path / "model").write_bytes(saved)
+    pyhog.load(tmp_path / "model").save(tmp_path / "again")
+    for model in (
+        *map(pyhog.load, [tmp_path / "model", tmp_path / "again"]),
+        pickle.loads(pickled),
+    ):
+        assert tables.predictions(model, text, tmp_path) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_loaded_objects_still_work(release, tmp_path):
+    loaded = {name: pickle.loads(stored[0]) for name, stored in STORED[release].items()}
     A = np.c_[objects.X, np.ones(60)]
     influences = np.linalg.pinv(A) * (objects.AMOUNTS - A @ np.linalg.pinv(A) @ objects.AMOUNTS)
     np.testing.assert_allclose(loaded["linear"].stderr, np.linalg.norm(influences, axis=1)[:2])
