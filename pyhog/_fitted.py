@@ -1,7 +1,7 @@
 """From surveyed rows to a model, and what its user must be told."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,47 +15,16 @@ from pyhog._features.data import Data
 from pyhog._files.table import listed
 from pyhog._inference import separation
 from pyhog._inference.design import Design
-from pyhog._inference.refine import run_for_errors
+from pyhog._losses.labels import doubt_about
 from pyhog._model.model import Model
-from pyhog._optimise import route
-from pyhog._optimise.descent import Descent, Report, Stop
-from pyhog._optimise.dual import Progress
+from pyhog._optimise.descent import Report
 from pyhog._optimise.objective import Objective
+from pyhog._outcome import Outcome, Solver
 from pyhog._settings import Settings
 from pyhog._sources.source import Source
 from pyhog._sources.survey import Survey
 
 NO_FILE = Data(X=None, y=None)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    x: Vector
-    value: float
-    gap: float
-    epochs: int
-    converged: bool = True
-    covariance: Vector | None = None
-    caveats: dict[str, list[int]] | None = None
-    complaint: Callable[[Sequence[str]], str] | None = None
-    """Given the columns' names."""
-
-    @classmethod
-    def of(cls, started: Descent | Progress, settings: Settings) -> Self:
-        """Runs it to the end."""
-        if isinstance(started, Progress):
-            assert started.proven_value is not None
-            return cls(started.x, started.proven_value, started.gap, started.epochs)
-        tol = settings.tol
-        stop, errors = run_for_errors(started, tol) if settings.stderr else (started.run(tol), None)
-        found = cls(started.point.x, started.point.value, started.verdict.gap, started.epochs)
-        if errors:
-            found = replace(found, covariance=errors.covariance, caveats=errors.caveats)
-        if stop != "converged":
-            gap = None if stop == "separable" else started.proven_gap()
-            why = partial(_why_not, stop, started, tol, gap)
-            return replace(found, converged=False, complaint=why)
-        return replace(found, complaint=_imprecise) if errors and not errors.precise else found
 
 
 @dataclass(frozen=True)
@@ -99,6 +68,8 @@ class Fit:
         return cls(model, survey, outcome.gap, complaint)
 
     def announced(self, category: type[Warning] = ConvergenceWarning, stacklevel: int = 3) -> Model:
+        if doubt := doubt_about(self.model.classes):
+            warnings.warn(doubt, UserWarning, stacklevel=stacklevel)
         if self.complaint:
             warnings.warn(self.complaint, category, stacklevel=stacklevel)
         return self.model
@@ -122,7 +93,7 @@ def fit_source(
     objective = objective_of(source, survey, settings)
     x = None if start is None else _start(start, objective, survey, file)
     with _progress_bar(settings.tol, shown=settings.progress) as report:
-        outcome = Outcome.of(route.started(objective, source, settings, report, x), settings)
+        outcome = Solver(objective, source, settings).solved(objective.l1, objective.l2, x, report)
     counts = objective.loss.has_tail and not objective.loss.classifies
     unnamed = counts and not (objective.l1 or objective.l2 or settings.stderr or outcome.complaint)
     if unnamed and (columns := separation.without_counts(Design(objective, source)).tolist()):
@@ -149,42 +120,12 @@ def _start(start: Model | Vector, objective: Objective, survey: Survey, file: Da
     return x - x.mean(axis=0) if x.ndim == 2 and not objective.l1 else x
 
 
-def _imprecise(_names: Sequence[str]) -> str:
-    return (
-        "the fit is within tol, but not within a tenth of every standard error; centre the "
-        "columns or raise max_epochs"
-    )
-
-
 def _no_counts(columns: list[int], names: Sequence[str]) -> str:
     return (
         f"separation: y is 0 on all the rows of {listed([names[j] for j in columns])}. The fit is "
         "within tol, but the data sets no limit to their coefficients; merge those levels with "
         "others, or set l2 above 0"
     )
-
-
-def _why_not(
-    stop: Stop, descent: Descent, tol: float, gap: float | None, names: Sequence[str]
-) -> str:
-    if stop == "separable":
-        return (
-            "the classes are separable, so no finite optimum exists with l2 = 0. The model "
-            "separates them, but its scale and probabilities are arbitrary; set l2 above 0"
-        )
-    where = (
-        "and cannot tell how far the optimum is"
-        if gap is None
-        else f"at a relative gap of at most {gap:.1e}"
-    )
-    advice = "raise max_epochs, l2 or tol" if stop == "max_epochs" else "rounding allows no more"
-    message = f"stopped after {descent.epochs} epochs {where}, with tol = {tol:g}; {advice}"
-    if dependent := descent.verdict.dependent:
-        message += (
-            f". These columns are nearly dependent: {listed([names[j] for j in dependent])}. "
-            "Centre them, take their differences, leave one out, or raise l2"
-        )
-    return message
 
 
 @contextmanager

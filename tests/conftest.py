@@ -2,7 +2,7 @@ import os
 import signal
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 pytest.register_assert_rewrite("tests.support", "tests.reference")
 
@@ -13,7 +13,9 @@ os.environ.pop("OMP_NUM_THREADS", None)  # which would lower the default threads
 # A shell starts background jobs with SIGINT ignored, which our subprocesses would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# Shrinking a drawn seed takes minutes, and gives no simpler problem.
+UNSHRUNK = [Phase.explicit, Phase.generate]
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, phases=UNSHRUNK)
 settings.load_profile("seeded")
 
 

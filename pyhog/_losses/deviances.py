@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyhog._binding.arrays import Vector, as_vector
+from pyhog._binding.arrays import Vector
 from pyhog._losses.loss import Labels, Loss
+from pyhog._losses.targets import Targets
 
 FARTHEST = 240
 """Margins are clamped here, as in C, so that nothing overflows."""
@@ -23,10 +24,18 @@ def _excess(rate: float, u: Vector) -> Vector:
     return np.expm1(rate * u) / rate - u if rate else np.zeros_like(u)
 
 
+def _log_sum(weights: Vector, exponents: Vector) -> float:
+    """log(sum of weight x exp(exponent)), which cannot overflow."""
+    if not (used := weights > 0).any():
+        return -np.inf
+    largest = exponents[used].max()
+    return float(largest + np.log((weights[used] * np.exp(exponents[used] - largest)).sum()))
+
+
 class Deviance(Loss):
     power: float
     takes_zeros: ClassVar[bool] = True
-    has_tail = True
+    has_tail = has_link = True
 
     @property
     def _rates(self) -> tuple[float, float]:
@@ -36,7 +45,7 @@ class Deviance(Loss):
         return np.asarray(((y >= SMALLEST) & (y <= LARGEST)) | ((y == 0) & self.takes_zeros))
 
     def column(self, y: Any, rows: int) -> Labels:
-        targets = as_vector(y, "y", rows)
+        targets = super().column(y, rows)
         if not (valid := self.in_domain(targets)).all():
             value = targets[row := int(valid.argmin())]
             needs = "0 or more" if self.takes_zeros else "more than 0"
@@ -71,6 +80,15 @@ class Deviance(Loss):
         if mean <= 0:
             raise ValueError(f"y is all zero, so the {self.name} loss has no finite optimum")
         return float(np.log(mean))
+
+    def intercept_sums(self, rows: Targets) -> list[Vector]:
+        (a, b), (y, offsets, weights) = self._rates, rows
+        return [np.array([_log_sum(weights, a * offsets), _log_sum(weights * y, -b * offsets)])]
+
+    def best_intercept(self, sums: list[Vector], sample: Targets) -> float:
+        """The two terms of the slope balance there, since a + b = 1."""
+        rising, falling = np.logaddexp.reduce(sums)
+        return float(falling - rising)
 
     def typical_curvature(self, mean: float) -> float:
         return float((mean or 1) ** (2 - self.power))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses.loss import Labels, Loss
+from pyhog._losses.targets import Targets
 
 EASING = 5
 """Each easier loss has a delta at least this many times the next one's. With more there are fewer
@@ -17,7 +18,11 @@ of them, and more rows leave the quadratic part at once."""
 class Huber(Loss):
     delta: float
     name = "huber"
-    smooth = fades = False
+    smooth = fades = starts_at_mean = False
+
+    @property
+    def bend_width(self) -> float:
+        return self.delta
 
     def values(self, z: Vector, y: Vector) -> Vector:
         slopes = self.slopes(z, y)
@@ -49,6 +54,21 @@ class Huber(Loss):
 
     def link(self, mean: float) -> float:
         return mean
+
+    def wanted_margins(self, y: Vector, offsets: Vector) -> Vector:
+        return y - offsets
+
+    def wanting(self, margins: Vector, y: Vector) -> tuple[Vector, None]:
+        return margins, None
+
+    def reach(self, fitted: Targets) -> float:
+        """For normal noise, 2.5 standard deviations, even if most of the rows are wild."""
+        return 8 * max(self.delta, fitted.quantile(np.abs(fitted.y - fitted.offsets), 0.25))
+
+    def rises(self, start: Vector, z: Vector, y: Vector) -> Vector:
+        """A target that is far from both margins would swamp the difference."""
+        near = y.clip(np.minimum(start, z) - self.delta, np.maximum(start, z) + self.delta)
+        return super().rises(start, z, near)
 
     def typical_curvature(self, mean: float) -> float:
         return 1.0

@@ -49,6 +49,19 @@ def require_two(classes: NDArray[Any]) -> None:
         raise ValueError(f"y has only one class, {_shown(classes, 0)}; this loss needs two")
 
 
+def doubt_about(classes: NDArray[Any] | None) -> str | None:
+    """If they look like shares of successes."""
+    if classes is None or len(classes) < 3 or classes.dtype.kind != "f":
+        return None
+    if classes[0] < 0 or classes[-1] > 1:
+        return None
+    return (
+        f"y has {len(classes):,} values from 0 to 1, and each is fitted as a class of its own. If "
+        "they are binomial shares, give each row twice: with y = 1 and its successes as the "
+        "weight, and with y = 0 and its failures"
+    )
+
+
 def distinct(labels: NDArray[Any], *, only_two: bool = False) -> NDArray[Any]:
     """The classes, sorted."""
     _refuse_missing(labels)

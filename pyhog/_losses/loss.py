@@ -1,5 +1,6 @@
 """What every loss knows of itself."""
 
+import bisect
 from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass
 from typing import Any, ClassVar
@@ -7,10 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._binding.arrays import Vector, as_vector
+from pyhog._binding.arrays import Vector, as_column, as_vector
 from pyhog._binding.library import lib
+from pyhog._losses.targets import Targets
 
 Labels = NDArray[Any]
+
+FAR_MARGIN, BISECTIONS = 50, 20
+"""A best intercept is sought no further than this beyond the rows, and to so many more bits."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,15 @@ class Loss(ABC):
     """y is labels, which C sees as signs or as numbers from 0."""
     has_tail: ClassVar[bool] = False
     """A row's loss can fall for ever, so that with no penalty there may be no finite optimum."""
+    has_link: ClassVar[bool] = False
+    """The margin is a logarithm, and so has no unit."""
+    starts_at_mean: ClassVar[bool] = True
+    """With no offset, `link` of the targets' mean is the best intercept."""
+
+    @property
+    def bend_width(self) -> float | None:
+        """About how far a margin moves for the loss to become straight. None if it never does."""
+        return 1.0 if self.has_link else None
 
     @property
     def margin_shape(self) -> tuple[int, ...]:
@@ -46,7 +60,13 @@ class Loss(ABC):
 
     def column(self, y: Any, rows: int) -> Labels:
         """The caller's y as an array, if it is of a type and in a range that this loss takes."""
-        return as_vector(y, "y", rows)
+        column = as_column(y, "y", rows)
+        try:
+            return as_vector(column, "y", rows)
+        except (TypeError, ValueError) as error:
+            if not any(isinstance(each, str | bytes) for each in column[:100].tolist()):
+                raise
+            raise type(error)(f"{error}; if y is labels, use loss='logistic'") from None
 
     def for_classes(self, count: int) -> "Loss":
         if count > 2:
@@ -88,6 +108,42 @@ class Loss(ABC):
     @abstractmethod
     def link(self, mean: Any) -> Any:
         """The best margin, or one near it, for rows whose targets have that mean."""
+
+    def wanted_margins(self, y: Vector, offsets: Vector) -> Vector:
+        """For each row, about where its loss bends, less its offset."""
+        return -offsets
+
+    def wanting(self, margins: Vector, y: Vector) -> tuple[Vector, Vector | None]:
+        """The targets and offsets that have those `wanted_margins`."""
+        return y, -margins
+
+    def reach(self, fitted: Targets) -> float:
+        """A large change to a margin, for rows that have their fitted margins as offsets."""
+        return 2.0
+
+    def intercept_sums(self, rows: Targets) -> list[Vector]:
+        """What `best_intercept` needs from each part of the rows, if a sample will not do."""
+        return []
+
+    def best_intercept(self, sums: list[Vector], sample: Targets) -> float:
+        """With no coefficients. By default it is where the sample's slopes add up to 0."""
+
+        def is_past(intercept: float) -> bool:
+            return sample.mean(self.slopes(sample.offsets + intercept, sample.y)) > 0
+
+        # Bisecting among the rows first copes with any range of values.
+        knots = np.sort(self.wanted_margins(sample.y, sample.offsets)).tolist()
+        knots = [knots[0] - FAR_MARGIN, *knots, knots[-1] + FAR_MARGIN]
+        place = bisect.bisect(knots, False, 1, len(knots) - 1, key=is_past)
+        low, high = knots[place - 1 : place + 1]
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_past(middle) else (middle, high)
+        return float(low + high) / 2
+
+    def rises(self, start: Vector, z: Vector, y: Vector) -> Vector:
+        """Each row's loss at z, less that at `start`."""
+        return self.values(z, y) - self.values(start, y)
 
     @abstractmethod
     def typical_curvature(self, mean: Any) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses.loss import Labels, Loss
+from pyhog._losses.targets import Targets
 
 
 class Squared(Loss):
@@ -29,6 +30,13 @@ class Squared(Loss):
 
     def link(self, mean: float) -> float:
         return mean
+
+    def intercept_sums(self, rows: Targets) -> list[Vector]:
+        return [np.array([rows.mean(rows.y - rows.offsets), rows.weights.sum()])]
+
+    def best_intercept(self, sums: list[Vector], sample: Targets) -> float:
+        means, weights = np.transpose(sums)
+        return float(np.average(means, weights=weights))
 
     def typical_curvature(self, mean: float) -> float:
         return 1.0

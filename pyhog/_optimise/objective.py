@@ -20,7 +20,7 @@ from pyhog._sources.survey import Survey
 
 # The relative gap is (f - f*) / max(f*, floor). The floor is the larger of these shares of the
 # intercept-only model's objective and of its intercept's square, times its curvature.
-NULL_FLOOR, TARGET_FLOOR = 1e-14, 1e-22
+NULL_FLOOR, TARGET_FLOOR = 1e-18, 1e-22
 QUADRATIC_ROUNDING, ROUNDING = 1e-6, 1e-10
 """A change to f under this share of it is better judged from the gradients at both ends."""
 
@@ -51,7 +51,10 @@ class Objective:
     standardize: bool = False
     weighted: bool = True
     class_shares: Vector | None = None
-    offset_mean: float = 0.0
+    has_offset: bool = False
+    best_intercept: float | None = None
+    """With no coefficients, where the targets' mean does not give it."""
+    offset_size: float = 0.0
 
     def __post_init__(self) -> None:
         census = self.census
@@ -71,7 +74,7 @@ class Objective:
             standardize=settings.standardize,
             weighted=survey.layout.weighted,
             class_shares=survey.class_weights / survey.census.weight,
-            offset_mean=survey.offset_mean,
+            has_offset=survey.layout.offset,
         )
 
     def only(self, columns: RowNumbers) -> Self:
@@ -139,7 +142,10 @@ class Objective:
 
     @property
     def null_intercept(self) -> Any:
-        return self.loss.link(self.target_mean) - self.offset_mean if self.intercept else 0.0
+        if not self.intercept:
+            return 0.0
+        by_mean = self.loss.link(self.target_mean)  # which also refuses counts that are all zero
+        return by_mean if self.best_intercept is None else self.best_intercept
 
     def null_model(self) -> Vector:
         """The best model with no coefficients, or one near it."""
@@ -172,8 +178,11 @@ class Objective:
         return bool(rise < 0 and np.isfinite(tried.gradient).all())
 
     def floor(self, null: Point) -> float:
-        square = float(np.square(null.x[..., -1]).max()) + self.offset_mean**2
-        return max(NULL_FLOOR * null.value, TARGET_FLOOR * square * self.typical_curvature)
+        square = float(np.square(null.x[..., -1]).max()) + self.offset_size**2
+        curvature = self.typical_curvature
+        # Under a link, a start that offsets have left far out says nothing of the rounding.
+        null_value = min(null.value, curvature) if self.loss.has_link else null.value
+        return max(NULL_FLOOR * null_value, TARGET_FLOOR * square * curvature)
 
     def gradient_in(self, scale: Vector, gradient: Vector) -> Vector:
         """With respect to the v of `change_from`."""

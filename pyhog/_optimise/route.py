@@ -41,4 +41,6 @@ def started(
         descent = _loop(objective, source, settings, report)
     if start is not None:
         descent.consider(start)
+    if isinstance(descent, WorkingSets) and objective.loss.smooth:
+        descent.approach()
     return ease(descent, _loop) or descent

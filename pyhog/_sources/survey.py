@@ -95,7 +95,6 @@ class Survey:
     """What a weight of 1 in the census stands for, so that no sum of them overflows."""
     classes: NDArray[Any] | None
     class_weights: Vector
-    offset_mean: float
 
     @classmethod
     def of(cls, chunk: Chunk, settings: Settings) -> Self:
@@ -108,10 +107,7 @@ class Survey:
         )
         found = census.take(rows, checked=chunk.checked, with_targets=classes is None)
         by_class = np.zeros(0) if classes is None else weights_by_class(classes, chunk.y, weights)
-        offset_mean = 0.0
-        if chunk.offsets is not None and found.weight:
-            offset_mean = float(np.average(chunk.offsets, weights=weights))
-        return cls(chunk.layout, found, unit, classes, by_class, offset_mean)
+        return cls(chunk.layout, found, unit, classes, by_class)
 
     @classmethod
     def while_checking(cls, chunk: Chunk, settings: Settings) -> tuple[Self, Chunk]:
@@ -138,9 +134,7 @@ class Survey:
         both = ours + theirs
         if not np.isfinite(both.columns.variance).all():
             raise ValueError("X has values whose squares overflow; rescale it")
-        share = theirs.weight / (both.weight or 1)
-        offset_mean = self.offset_mean + share * (other.offset_mean - self.offset_mean)
-        return type(self)(self.layout, both, unit, classes, weights, offset_mean)
+        return type(self)(self.layout, both, unit, classes, weights)
 
     def finished(self) -> Self:
         """Refuses data that has no fit, once every chunk is in."""

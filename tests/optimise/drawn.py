@@ -170,7 +170,7 @@ def draw(seed, shapes, every_model=False):
         traits,
         least,
         max(
-            1e-14 * null,
+            1e-18 * null,
             1e-22 * np.average(y, weights=weights) ** 2 * intercept * (loss == "squared"),
         ),
     )

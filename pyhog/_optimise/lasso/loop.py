@@ -32,6 +32,8 @@ LOOK_AGAIN = 0.01
 NEAR = 1e-4
 """Once a step gains less than this share of f, the curvatures hardly change with it."""
 MOST_FAILURES = 4
+FAR, STAGE_TOL = 1e3, 0.01
+"""Continuation begins where the gradient is FAR times the l1. Its stages stop at this gap."""
 
 
 class WorkingSets(Descent):
@@ -60,6 +62,23 @@ class WorkingSets(Descent):
         if self._newton:
             self._newton.objective = self._newton.objective.penalised(l1, l2)
             self._newton.products = 0
+
+    @np.errstate(all="ignore")
+    def approach(self) -> None:
+        """Continuation: from afar, an l1 that is tiny beside the gradient lets in far too many
+        columns, so larger ones are fitted first."""
+        true = self.objective
+        excess = (np.abs(shrinking.pulls(true, self.point)) * (true.spread > 0) / true.lassos).max()
+        if true.loss.quadratic or not FAR < excess < np.inf:
+            return
+        spent = 0
+        for factor in np.geomspace(excess, 1, int(np.log10(excess)) + 2)[1:-1].tolist():
+            self.penalise(true.l1 * factor, true.l2)
+            self.max_epochs = max(0, self.settings.max_epochs // 2 - spent)
+            self.run(STAGE_TOL)
+            spent += self.epochs
+        self.penalise(true.l1, true.l2)
+        self.steps, self.max_epochs = spent, self.settings.max_epochs
 
     def _wanted(self) -> tuple[RowNumbers, bool]:
         """The columns for the next set, and whether it has all that should be in it."""
