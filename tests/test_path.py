@@ -78,7 +78,7 @@ def test_chunks_have_a_path_but_no_folds():
     X, y = make_data(500, 5)
     streamed, held = (
         pyhog.path(chunked(3, X, y), penalties=4, folds=0),
-        pyhog.path(X, y, penalties=4),
+        pyhog.path(X, y, penalties=4, folds=0),
     )
     assert streamed.models[-1].objective == pytest.approx(held.models[-1].objective, rel=1e-4)
     with pytest.raises(ValueError, match="in memory"):
@@ -87,7 +87,8 @@ def test_chunks_have_a_path_but_no_folds():
 
 def test_the_plot_keeps_names_as_text_and_progress_is_shown(capsys):
     X, y = make_data(200, 2)
-    path = pyhog.path(pd.DataFrame(X, columns=["$\\bad{$", "_b"]), y, penalties=4, progress=True)
+    frame = pd.DataFrame(X, columns=["$\\bad{$", "_b"])
+    path = pyhog.path(frame, y, penalties=[1, 0.1, 0.01, 0.001], progress=True)
     assert "24/24" in capsys.readouterr().err
     figure = path.plot()
     figure.savefig(io.BytesIO())
@@ -116,3 +117,39 @@ def test_fits_that_fall_short_give_one_warning():
 def test_bad_input(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         pyhog.path(*make_data(20, 2), **settings)
+
+
+@pytest.mark.parametrize("ratio", [0, 0.5, 1])
+def test_the_grid_follows_the_units_of_y(ratio):
+    random = np.random.default_rng(1)
+    X = random.normal(size=(900, 12))
+    y = 3e8 + X @ random.normal(0, 2e7, 12) + random.normal(0, 1e7, 900)
+    path = pyhog.path(X[:300], y[:300], l1_ratio=ratio, penalties=12, folds=3)
+    assert np.std(path.best.predict(X[300:]) - y[300:]) < 1.1e7
+
+
+def test_the_grid_goes_on_while_the_score_improves():
+    random = np.random.default_rng(2)
+    X = random.normal(size=(200, 3))
+    y = X @ [1e6, 2, -1] + random.normal(0, 0.1, 200)
+    path = pyhog.path(X, y, penalties=10, folds=3)
+    np.testing.assert_allclose(path.best.coef, [1e6, 2, -1], atol=0.03)
+    assert len(path.models) == len(path.penalties) == len(path.scores) == 10
+    assert [model.l1 for model in path.models] == sorted(path.penalties, reverse=True)
+
+
+def test_unlike_units_are_warned_of_and_rare_indicators_are_not():
+    X, y = make_data(2000, 2)
+    frame = pd.DataFrame({"lot": 4000 * X[:, 0], "rooms": X[:, 1], "pool": np.arange(2000) < 3})
+    with pytest.warns(UserWarning, match="lot varies .* as much as pool.*standardize"):
+        pyhog.path(frame, y, penalties=2, folds=0)
+    pyhog.path(frame, y, penalties=2, folds=0, standardize=True)
+    pyhog.path(frame[["rooms", "pool"]], y, penalties=2, folds=0)
+
+
+@pytest.mark.parametrize("counts", [[5], [1, 2]])
+@pytest.mark.parametrize("seed", range(4))
+def test_every_fold_keeps_a_count(counts, seed):
+    X, y = make_data(21, 2)[0], np.r_[counts, np.zeros(21 - len(counts))]
+    path = pyhog.path(X, y, loss="poisson", penalties=[1, 0.1], folds=2, seed=seed)
+    assert np.isfinite(path.scores).all()

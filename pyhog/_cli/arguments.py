@@ -85,9 +85,13 @@ def parse() -> argparse.Namespace:
         type=float,
         help="default: 1 / rows for classes or many rare levels, without --stderr or --l1; else 0",
     )
-    fit.add_argument(
-        "--standardize", action="store_true", help="penalise as if each column had variance 1"
+    scaling = fit.add_mutually_exclusive_group()
+    scaling.add_argument(
+        "--standardize",
+        action="store_true",
+        help="penalise as if each column had variance 1, as --cv does if their units differ",
     )
+    scaling.add_argument("--no-standardize", action="store_true", help="not even then")
     fit.add_argument(
         "--cv",
         type=int,

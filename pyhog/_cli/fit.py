@@ -4,6 +4,7 @@ import argparse
 import errno
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ from pyhog._cli import reading
 from pyhog._cli.messages import say
 from pyhog._cli.show import as_json
 from pyhog._features.spooled import MOST_LABELS_KEPT
+from pyhog._fit import surveyed
+from pyhog._machine import limits
+from pyhog._path import grid
+from pyhog._settings import Settings
 
 MANY_RARE_LEVELS = 10
 """With no penalty, each fits the noise of its few rows, which spoils predictions."""
@@ -110,17 +115,29 @@ def _fitted(
     return model
 
 
+def _units_differ(data: pyhog.Data, options: dict[str, Any]) -> bool:
+    """The columns' statistics are the same for every loss."""
+    unlabelled = pyhog.Data(X=data.X, y=np.zeros(data.X.shape[0]), weights=data.weights)
+    threads = options["threads"] or limits.default_threads()
+    settings = Settings(loss=_losses.SQUARED, l2=0, intercept=True, threads=threads, seed=0)
+    return bool(grid.doubt_about_units(surveyed(unlabelled, settings, stream=False)))
+
+
 def _cross_validated(
     arguments: argparse.Namespace, data: pyhog.Data, options: dict[str, Any]
 ) -> pyhog.Model:
     l1, l2 = arguments.l1 or 0, arguments.l2 or 0
     ratio = l1 / (l1 + l2) if l1 + l2 else float(arguments.l1 is None)
-    path = pyhog.path(data, l1_ratio=ratio, folds=arguments.cv, **options)
+    if not (arguments.standardize or arguments.no_standardize) and _units_differ(data, options):
+        say("The columns' units differ, so --standardize is on; --no-standardize turns it off.")
+        options = options | {"standardize": True}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", grid.UNITS_DIFFER)
+        path = pyhog.path(data, l1_ratio=ratio, folds=arguments.cv, **options)
     assert path.best
     assert path.scores is not None
-    last = "; it is the smallest tried, so less may be better" * (path.best is path.models[-1])
     say(
         f"The best of {len(path.models)} penalties has a held-out loss of {path.scores.min():.6g}, "
-        f"and {np.count_nonzero(path.best.coef):,} coefficients that are not zero{last}."
+        f"and {np.count_nonzero(path.best.coef):,} coefficients that are not zero."
     )
     return path.best

@@ -26,11 +26,17 @@ class Path:
     score_errors: Vector | None
     """Their standard errors over the folds."""
     _spreads: Vector
+    _best: int | None = None
+    """Its place, which rounding may hide in the scores. None in paths from before it was kept."""
+
+    def _best_place(self) -> int:
+        assert self.scores is not None
+        return int(self.scores.argmin()) if self._best is None else self._best
 
     @property
     def best(self) -> Model | None:
         """The model with the lowest score."""
-        return None if self.scores is None else self.models[int(self.scores.argmin())]
+        return None if self.scores is None else self.models[self._best_place()]
 
     def _draw_coefficients(self, axes: Any) -> None:
         spreads = np.resize(self._spreads, self.models[0].coef.size)
@@ -65,7 +71,7 @@ class Path:
             panels[1].plot(self.penalties, self.scores)
             panels[1].set_ylabel("held-out loss, with its standard error")
             for axes in panels:
-                axes.axvline(self.penalties[self.scores.argmin()], color="0.3", linestyle=":")
+                axes.axvline(self.penalties[self._best_place()], color="0.3", linestyle=":")
         for axes in panels:
             axes.set(xscale="log", xlabel="penalty")
             axes.invert_xaxis()
@@ -80,4 +86,4 @@ class Path:
             return f"<pyhog.Path: {span}>"
         if self.best is self.models[-1]:
             return f"<pyhog.Path: {span}, best at the smallest, so less may be better>"
-        return f"<pyhog.Path: {span}, best at {self.penalties[self.scores.argmin()]:.3g}>"
+        return f"<pyhog.Path: {span}, best at {self.penalties[self._best_place()]:.3g}>"

@@ -1,0 +1,78 @@
+"""A path's fits so far. Each starts from the answer to the penalty before."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._fit import Input
+from pyhog._fitted import Fit, objective_of
+from pyhog._model.model import Model
+from pyhog._outcome import Solver
+from pyhog._path import folds as folding
+from pyhog._path import grid
+from pyhog._path.result import Path
+from pyhog._settings import Settings
+
+
+class Walk:
+    """It keeps the models of all the rows, and only the scores of each fold's."""
+
+    def __init__(
+        self, given: Input, settings: Settings, ratio: float, folds: int, x: Vector | None, bar: Any
+    ) -> None:
+        self._given, self._settings, self._ratio, self._bar = given, settings, ratio, bar
+        self._last = [x] * (1 + folds)
+        self._folds = [folding.Scores() for _ in range(folds)]
+        self._penalties: list[float] = []
+        self._models: list[Model] = []
+        self.complaints: list[tuple[float, str | None]] = []
+
+    def _fits(self, given: Input, number: int, penalties: list[float]) -> Iterator[Model]:
+        objective = objective_of(given.source, given.survey, self._settings)
+        solver = Solver(objective, given.source, self._settings)
+        for penalty in penalties:
+            objective = objective.penalised(self._ratio * penalty, (1 - self._ratio) * penalty)
+            outcome = solver.solved(objective.l1, objective.l2, self._last[number], lambda *_: None)
+            fit = Fit.of(outcome, objective, given.source, given.survey, given.file)
+            self._last[number] = outcome.x
+            self.complaints.append((penalty, fit.complaint))
+            self._bar.update()
+            yield fit.model
+
+    def go_on(self, penalties: list[float]) -> None:
+        self._bar.total += len(penalties) * len(self._last)
+        self._penalties += penalties
+        self._models += self._fits(self._given, 0, penalties)
+        for number, fold in enumerate(folding.folds(self._given, len(self._folds), self._settings)):
+            for model in self._fits(fold.training, 1 + number, penalties):
+                self._folds[number].add(fold, model._x())
+
+    def _scores_and_gains(self) -> tuple[Vector, Vector]:
+        both = [(each.losses, each.gains) for each in self._folds]
+        scores, gains = np.average(both, 0, [each.weight for each in self._folds])
+        return scores, gains
+
+    def further(self) -> list[float]:
+        """The penalties that are still worth trying."""
+        if not (self._folds and self._models[-1].converged):
+            return []
+        return grid.further(self._penalties, *self._scores_and_gains(), self._settings.tol)
+
+    def result(self, count: int) -> Path:
+        kept, scores, errors, best = np.arange(count), None, None, None
+        if self._folds:
+            scores, gains = self._scores_and_gains()
+            kept = grid.thinned(gains, count)
+            losses = np.array([each.losses for each in self._folds])[:, kept]
+            scores, errors = scores[kept], losses.std(0, ddof=1) / np.sqrt(len(losses))
+            best = int(gains[kept].argmax())
+        return Path(
+            penalties=np.array(self._penalties)[kept],
+            models=tuple(self._models[place] for place in kept),
+            scores=scores,
+            score_errors=errors,
+            _spreads=np.sqrt(self._given.survey.census.columns.variance),
+            _best=best,
+        )
