@@ -9,7 +9,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._losses import SQUARED
 from pyhog._online import descent
 from pyhog._online.recursion import Past, Recursion, choose_columns
-from pyhog._optimise.algebra import dot, reciprocal
+from pyhog._optimise.algebra import dot, ignoring_float_errors, reciprocal
 from pyhog._optimise.basis import Columns
 from pyhog._optimise.objective import Objective
 from pyhog._settings import Settings
@@ -89,7 +89,7 @@ class Online:
         extent = np.array([np.fmin(extent, known)[0], np.fmax(extent, known)[1]])
         return survey, extent, share * means + (1 - share) * np.asarray(self.target_means)
 
-    @np.errstate(all="ignore")  # a wild step is caught by its objective
+    @ignoring_float_errors()  # a wild step is caught by its objective
     def after(self, chunk: Chunk, targets: list[Vector], settings: Settings) -> Self:
         """`targets` has the chunk's for each model."""
         survey = Survey.of(chunk, replace(settings, loss=SQUARED))

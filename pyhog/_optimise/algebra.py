@@ -1,6 +1,9 @@
 """Model-sized linear algebra. Products avoid BLAS, whose threads would go on spinning on the
 workers' cores."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from pyhog._binding import passes
@@ -9,6 +12,13 @@ from pyhog._binding.arrays import Matrix, Vector
 EPSILON = float(np.finfo(np.float64).eps)
 RIDGE = 1e-13
 """On a unit diagonal. Directions flatter than this are lost to rounding."""
+
+
+@contextmanager
+def ignoring_float_errors() -> Iterator[None]:
+    """A decorator. As one, NumPy 1's errstate would share its saved state between threads."""
+    with np.errstate(all="ignore"):
+        yield
 
 
 def dot(a: Vector, b: Vector) -> float:

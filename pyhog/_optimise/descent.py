@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.certificate.bound import Verdict
 from pyhog._optimise.objective import Objective, Point
 from pyhog._settings import Settings
@@ -37,7 +38,7 @@ class Descent(ABC):
     def at(self, x: Vector) -> Point:
         return self.objective.at(self.source, x)
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def consider(self, x: Vector, epochs: int = 0) -> None:
         """Goes on from x, which took that many epochs, if it is better."""
         self.steps += epochs

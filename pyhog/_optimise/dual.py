@@ -9,6 +9,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._binding.dual import RESTS, DualState, EpochSums
 from pyhog._machine import limits
 from pyhog._optimise import sharing
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.certificate.duality import duality
 from pyhog._optimise.objective import Objective
 from pyhog._sources.rows import Rows
@@ -118,7 +119,7 @@ class Dual:
         state.pack()
         return state
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def __call__(self, rows: Rows) -> Progress | None:
         """None if the rows cannot be packed."""
         if (state := self._state(rows)) is None:

@@ -7,6 +7,7 @@ import numpy as np
 from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
 from pyhog._optimise import salvage
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.certificate.bound import Verdict
 from pyhog._optimise.certificate.wide import WideCertificate
 from pyhog._optimise.conjugate import Conjugate
@@ -121,7 +122,7 @@ class Optimiser(Descent):
         allowed = (self.max_epochs - self.steps + 1) * PRODUCTS_PER_EPOCH
         self.products.most = int(min(affordable, allowed))
 
-    @np.errstate(all="ignore")  # a wild step is caught by its objective
+    @ignoring_float_errors()  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
         while True:
             if self.point.separates and self.objective.l2 == 0:
@@ -154,7 +155,7 @@ class Optimiser(Descent):
         unexamined = Verdict(max(estimate, np.nextafter(target, np.inf)))
         self.judged(self.certificate.examine(self.point, target) if examine else unexamined)
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def proven_gap(self) -> float | None:
         self.products.most += PRODUCTS_PER_EPOCH
         looser = min(4 * self.verdict.gap, self.point.value / 2)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pyhog._machine import limits
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.certificate import shrinking
 from pyhog._optimise.certificate.bound import Verdict
 from pyhog._optimise.descent import Descent, Report, Stop
@@ -130,7 +131,7 @@ class WorkingSets(Descent):
     def _gap(self) -> float:
         return min(self.point.value, shrinking.gap(self.objective, self.source, self.point))
 
-    @np.errstate(all="ignore")  # a wild step is caught by its objective
+    @ignoring_float_errors()  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
         caution = 2.0
         while True:
@@ -148,6 +149,6 @@ class WorkingSets(Descent):
                 self.judged(Verdict(self._gap()))
                 return "converged" if self.verdict.gap <= target else "stalled"
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def proven_gap(self) -> float | None:
         return self.relative(gap) if (gap := self._gap()) < self.point.value / 2 else None

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from pyhog._optimise import salvage
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.certificate.bound import ROUNDS, Verdict
 from pyhog._optimise.descent import PRODUCTS_PER_EPOCH, Descent, Report, Stop
 from pyhog._optimise.objective import Objective, Point
@@ -95,7 +96,7 @@ class SoftmaxNewton(Descent):
             self._inverse = None
         return Verdict(max(estimate, np.nextafter(target, np.inf)), way_down)
 
-    @np.errstate(all="ignore")  # a wild step is caught by its objective
+    @ignoring_float_errors()  # a wild step is caught by its objective
     def run(self, tol: float, most_gap: float = np.inf) -> Stop:
         failures = 0
         while failures < 2:
