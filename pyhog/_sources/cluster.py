@@ -7,12 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import dask
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses.labels import distinct, numbered
 from pyhog._machine import limits
 from pyhog._settings import Settings
 from pyhog._sources.rows import Rows
@@ -29,11 +30,39 @@ from pyhog._sources.tasks import (
 
 MOST_GROUP_BYTES = 1 << 28
 """A task needs all of its group in memory at once."""
+SAME_CORRELATION = 1e-5
+"""Rounding moves one by less. Labels that go to other rows move it by 1 / sqrt(rows) or more."""
 
 
-class _Size(NamedTuple):
-    rows: int
-    nbytes: int
+class _Outline(NamedTuple):
+    """Of a partition, by which to know it when it is computed again, in whatever order."""
+
+    rows: int = 0
+    nbytes: int = 0
+    correlations: tuple[float, ...] = ()
+    """Of a mix of X's columns with y, and with any weights and offsets."""
+
+    @classmethod
+    def of(cls, chunk: Chunk) -> Self:
+        matrix, y = chunk.matrix, chunk.y
+        mix = np.random.default_rng(0).random(matrix.columns + 1)
+        mixed = _standardised(Rows(matrix, np.zeros(matrix.rows), 1).moves(mix))
+        numbers = y if y.dtype.kind in "fiub" else numbered(y, distinct(y))
+        columns = (each for each in (numbers, chunk.weights, chunk.offsets) if each is not None)
+        found = tuple(float((mixed * _standardised(each)).sum()) for each in columns)
+        return cls(matrix.rows, matrix.nbytes, found)
+
+    def matches(self, other: Self) -> bool:
+        return self.rows == other.rows and np.allclose(
+            self.correlations, other.correlations, 0, SAME_CORRELATION, equal_nan=True
+        )
+
+
+def _standardised(values: Vector) -> Vector:
+    """With a mean of 0 and a length of 1, or all 0 if they differ only by rounding."""
+    scaled = values.astype(np.float64) / (float(np.abs(values).max()) or 1)
+    centred = scaled - scaled.mean()
+    return np.asarray(centred / np.sqrt(np.square(centred).sum() + 1e-18 * len(values)))
 
 
 class Cluster:
@@ -47,24 +76,25 @@ class Cluster:
         client, alone = current_client(), replace(settings, threads=1)
         if client:  # its workers spill to disk what they cannot hold
             chunks = list(without_size_warning(dask.persist, *chunks))
-        surveys = [delayed(_survey, alone, n)(chunk) for n, chunk in enumerate(chunks)]
-        survey, sizes = summed(surveys)
-        if survey is None:
-            raise ValueError("X has no rows")
+        survey, outlines = _surveyed(chunks, alone)
+        kept = client or sum(each.nbytes for each in outlines) < limits.usable_memory() / 2
+        if kept and not client:  # a sample of a shuffled frame has other rows the second time
+            chunks = list(dask.persist(*chunks))
+            survey, outlines = _surveyed(chunks, alone)
         self.survey: Survey = survey.finished()
         self.epoch_rows, self.workers, self._groups = 0, 0, []
 
         for threads, numbers in _by_worker(chunks, client):
-            numbers = [number for number in numbers if sizes[number].rows]
-            held = sum(sizes[number].nbytes for number in numbers)
+            numbers = [number for number in numbers if outlines[number].rows]
+            held = sum(outlines[number].nbytes for number in numbers)
             count = min(len(numbers), max(threads, -(-held // MOST_GROUP_BYTES)))
             self.workers += min(threads, count)
             for group in (numbers[first::count] for first in range(count)):
                 each = replace(settings, threads=min(settings.threads, max(1, threads // count)))
-                prepare = delayed(_rows, self.survey, each, [sizes[n].rows for n in group])
+                prepare = delayed(_rows, self.survey, each, [outlines[n] for n in group])
                 self._groups.append(prepare(*(chunks[number] for number in group)))
-                self.epoch_rows = max(self.epoch_rows, sum(sizes[n].rows for n in group))
-        if client or sum(size.nbytes for size in sizes) < limits.usable_memory() / 2:
+                self.epoch_rows = max(self.epoch_rows, sum(outlines[n].rows for n in group))
+        if kept:
             self._groups = list(without_size_warning(dask.persist, *self._groups))
 
     def _over_groups(self, task: Callable[[list[Rows]], T]) -> T:
@@ -78,6 +108,13 @@ class Cluster:
         """Each group steps from u through its own rows, but along the gradient of all of them. So
         the mean of where they end rests only at the true optimum, however the groups differ."""
         return self._over_groups(partial(_weighted_end, epoch, u)) / self.survey.census.rows
+
+
+def _surveyed(chunks: list[Any], settings: Settings) -> tuple[Survey, list[_Outline]]:
+    survey, outlines = summed([delayed(_survey, settings, n)(c) for n, c in enumerate(chunks)])
+    if survey is None:
+        raise ValueError("X has no rows")
+    return survey, outlines
 
 
 def _by_worker(chunks: list[Any], client: Any) -> list[tuple[int, list[int]]]:
@@ -106,18 +143,22 @@ def _weighted_end(epoch: Epoch, u: Vector, group: list[Rows]) -> Vector:
     return count * relay.result()
 
 
-def _rows(survey: Survey, settings: Settings, counts: list[int], *chunks: list[Chunk]) -> Held:
-    if [chunk.matrix.rows for chunk in chain(*chunks)] != counts:
+def _rows(
+    survey: Survey, settings: Settings, outlines: list[_Outline], *chunks: list[Chunk]
+) -> Held:
+    again = [_Outline.of(held[0]) if held else _Outline() for held in chunks]
+    if not all(map(_Outline.matches, outlines, again)):
         raise ValueError(
-            "a partition has other rows each time that it is computed; persist X and y"
+            "a partition has other rows, or other labels for them, each time that it is computed; "
+            "persist the frame or array that X and y are taken from"
         )
     return Held(survey.rows(chunk, settings) for chunk in chain(*chunks))
 
 
 def _survey(
     settings: Settings, number: int, held: list[Chunk]
-) -> tuple[Survey | None, list[_Size]]:
+) -> tuple[Survey | None, list[_Outline]]:
     if not held:
-        return None, [_Size(0, 0)]
+        return None, [_Outline()]
     with naming_partition(number):
-        return Survey.of(held[0], settings), [_Size(held[0].matrix.rows, held[0].matrix.nbytes)]
+        return Survey.of(held[0], settings), [_Outline.of(held[0])]

@@ -9,17 +9,18 @@ from typing import Any
 
 import dask
 import dask.array
-from dask.utils import key_split
 
 from pyhog._binding import arrays
+from pyhog._sources import pairing
 
 
 def paired(X: Any, columns: dict[str, Any]) -> list[tuple[Any, ...]]:
     """For each partition, X and then each of the columns as a Delayed object or None."""
     blocks = _blocks(X)
+    split = []
     for name, column in columns.items():
-        _refuse_separate_shuffles(X, column, name)
-    split = [_split_like(X, len(blocks), column, name) for name, column in columns.items()]
+        theirs = _split_like(X, len(blocks), column, name)
+        split.append(theirs if column is None else pairing.checked(X, blocks, column, theirs, name))
     return list(zip(blocks, *split, strict=True))
 
 
@@ -30,26 +31,6 @@ def _blocks(collection: Any) -> list[Any]:
     if collection.ndim == 2:
         collection = collection.rechunk({1: -1})
     return list(collection.to_delayed(optimize_graph=False).ravel())
-
-
-def _shuffles(collection: Any) -> set[Any]:
-    """The kinds that depend on timing each have a barrier. So has a rechunk, which does not."""
-    keys = {key: key_split(key) for key in collection.__dask_graph__()}
-    if any(name.startswith("rechunk") and "p2p" in name for name in keys.values()):
-        return set()
-    return {key for key, name in keys.items() if "barrier" in name}
-
-
-def _refuse_separate_shuffles(X: Any, column: Any, name: str) -> None:
-    """A frame was already optimised on its way to an array, and that cannot be undone."""
-    has_array = any(isinstance(each, dask.array.Array) for each in (X, column))
-    if has_array and dask.is_dask_collection(column) and (theirs := _shuffles(column)):
-        ours = _shuffles(X)
-        if ours - theirs and theirs - ours:
-            raise ValueError(
-                f"X and {name} come from separate shuffles, so their rows may be in different "
-                "orders; pass them as a data frame and a series, or persist the frame first"
-            )
 
 
 def _known_lengths(collection: Any) -> tuple[int, ...] | None:

@@ -1,6 +1,7 @@
 """pyhog.dask.fit, on Dask's local scheduler and on a real cluster."""
 
 import pickle
+from types import SimpleNamespace
 
 import dask
 import dask.array as da
@@ -124,6 +125,87 @@ def test_rows_that_cannot_be_paired_are_refused():
         pyhog.dask.fit(X, y)
 
 
+ABC = list("abc")
+PERSISTED = {
+    "X": lambda lazy: (lazy[ABC].persist(), lazy.y, lazy.w),
+    "y": lambda lazy: (lazy[ABC], lazy.y.persist(), lazy.w),
+    "weights": lambda lazy: (lazy[ABC], lazy.y, lazy.w.persist()),
+    "each": lambda lazy: (lazy[ABC].persist(), lazy.y.persist(), lazy.w.persist()),
+    "array": lambda lazy: (lazy[ABC].values.persist(), lazy.y.values, lazy.w.values),
+}
+
+
+def assert_paired(X, y, weights):
+    model, frame = pyhog.dask.fit(X, y, sample_weight=weights), keyed_table()
+    X, y, weights = frame[ABC].to_numpy(), frame.y.to_numpy(), frame.w.to_numpy()
+    assert truth.relative_gap(model, X, y, loss="squared", sample_weight=weights) < 1e-4
+
+
+@pytest.mark.parametrize("part", PERSISTED)
+def test_a_part_persisted_from_a_merge_is_refused(part):
+    with pytest.raises(ValueError, match=r"separate shuffles.*persist that frame"):
+        assert_paired(*PERSISTED[part](reordered("merge", None)))
+
+
+def test_an_index_that_does_not_name_the_rows_clears_nothing():
+    """Two runs of each have equal indexes, whatever the order of their rows."""
+    sample = reordered("merge", None).sample(frac=0.5, random_state=0)
+    for lazy in (sample, reordered("set_index", None)):
+        with pytest.raises(ValueError, match="X and offset may come from separate shuffles"):
+            pyhog.dask.fit(lazy[ABC], lazy.y, offset=lazy.w.persist())
+
+
+def test_labels_fetched_from_another_run_of_a_shuffle_are_refused():
+    lazy = reordered("shuffle", None)
+    with pytest.raises(ValueError, match="separate shuffles"):
+        pyhog.dask.fit(lazy[ABC].to_dask_array(lengths=True), lazy.y.compute().to_numpy())
+
+
+def test_a_part_persisted_from_a_random_function_is_refused():
+    with pytest.raises(ValueError, match="other rows each time"):
+        assert_paired(*PERSISTED["X"](reordered("at random", None)))
+
+
+@pytest.mark.parametrize(
+    ("how", "part"), [("csv", "X"), ("csv", "each"), ("pandas", "each"), ("unique index", "X")]
+)
+def test_parts_whose_order_is_certain_may_be_persisted(how, part, tmp_path):
+    lazy = dd.from_pandas(keyed_table(), npartitions=2)
+    if how == "csv":
+        lazy = dd.read_csv(lazy.to_csv(tmp_path, index=False))
+    elif how == "unique index":
+        lazy = lazy.assign(id=lazy.a).set_index("id")
+    assert_paired(*PERSISTED[part](lazy))
+
+
+def test_a_persisted_merge_may_be_split_in_any_way():
+    frame = reordered("merge", None).persist()
+    assert_paired(frame[ABC].values, frame.y, frame.w.values)
+
+
+def test_arrays_persisted_from_frames_with_no_history_get_a_warning():
+    lazy = dd.from_pandas(keyed_table(), npartitions=2)
+    with pytest.warns(UserWarning, match="computed apart"):
+        assert_paired(*dask.persist(lazy[ABC].values, lazy.y.values, lazy.w.values))
+
+
+@pytest.mark.parametrize("labels_follow", [True, False])
+def test_rows_that_are_computed_again_in_another_order(labels_follow, monkeypatch):
+    X, y = make_data(300, 2, "logistic")
+    random, words = np.random.default_rng(0), np.where(y > 0, "bb", "a")
+    order = da.arange(300, chunks=300).map_blocks(lambda block: random.permutation(block))
+    rows = order.map_blocks(lambda at: X[at], new_axis=1, chunks=(300, 2), dtype=float)
+    labels = order.map_blocks(lambda at: words[at], dtype=words.dtype) if labels_follow else y
+    no_memory = SimpleNamespace(usable_memory=lambda: 0, default_threads=lambda: 1)
+    monkeypatch.setattr(cluster, "limits", no_memory)
+    if labels_follow:
+        model = pyhog.dask.fit(rows, labels, loss="logistic")
+        assert truth.relative_gap(model, X, y, loss="logistic") < 1e-4
+    else:
+        with pytest.raises(ValueError, match="other labels for them"):
+            pyhog.dask.fit(rows, labels, loss="logistic")
+
+
 def test_blocks_of_columns_and_labels_split_otherwise():
     X, y = make_data(999, 5)
     model = pyhog.dask.fit(da.from_array(X, (300, 2)), da.from_array(y, 77))
@@ -225,6 +307,22 @@ def test_rows_keep_their_labels_on_a_cluster(client, tmp_path):
     lazy = reordered("shuffle", None)
     with pytest.raises(ValueError, match="separate shuffles"):
         pyhog.dask.fit(lazy[list("abc")].values, lazy.y.values)
+
+
+@pytest.mark.slow
+@ON_A_CLUSTER
+def test_persisted_parts_on_a_cluster(client, tmp_path):
+    lazy = reordered("merge", None)
+    for parts in PERSISTED.values():
+        with pytest.raises(ValueError, match="separate shuffles"):
+            assert_paired(*parts(lazy))
+    with pytest.raises(ValueError, match="separate shuffles"):
+        assert_paired(*dask.persist(lazy[ABC].values, lazy.y.values, lazy.w.values))
+    # The scheduler can tell that these come from one run of the merge, or from none.
+    files = dd.from_pandas(keyed_table(), npartitions=2).to_csv(tmp_path, index=False)
+    for frame in (lazy.persist(), dd.read_csv(files)):
+        assert_paired(*PERSISTED["each"](frame))
+        assert_paired(*dask.persist(frame[ABC].values, frame.y.values, frame.w.values))
 
 
 @pytest.mark.slow
