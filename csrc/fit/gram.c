@@ -229,6 +229,8 @@ static void sum_share(void *argument, int member)
     double *scratch = partial_sum_claim(&task->scratch, member);
     for (int number; (number = atomic_fetch_add_explicit(
                           &task->next_job, 1, memory_order_relaxed)) < task->sums.count;) {
+        if (team_stopped(team))
+            break;
         int64_t across = 0, pair = number / task->shares;
         while (pairs_of(across + 1) <= pair)
             across++;
@@ -240,7 +242,7 @@ static void sum_share(void *argument, int member)
         return;
     enum { STRIP = LINE_DOUBLES }; /* rows whose mirror images share cache lines */
     for (int64_t first = member * STRIP; first < task->size; first += team->plan.size * STRIP)
-        for (int64_t set = 0; set < task->pass->sets; set++)
+        for (int64_t set = 0; set < task->pass->sets && !team_stopped(team); set++)
             for (int64_t across = first / task->side; across < task->blocks; across++)
                 for (int64_t row = first; row < min_i64(first + STRIP, task->size); row++)
                     write_row(task, set, row, across);

@@ -14,10 +14,11 @@ from pyhog._optimise.certificate.bound import ROUNDS
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.softmax.hessian import summed_by_class, whole_hessian
 from pyhog._optimise.softmax.mixing import Mixing
+from pyhog._optimise.tiled import pivoted_cholesky, product, symmetric_product
 from pyhog._sources.rows import Rows
 
 FLAT = 1e-11
-"""On a unit diagonal, an eigenvalue under this has too few digits to give an error."""
+"""On a unit diagonal, a curvature under this has too few digits to give an error."""
 TRACE = 1e-5
 """A coefficient with less than this share in a flat direction is there only by rounding."""
 
@@ -31,18 +32,32 @@ def _noise(rows: Rows, objective: Objective, x: Vector) -> tuple[Vector, Vector,
     return outer, replace(rows, weights=weights**2).sums(x).gradient, float(weights @ weights)
 
 
-def _inverse(hessian: Vector, free: NDArray[np.bool_]) -> tuple[Vector, Vector]:
-    """Among models whose classes add up to zero; and the flat directions among them, as rows."""
-    from scipy.linalg import helmert  # slow to import
+def _split(matrix: Vector, free: NDArray[np.bool_]) -> tuple[Vector, Vector]:
+    """As rows: directions in which it is the identity, and those in which it is flat."""
+    unit = np.sqrt(reciprocal(matrix.diagonal())) * free
+    scaled = np.outer(unit, unit)
+    scaled *= matrix
+    white, null, columns = pivoted_cholesky(scaled, FLAT)
+    # A pivot overstates the curvature of a direction that is spread over many columns.
+    curved = FLAT * np.einsum("ij,ij->i", white, white) < 1
+    flat = np.vstack([null[free[columns]], white[~curved]])
+    return white[curved] * unit, flat * np.where(unit > 0, unit, 1)
 
-    contrasts = np.kron(helmert(len(hessian) // len(free)), np.eye(len(free))[free])
-    reduced = contrasts @ hessian @ contrasts.T
-    unit = np.sqrt(reciprocal(reduced.diagonal()))
-    values, vectors = np.linalg.eigh(reduced * unit * unit[:, None])
-    directions = (vectors.T * np.where(unit > 0, unit, 1)) @ contrasts
-    curved, flat = directions[values > FLAT], directions[values <= FLAT]
-    flat /= np.linalg.norm(flat, axis=1, keepdims=True)
-    return curved.T / values[values > FLAT] @ curved, flat
+
+def _contrasts(objective: Objective, hessian: Vector, added: Vector | float) -> tuple[Vector, ...]:
+    """The same among models whose classes add up to zero. `added` is for each class's diagonal."""
+    size, columns = objective.size, np.arange(objective.size)
+    classes, matrix = len(hessian) // size, hessian.copy()
+    diagonal = hessian.diagonal().reshape(classes, size) + added
+    np.fill_diagonal(matrix, diagonal.ravel())
+    # Moving all classes together changes nothing, and must not pass for a flat direction.
+    blocks = matrix.reshape(classes, size, classes, size)
+    blocks[:, columns, :, columns] += diagonal.mean(axis=0)[:, None, None] / classes
+    found = _split(matrix, np.tile(objective.scale > 0, classes))
+    for directions in found:
+        by_class = directions.reshape(-1, classes, size)
+        by_class -= by_class.mean(axis=1, keepdims=True)
+    return found
 
 
 def _involved(objective: Objective, flat: Vector, shape: tuple[int, ...]) -> NDArray[np.bool_]:
@@ -57,8 +72,8 @@ def _separating(design: Design, point: Point, hessian: Vector) -> Vector:
     objective, source, mixing = design.objective, design.source, Mixing(point.x)
     gradient = point.gradient - np.append(objective.ridges, 0) * point.x
     for _ in range(ROUNDS):
-        inverse, flat = _inverse(hessian, objective.scale > 0)
-        step = -inverse @ objective.gradient_in(objective.scale, gradient).ravel()
+        white, flat = _contrasts(objective, hessian, 0.0)
+        step = -(white @ objective.gradient_in(objective.scale, gradient).ravel()) @ white
         change = objective.change_from(objective.scale, step.reshape(point.x.shape))
         if not source.total(partial(mixing.look, change=change)).leavers:
             break
@@ -76,27 +91,26 @@ def class_sandwich(design: Design, point: Point) -> Errors:
     # Each row's gradient has its share of the penalty's too.
     penalty = (np.append(objective.ridges, 0) * x * scale).ravel()
     pulled = objective.gradient_in(scale, twice_weighted).ravel()
-    half = np.outer(pulled + squares / 2 * penalty, penalty) / count
-    ridges = np.diag(np.tile(objective.penalty_in(scale), classes))
-    inverse, flat = _inverse(hessian + ridges, scale > 0)
+    pair = np.array([(pulled + squares / 2 * penalty) / count, penalty])
+    noise += product(pair.T, pair[::-1].copy())
+    white, flat = _contrasts(objective, hessian, objective.penalty_in(scale))
+    inverse = symmetric_product(white.T, white)
+    bread = objective.change_from(scale, inverse.reshape(-1, *x.shape)).reshape(inverse.shape)
+    covariance = symmetric_product(bread.T, product(noise, bread))
+    step = -objective.gradient_in(scale, point.gradient).ravel() @ bread
+    del white, inverse, bread, noise  # to leave room for the factorisations that follow
 
-    def in_callers_units(matrix: Vector) -> Vector:
-        return objective.change_from(scale, matrix.reshape(-1, *x.shape)).reshape(matrix.shape)
-
-    bread = in_callers_units(inverse)
-    covariance = bread.T @ (noise + half + half.T) @ bread / count
-
-    rows_alone = np.kron(np.eye(classes), design.grams(own_weights)[0])
-    plain = _involved(objective, _inverse(rows_alone, scale > 0)[1], x.shape)
+    dependences = _split(design.grams(own_weights)[0], scale > 0)[1]
+    plain = np.tile(_involved(objective, dependences, (1, objective.size)), classes)
     constant = np.append(objective.spread == 0, objective.centre[objective.spread == 0].any())
     collinear = _involved(objective, flat, x.shape) | np.tile(
         constant & (not objective.l2), classes
     )
     separated = _involved(objective, _separating(design, point, hessian), x.shape) & ~plain
     factors = np.where(collinear | separated, np.nan, 1)
-    step = -objective.gradient_in(scale, point.gradient).ravel() @ bread
+    covariance *= np.outer(factors, factors) / count
     return Errors.of(
-        (covariance + covariance.T) / 2 * factors * factors[:, None],
+        covariance,
         {"separated": separated, "collinear": collinear},
         step.reshape(x.shape),
         point.gradient,

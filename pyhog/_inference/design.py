@@ -1,4 +1,4 @@
-"""Sums of products over every row, in coordinates where the Hessian is the identity."""
+"""Sums of products over every row, and the Hessian's inverse on both sides of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import times
 from pyhog._optimise.basis import Basis, Frame, Measures, measured, resolve
 from pyhog._optimise.objective import Objective
+from pyhog._optimise.tiled import product, symmetric_product
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source
 
@@ -33,11 +35,15 @@ class Design:
     objective: Objective
     source: Source
 
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.objective.centre, self.objective.scale)
+
     def grams(self, *factors: Factors) -> Vector:
         """For each, the mean of factor a a^T in the objective's frame. It takes one pass."""
         return self.source.total(partial(_grams, objective=self.objective, factors=factors))
 
-    def _measure(self, factors: Factors, directions: Vector, _every_row: bool = True) -> Measures:
+    def measure(self, factors: Factors, directions: Vector, _every_row: bool = True) -> Measures:
         count = self.objective.count
         return self.source.total(
             partial(_measure, factors=factors, count=count, directions=directions)
@@ -45,16 +51,40 @@ class Design:
 
     def basis(self, factors: Factors, gram: Vector | None = None, *, penalised: bool) -> Basis:
         gram = self.grams(factors)[0] if gram is None else gram
-        frame = Frame(self.objective.centre, self.objective.scale)
         return resolve(
-            gram, frame, self.objective.ridges * penalised, partial(self._measure, factors)
+            gram, self.frame, self.objective.ridges * penalised, partial(self.measure, factors)
         )
 
-    def in_basis(self, basis: Basis, factors: Factors, gram: Vector) -> Vector:
-        """The gram has too few digits for the flat directions, which are measured from the rows."""
-        framed = basis.framed @ gram @ basis.framed.T
-        if not len(basis.flat):
-            return framed
-        flat = self._measure(factors, basis.flat)
-        across = flat.products @ basis.directions[: len(framed)].T
-        return np.block([[framed, across.T], [across, flat.gram]])
+    def inverse(self, basis: Basis) -> "Inverse":
+        framed = symmetric_product(basis.framed.T, basis.framed)
+        return Inverse(self, basis, self.frame.changes(framed))
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """Of a Hessian, apart from its null directions."""
+
+    design: Design
+    basis: Basis
+    bread: Vector
+    """Without the flat directions. It takes a gradient in the frame to a change in the model."""
+
+    def matrix(self) -> Vector:
+        """In the caller's units."""
+        found, flat = self.design.frame.changes(self.bread.T).T, self.basis.flat
+        return found + product(flat.T, flat) if len(flat) else found
+
+    def times(self, gradient: Vector) -> Vector:
+        return times(self.basis.directions.T, times(self.basis.directions, gradient))
+
+    def around(self, factors: Factors, gram: Vector) -> Vector:
+        """H^-1 gram H^-1 in the caller's units. The gram has too few digits for the flat
+        directions, which are measured from the rows."""
+        found = symmetric_product(self.bread.T, product(gram, self.bread))
+        if len(flat := self.basis.flat):
+            measures = self.design.measure(factors, flat)
+            curved = self.basis.directions[: len(self.basis.framed)]
+            half = product(product(measures.products, curved.T), curved)
+            half += product(measures.gram, flat) / 2
+            found += symmetric_product(np.vstack([flat, half]).T, np.vstack([half, flat]))
+        return found

@@ -5,14 +5,14 @@ error that is estimated from a few residuals is itself uncertain, which calls fo
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
-from pyhog._inference.design import Design
+from pyhog._inference.design import Factors, Inverse
 from pyhog._optimise.algebra import reciprocal
-from pyhog._optimise.basis import Basis
-from pyhog._optimise.curvature import Curvature
+from pyhog._optimise.tiled import product
 from pyhog._sources.rows import Rows
 
 ORDINARY = 0.1
@@ -25,39 +25,55 @@ SKETCH = 32
 """Random directions that tell those rows apart, to within a factor of about two."""
 
 
-def _shares(rows: Rows, curvature: Curvature, basis: Basis, sketch: Vector, count: int) -> Vector:
+def _along(block: Any, directions: Vector) -> Vector:
+    """Each direction is a column here, since a sparse product would copy any other layout."""
+    found = product(block, directions[:-1])
+    found += directions[-1]
+    return found
+
+
+def _squared_lengths(block: Any, directions: Vector) -> Vector:
+    white = _along(block, directions)
+    return np.asarray(np.einsum("ij,ij->i", white, white))
+
+
+def _shares(
+    rows: Rows, curvatures: Factors, directions: Vector, inverse: Vector, sketch: Vector, count: int
+) -> Vector:
     """With each row's share s of each coefficient's variance: the sums of s h and of s^2."""
-
-    def along(block: Vector, directions: Vector) -> Vector:
-        return np.asarray(block @ directions[:, :-1].T + directions[:, -1])
-
-    factors = curvature.of(rows) / count
-    lengths = [
-        np.square(along(block, sketch)).sum(axis=1) for _, block in rows.blocks(None, SKETCH)
-    ]
+    factors = curvatures(rows) / count
+    lengths = [_squared_lengths(block, sketch) for _, block in rows.blocks(None, SKETCH)]
     chosen = np.flatnonzero(factors * np.concatenate(lengths) > NOTABLE)
-    sums = np.zeros((2, basis.directions.shape[1]))
-    for places, block in rows.blocks(chosen, 3 * sums.shape[1]):
-        white, which = along(block, basis.directions), chosen[places]
+    sums = np.zeros((2, len(inverse)))
+    for places, block in rows.blocks(chosen, 2 * len(inverse)):
+        which = chosen[places]
         variances = factors[which] * rows.weights_of(which) / count
-        shares = np.square(white @ basis.directions) * variances[:, None]
-        sums += (
-            (factors[which] * np.square(white).sum(axis=1)) @ shares,
-            np.square(shares).sum(axis=0),
-        )
+        # From the inverse, a leverage would have half as many digits.
+        leverages = factors[which] * _squared_lengths(block, directions)
+        shares = _along(block, inverse)
+        shares *= shares
+        shares *= variances[:, None]
+        sums += np.einsum("i,ij->j", leverages, shares), np.einsum("ij,ij->j", shares, shares)
     return sums
 
 
-def widening(design: Design, curvature: Curvature, basis: Basis, variances: Vector) -> Vector:
+def widening(inverse: Inverse, curvatures: Factors, variances: Vector | None) -> Vector:
     """A factor for each standard error: 1, more, or NaN. `variances` are the coefficients' if the
-    model is right, with a dispersion of 1."""
-    sketch = basis.directions
-    if len(sketch) > SKETCH:
-        sketch = np.random.default_rng(0).normal(0, SKETCH**-0.5, (SKETCH, len(sketch))) @ sketch
+    model is right, with a dispersion of 1. None says that the inverse alone gives them."""
+    sketch = directions = np.ascontiguousarray(inverse.basis.directions.T)
+    if (rank := directions.shape[1]) > SKETCH:
+        sketch = directions @ np.random.default_rng(0).normal(0, SKETCH**-0.5, (SKETCH, rank)).T
+    matrix, count = np.ascontiguousarray(inverse.matrix()), inverse.design.objective.count
+    variances = matrix.diagonal() / count if variances is None else variances
     task = partial(
-        _shares, curvature=curvature, basis=basis, sketch=sketch, count=design.objective.count
+        _shares,
+        curvatures=curvatures,
+        directions=directions,
+        inverse=matrix,
+        sketch=sketch,
+        count=count,
     )
-    lacking, squares = design.source.total(task)
+    lacking, squares = inverse.design.source.total(task)
     lacking *= reciprocal(variances)
     factors, few = np.ones(len(variances)), lacking > ORDINARY
     if few.any():

@@ -8,10 +8,13 @@ import numpy as np
 
 from pyhog._binding import passes
 from pyhog._binding.arrays import Matrix, Vector
+from pyhog._optimise.tiled import pivoted_cholesky, product
 
 EPSILON = float(np.finfo(np.float64).eps)
 RIDGE = 1e-13
 """On a unit diagonal. Directions flatter than this are lost to rounding."""
+MOST_EIGENVALUES = 1025
+"""Finding more takes one call to LAPACK that is too long for Ctrl-C to wait for."""
 
 
 @contextmanager
@@ -50,7 +53,14 @@ def truncated_whitener(hessian: Vector) -> Vector:
     """Slower, but leaves out H's null space, where the other magnifies rounding errors. Among
     equally good models, its steps lead to the one with the smallest standardised coefficients."""
     scale = np.sqrt(reciprocal(hessian.diagonal()))
-    values, vectors = np.linalg.eigh(hessian * scale * scale[:, None])
+    scaled = hessian * scale * scale[:, None]
+    if len(scaled) > MOST_EIGENVALUES:
+        white, null, _ = pivoted_cholesky(scaled, RIDGE)
+        if len(null):
+            null = product(whitener(product(null, null.T), np.zeros(len(null))), null)
+            white -= product(product(white, null.T), null)
+        return np.asarray(white * scale)
+    values, vectors = np.linalg.eigh(scaled)
     roots = np.sqrt(reciprocal(np.where(values > 1e-15 * values[-1], values + RIDGE, 0)))
     return np.ascontiguousarray(roots[:, None] * vectors.T * scale)
 

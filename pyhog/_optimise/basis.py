@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import EPSILON, reciprocal, times
+from pyhog._optimise.tiled import pivoted_cholesky, product, symmetric_product
 from pyhog._sources.rows import RowNumbers, Rows
 
 FLAT = 1e-8
@@ -55,18 +56,18 @@ def measured(
     slopes: Vector | None = None,
 ) -> Measures:
     count, size = directions.shape
-    sums = Measures(
-        np.zeros((count, size)), np.zeros((count, count)), np.zeros(size), np.zeros(count)
-    )
+    products = np.zeros((size, count))
+    sums = Measures(products.T, np.zeros((count, count)), np.zeros(size), np.zeros(count))
     coefficients = np.ascontiguousarray(directions[:, :-1].T)
     for places, block in rows.blocks(chosen, 2 * count):
-        z = block @ coefficients + directions[:, -1]
-        weighted = z * factors[places, None]
-        sums.products[:, :-1] += (block.T @ weighted).T
-        sums.products[:, -1] += weighted.sum(axis=0)
-        sums.gram[:] += weighted.T @ z
+        z = product(block, coefficients) + directions[:, -1]
         sums.squares[:-1] += (block * block).T @ factors[places]
         sums.pulls[:] += 0 if slopes is None else slopes[places] @ z
+        weighted = z * factors[places, None]
+        if weighted.any():  # the directions of rare levels leave most blocks where they are
+            products[:-1] += product(block.T, weighted)
+            products[-1] += weighted.sum(axis=0)
+            sums.gram[:] += product(weighted.T, z)
     sums.squares[-1] = factors.sum()
     return sums
 
@@ -134,24 +135,6 @@ class Basis:
         return -times(self.directions.T, white), float(white @ white) / 2, float(noise @ noise) / 2
 
 
-def _split(matrix: Vector, least: float) -> tuple[Vector, Vector, Columns]:
-    """By pivoted Cholesky: a whitener of the part with pivots over `least`; each other column less
-    its regression on that part; and those columns' numbers."""
-    from scipy.linalg import lapack  # slow to import
-
-    size = len(matrix)
-    if not matrix.diagonal().max(initial=0) > least:
-        return np.zeros((0, size)), np.eye(size), np.arange(size)
-    upper, order, rank, _ = lapack.dpstrf(matrix.T, tol=least, overwrite_a=True)
-    pivots, others = order[:rank] - 1, order[rank:] - 1
-    inverse = np.triu(lapack.dtrtri(upper[:rank, :rank])[0])
-    white, rest = np.zeros((rank, size)), np.zeros((size - rank, size))
-    white[:, pivots] = inverse.T
-    rest[:, pivots] = -(inverse @ upper[:rank, rank:]).T
-    rest[np.arange(size - rank), others] = 1
-    return white, rest, others
-
-
 def _from_matrix(hessian: Vector, frame: Frame, penalty: Vector, empty: NDArray[np.bool_]) -> Basis:
     """The directions that the matrix leaves open are given as null."""
     frame = Frame(np.where(empty[:-1], 0, frame.centre), frame.scale)
@@ -159,7 +142,7 @@ def _from_matrix(hessian: Vector, frame: Frame, penalty: Vector, empty: NDArray[
     scaled = hessian * unit
     scaled *= unit[:, None]
     np.fill_diagonal(scaled, unit > 0)
-    framed, rest, columns = _split(scaled, FLAT)
+    framed, rest, columns = pivoted_cholesky(scaled, FLAT)
     framed *= unit
     free = frame.scale[columns] > 0
     rest = frame.changes(rest[free] * np.where(unit > 0, unit, 1))
@@ -174,24 +157,29 @@ def _refined(
     """Those of its null directions that have curvature join the others. Also says whether the
     rest were already lost in rounding."""
     rest = basis.null
-    gram = found.gram + (rest * penalty) @ rest.T
+    gram = found.gram + (symmetric_product(rest * penalty, rest.T) if penalty.any() else 0)
     noise = NEGLIGIBLE**2 * (rest**2 @ found.squares)
     least, settled = noise + FLAT * gram.diagonal(), gram.diagonal() <= noise
     if project:
-        overlap = (found.products + rest * penalty) @ basis.directions.T
-        rest, gram = rest - overlap @ basis.directions, gram - overlap @ overlap.T
+        overlap = product(found.products + rest * penalty, basis.directions.T)
+        rest, gram = (
+            rest - product(overlap, basis.directions),
+            gram - symmetric_product(overlap, overlap.T),
+        )
         least += 4 * np.square(overlap).sum(axis=1)  # which waits until it is small
     unit = np.sqrt(reciprocal(least))
-    white, mixes, others = _split(gram * unit * unit[:, None], 1)
+    white, mixes, others = pivoted_cholesky(gram * unit * unit[:, None], 1)
     units = np.where(unit > 0, unit, 1)
     mixes *= units / units[others, None]
     refined = Basis(
-        directions=np.vstack([basis.directions, (white * unit) @ rest]),
+        directions=np.vstack([basis.directions, product(white * unit, rest)]),
         framed=basis.framed,
         sizes=np.sqrt(found.squares),
-        null=mixes @ rest,
+        null=product(mixes, rest),
         null_columns=basis.null_columns[others],
-        remains=found._replace(gram=mixes @ found.gram @ mixes.T, pulls=mixes @ found.pulls),
+        remains=found._replace(
+            gram=symmetric_product(product(mixes, found.gram), mixes.T), pulls=mixes @ found.pulls
+        ),
     )
     return refined, bool(settled[others].all())
 
