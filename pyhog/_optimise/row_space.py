@@ -16,11 +16,14 @@ from pyhog._machine import limits
 from pyhog._optimise.algebra import dot, reciprocal
 from pyhog._optimise.curvature import Curvature
 from pyhog._optimise.objective import Objective
+from pyhog._optimise.tiled import symmetric_product
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source
 
 MOST_ROWS = 3000
 """Each step factorises a matrix of this size, in about half a second."""
+STRIP = 32
+"""Sparse rows multiplied at once, so that Ctrl-C gets in between."""
 COPIES = 4
 """It holds about this many of X at once."""
 LEAST_RIDGE, LEAST_OWN_RIDGE = 1e-10, 1e-13
@@ -54,12 +57,13 @@ class RowSpace:
             ones = scipy.sparse.csr_array(np.ones((objective.count, 1)))
             self._X = self._X - ones @ scipy.sparse.csr_array(objective.centre[None])
             self._X.data *= self._roots[self._X.indices]
-            self._kernel = (self._X @ self._X.T).toarray()
+            columns, strips = self._X.T.tocsr(), range(0, objective.count, STRIP)
+            self._kernel = np.vstack([(self._X[i : i + STRIP] @ columns).toarray() for i in strips])
         else:
             self._X = np.concatenate(source.total(_rows), dtype=np.float64)
             self._X -= objective.centre
             self._X *= self._roots
-            self._kernel = self._X @ self._X.T
+            self._kernel = symmetric_product(self._X, self._X.T)
 
     def inverse(self, curvature: Curvature) -> Callable[[Vector], Vector]:
         from scipy.linalg import lapack  # slow to import
