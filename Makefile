@@ -3,12 +3,13 @@
 # make wheel      a manylinux wheel in dist/, which needs no compiler to install
 # make test       the quick tests
 # make test-slow  sanitizers, emulation, packaging and drawn problems; .ci/run lists their tools
+# make test-versions  the tests that use other libraries, on their lowest and newest versions
 # make test-numa  pinning and page placement, on a kernel with two emulated nodes
 # make bench      time the benchmark suite and keep the run and the code; `make bench-compare` then
 #                 fails on a slowdown against that code
 # make fuzz       libFuzzer on the LIBSVM parser, for FUZZ_SECONDS
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all wheel test test-slow test-numa bench bench-compare fuzz lint format clean
+.PHONY: all wheel test test-slow test-versions test-numa bench bench-compare fuzz lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -29,6 +30,11 @@ test: lib
 
 test-slow: lib
 	@$(DEV) pytest $(TWO_AT_ONCE) -m slow
+
+test-versions: lib
+	@python=$$(scripts/python-env dev) && status=0 && for which in lowest newest; do \
+	    "$$python" scripts/test-versions $$which $(TWO_AT_ONCE) || status=1; \
+	done && exit $$status
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"

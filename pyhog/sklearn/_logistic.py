@@ -1,73 +1,121 @@
 """scikit-learn's LogisticRegression, with pyhog's fit."""
 
+import warnings
 from inspect import signature
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
 from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
+from pyhog._binding.arrays import Vector
+from pyhog._features.data import Data
 from pyhog._losses import LOGISTIC
-from pyhog.sklearn._shared import checked, fitted, refuse, warm_start, weights_and_total
+from pyhog.sklearn._parameters import DropIn, check_parameters, is_default, refuse
+from pyhog.sklearn._shared import ConvergenceWarning, checked, weights_and_total
+from pyhog.sklearn._solution import rounded, solved, warm_start
 
 _BALANCES_BY_WEIGHT = "sample_weight" in signature(compute_class_weight).parameters
 """From scikit-learn 1.7."""
+NEGLIGIBLE_SHARE = 1e-14
+"""Of the total weight. It moves the objective by less than the tightest tolerance."""
 
 
-class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
-    """scikit-learn's, fitted by pyhog. `solver` and `dual` are ignored, so every penalty works,
-    and the intercept is never penalised."""
+def _with_every_class(weights: Vector | None, numbers: NDArray[np.intp]) -> Vector | None:
+    """pyhog leaves out a class with no weight, and scikit-learn keeps it, with a probability that
+    tends to 0. A negligible weight gives that limit."""
+    if weights is None or not (empty := (np.bincount(numbers, weights) == 0)[numbers]).any():
+        return weights
+    return np.where(empty, NEGLIGIBLE_SHARE * weights.sum() / empty.sum(), weights)
 
-    def _l1_ratio(self) -> float:
-        penalty = getattr(self, "penalty", "")
+
+def _with_constant(X: Any, value: float) -> Any:
+    column = np.full((X.shape[0], 1), value, X.dtype)
+    if scipy.sparse.issparse(X):
+        return scipy.sparse.hstack([X, scipy.sparse.csr_array(column)], "csr")
+    return np.hstack([X, column])
+
+
+class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: ignore[misc]
+    """scikit-learn's, fitted by pyhog, so every penalty works with every `solver`. As in
+    scikit-learn, "liblinear" penalises the intercept of two classes."""
+
+    def _penalty(self) -> tuple[float, float]:
+        """1 / C and the l1 ratio. Before scikit-learn 1.10 `penalty` overrides both, and from then
+        on `alpha` stands for 1 / C."""
+        penalty = getattr(self, "penalty", "deprecated")
         if penalty == "elasticnet" and self.l1_ratio is None:
             raise ValueError("l1_ratio must be specified when penalty is elasticnet.")
-        return float({"l1": 1, "l2": 0}.get(penalty, self.l1_ratio or 0))
-
-    def _alpha(self) -> float:
-        """scikit-learn 1.10 has `alpha` for 1 / C, and a word for a C that was not given."""
-        if isinstance(self.C, str):
-            return float(self.alpha)
-        if getattr(self, "alpha", 1) != 1:
+        given = float(self.l1_ratio or 0)
+        l1_ratio = {"l1": 1.0, "l2": 0.0, None: 0.0}.get(penalty, given)
+        for name, overridden in [("C", penalty is None), ("l1_ratio", given not in (0, l1_ratio))]:
+            if overridden and not is_default(self, name):
+                warnings.warn(f"{name} does nothing with penalty={penalty!r}", stacklevel=3)
+        if penalty is None:
+            return 0.0, 0.0
+        if isinstance(C := getattr(self, "C", "deprecated"), str):
+            return float(self.alpha), l1_ratio
+        if not is_default(self, "alpha"):
             raise ValueError("set either alpha or C, but not both")
-        return 0 if getattr(self, "penalty", "") is None else float(1 / self.C)
+        return float(1 / C), l1_ratio
 
     def _refuse_other_models(self, classes: int) -> None:
-        scaled = self.intercept_scaling not in (1, "deprecated")
-        if self.solver == "liblinear" and self.fit_intercept and scaled:
-            refuse(self, "intercept_scaling", "the intercept is not penalised")
-        if classes > 2 and getattr(self, "multi_class", "") == "ovr":
+        """Those that scikit-learn has before 1.8."""
+        scheme = getattr(self, "multi_class", None)
+        if classes == 2 and scheme == "multinomial":
+            refuse(self, "multi_class", "for two classes, leave it out and double C")
+        if classes > 2 and scheme == "ovr":
             refuse(self, "multi_class", "wrap it in a OneVsRestClassifier")
+        if classes > 2 and scheme is not None and self.solver == "liblinear":
+            refuse(self, "solver", "for three or more classes, wrap it in a OneVsRestClassifier")
+
+    def _class_weights(self, classes: Any, y: Any, weights: Vector | None) -> Vector:
+        given = {"sample_weight": weights} if _BALANCES_BY_WEIGHT else {}
+        # A class with no weight has an infinite share, of nothing.
+        with np.errstate(divide="ignore"):
+            shares = compute_class_weight(self.class_weight, classes=classes, y=y, **given)
+        return np.where(np.isposinf(shares) & (self.class_weight == "balanced"), 0, shares)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        self._validate_params()
+        check_parameters(self)
+        alpha, l1_ratio = self._penalty()
         X, y = checked(self, X, y, reset=True)
         check_classification_targets(y)
         classes, numbers = np.unique(y, return_inverse=True)
         self._refuse_other_models(len(classes))
         weights, total = weights_and_total(sample_weight, X)
         if self.class_weight is not None:
-            given = {"sample_weight": weights} if _BALANCES_BY_WEIGHT else {}
-            shares = compute_class_weight(self.class_weight, classes=classes, y=y, **given)
-            # A class with no weight has an infinite share, of nothing.
-            shares = np.where(np.isfinite(shares), shares, 0)[numbers]
+            shares = self._class_weights(classes, y, weights)[numbers]
             weights, total = weights_and_total(shares * (1 if weights is None else weights), X)
-        present = int(np.count_nonzero(np.bincount(numbers, weights)))
-        start = warm_start(self, (present if present > 2 else 1, X.shape[1] + 1))
-        strength = self._alpha() / total
-        model = fitted(
-            self,
-            X,
-            y,
-            weights,
-            LOGISTIC,
-            start=start if start is None or present > 2 else start[0],
-            l1=strength * self._l1_ratio(),
-            l2=strength * (1 - self._l1_ratio()),
-        ).model
-        self.classes_, self.n_iter_ = model.classes, np.array([max(1, model.epochs)], np.int32)
-        self.coef_ = np.ascontiguousarray(np.atleast_2d(model.coef))
-        self.intercept_ = np.atleast_1d(model.intercept)
+        weights = _with_every_class(weights, numbers)
+        shape = (len(classes) if len(classes) > 2 else 1, X.shape[1] + 1)
+        start = warm_start(self, shape)
+        liblinear = self.solver == "liblinear" and len(classes) == 2
+        options: dict[str, Any] = {"strength": alpha / total, "l1_ratio": l1_ratio}
+        if self.max_iter == 0:
+            message = "max_iter=0, so the coefficients are those that it started from"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            x, iterations = np.zeros(shape) if start is None else start, 0
+        elif liblinear and self.fit_intercept and alpha:
+            scaling = 1 if is_default(self, "intercept_scaling") else self.intercept_scaling
+            units = np.append(np.ones(X.shape[1]), scaling)
+            start = None if start is None else np.append(start / units, 0)
+            data = Data(X=_with_constant(X, scaling), y=y, weights=weights)
+            found = solved(self, data, LOGISTIC, start=start, intercept=False, **options)
+            x, iterations = found.x[None, :-1] * units, found.iterations
+        else:
+            start = start if start is None or len(classes) > 2 else start[0]
+            found = solved(self, Data(X=X, y=y, weights=weights), LOGISTIC, start=start, **options)
+            x, iterations = found.x.reshape(shape), found.iterations
+        if len(classes) > 2:
+            # Adding the same to every class changes no probability, and scikit-learn adds nothing.
+            unpenalised = slice(-1 if alpha else 0, None)
+            x[:, unpenalised] -= x[:, unpenalised].mean(axis=0)
+        dtype = np.float64 if liblinear else X.dtype
+        self.coef_, self.intercept_ = rounded(x[:, :-1], dtype), rounded(x[:, -1], dtype)
+        self.classes_, self.n_iter_ = classes, np.array([iterations], np.int32)
         self.solver_ = "pyhog"
         return self

@@ -13,17 +13,7 @@ from sklearn.utils.validation import validate_data
 from pyhog import _errors
 from pyhog._binding import arrays, frames
 from pyhog._binding.arrays import Vector
-from pyhog._features.data import Data
-from pyhog._fit import fit_data
-from pyhog._fitted import Fit
-from pyhog._losses import Loss
 from pyhog._machine import limits
-from pyhog._settings import Settings
-
-TOL_POWER, LEAST_TOL = 1.5, 1e-12
-"""scikit-learn's `tol` is mostly on the gradient. Its solvers end near this power of it."""
-USUAL_EPOCHS = 300
-"""What `max_iter=None` stands for."""
 
 
 class ConvergenceWarning(_errors.ConvergenceWarning, TheirConvergenceWarning):  # type: ignore[misc]
@@ -71,51 +61,8 @@ def checked(estimator: Any, X: Any, y: Any = "no_validation", *, reset: bool, **
     return found
 
 
-def refuse(estimator: Any, name: str, why: str) -> None:
-    value = getattr(estimator, name)
-    raise ValueError(f"pyhog's {type(estimator).__name__} does not support {name}={value!r}: {why}")
-
-
 def weights_and_total(sample_weight: Any, X: Any) -> tuple[Vector | None, float]:
     if sample_weight is None:
         return None, X.shape[0]
     weights = arrays.as_weights(per_row(sample_weight, X), X.shape[0])
     return weights, float(weights.sum()) or 1.0
-
-
-def warm_start(estimator: Any, shape: tuple[int, ...]) -> Vector | None:
-    """The last fit's coefficients and then intercepts, if they are wanted and have that shape."""
-    if not getattr(estimator, "warm_start", False) or not hasattr(estimator, "coef_"):
-        return None
-    coef = estimator.coef_
-    coef = np.atleast_2d(coef.toarray() if hasattr(coef, "toarray") else coef)
-    x = np.column_stack([coef, np.resize(getattr(estimator, "intercept_", 0.0), len(coef))])
-    return x.astype(np.float64) if x.shape == shape else None
-
-
-def fitted(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    weights: Vector | None,
-    loss: Loss,
-    *,
-    start: Vector | None,
-    tol_power: float = TOL_POWER,
-    **penalties: Any,
-) -> Fit:
-    """With the parameters that scikit-learn's linear models share."""
-    seed = getattr(estimator, "random_state", None)
-    settings = Settings(
-        loss=loss,
-        intercept=estimator.fit_intercept,
-        tol=float(np.clip(estimator.tol**tol_power, LEAST_TOL, 1)),
-        max_epochs=USUAL_EPOCHS if estimator.max_iter is None else max(1, estimator.max_iter),
-        threads=threads_for(getattr(estimator, "n_jobs", None) or -1),
-        seed=seed_from(0 if seed is None else seed),
-        progress=bool(getattr(estimator, "verbose", 0)),
-        **penalties,
-    )
-    found = fit_data(Data(X=X, y=y, weights=weights), settings, start=start)
-    found.announced(ConvergenceWarning, stacklevel=4)
-    return found

@@ -22,6 +22,7 @@ if linear_model.LogisticRegression().get_params().get("penalty") == "l2":  # bef
 
 
 @pytest.mark.slow
+@pytest.mark.versions
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([getattr(pyhog.sklearn, name)() for name in NAMES])
 def test_conventions(estimator, check):
@@ -122,7 +123,6 @@ def test_a_warm_start_goes_on_from_the_last_fit(name, loss):
         ("Ridge", {"positive": True}),
         ("TweedieRegressor", {"power": 3}),
         ("TweedieRegressor", {"link": "log"}),
-        ("LogisticRegression", {"intercept_scaling": 10, "solver": "liblinear"}),
     ],
 )
 def test_what_would_change_the_answer_is_refused_by_name(name, parameters):
