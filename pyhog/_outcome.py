@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._inference.refine import run_for_errors
 from pyhog._optimise import route
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.constant_loss import FENCE, Trimmed, changeable_loss
 from pyhog._optimise.descent import Descent, Report, Stop
 from pyhog._optimise.dual import Progress
@@ -76,7 +75,7 @@ class Solver:
         outcome = Outcome.of(self._started, settings)
         return replace(outcome, epochs=min(spent + outcome.epochs, self._settings.max_epochs))
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def _allowed_gap(self, objective: Objective, x: Vector) -> float:
         changeable = changeable_loss(objective, self.trimmed.source, x) / CHANGEABLE_SHARE
         return self._settings.tol * (changeable + objective.penalty(x[..., :-1]))

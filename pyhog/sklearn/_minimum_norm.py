@@ -18,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from pyhog._binding.arrays import Vector
 from pyhog._model.margins import margins
+from pyhog._optimise.algebra import ignoring_float_errors
 
 MOST_GRAM_COLUMNS = 1000
 """Up to here the null space is found directly, in under a second."""
@@ -76,7 +77,7 @@ def _by_lsqr(X: Any, coef: Vector, intercept: bool) -> Vector:
     return np.apply_along_axis(lambda w: lsqr(A, A @ w, **limits)[0], -1, coef)
 
 
-@np.errstate(under="ignore")
+@ignoring_float_errors()
 def minimum_norm(X: Any, weights: Vector | None, x: Vector, *, intercept: bool) -> Vector | None:
     """The x with the same margins and the shortest coefficients, or None if the rows are too few to
     fix x and it cannot be found. Tall rows keep their x then, and if their columns are too many."""

@@ -11,6 +11,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._features.data import Data
 from pyhog._fit import fit_data
 from pyhog._losses import Loss
+from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._settings import Settings
 from pyhog.sklearn._minimum_norm import minimum_norm
 from pyhog.sklearn._shared import ConvergenceWarning, seed_from, threads_for
@@ -39,7 +40,7 @@ def warm_start(estimator: Any, shape: tuple[int, ...]) -> Vector | None:
     return x.astype(np.float64) if x.shape == shape else None
 
 
-@np.errstate(under="ignore")
+@ignoring_float_errors()
 def rounded(values: Any, dtype: Any) -> NDArray[Any]:
     """Fits are in float64, and scikit-learn's results have the type of X."""
     return np.array(values, dtype, order="C")

@@ -64,7 +64,7 @@ class WorkingSets(Descent):
             self._newton.objective = self._newton.objective.penalised(l1, l2)
             self._newton.products = 0
 
-    @np.errstate(all="ignore")
+    @ignoring_float_errors()
     def approach(self) -> None:
         """Continuation: from afar, an l1 that is tiny beside the gradient lets in far too many
         columns, so larger ones are fitted first."""
