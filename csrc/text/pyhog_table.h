@@ -40,11 +40,21 @@ typedef struct {
 /* The row that begins at `at`. */
 pyhog_row pyhog_split_row(const pyhog_text *text, int64_t at, pyhog_cell *cells, int64_t room);
 
+/* What a number was written with. Its one mark is always read as the decimal mark. The likes of
+ * 1.234 and 1,234 are doubtful: the caller, who sees all the rows, may find them 1,000 times that.
+ */
+typedef enum {
+    PYHOG_NO_MARK = 0,
+    PYHOG_POINT = 1,
+    PYHOG_COMMA = 2,
+    PYHOG_DOUBTFUL_POINT = 4,
+    PYHOG_DOUBTFUL_COMMA = 8
+} pyhog_mark;
+
 typedef struct {
     pyhog_text text;
     int64_t width;        /* the table's columns */
     int64_t padded_width; /* the cells that its rows have if they end in spare delimiters */
-    uint8_t point;        /* the decimal mark; with 0, only whole numbers are numbers */
     uint8_t comment;
     uint8_t wary;             /* non-zero to look for PYHOG_ROW_QUOTED_ROWS */
     uint8_t keeps_empty_rows; /* else they count as blank lines */
@@ -58,12 +68,14 @@ typedef struct {
     int64_t number_count, text_count, room;
     pyhog_cell *scratch; /* width + 2 */
     double *numbers;     /* row by row; NaN for a gap, and 1 and 0 for true and false */
+    uint8_t *marks;      /* a pyhog_mark for each of the numbers */
     uint8_t *worded;     /* set for each number column with a cell that is none of those */
     pyhog_cell *cells;   /* `room` for each text column */
     int32_t *row_lines;  /* where each row begins, from 0 */
 
     /* Results, up to any faulty row. */
     int64_t rows, lines, consumed;
+    int64_t last_row; /* where it begins */
     int64_t blank_lines, comment_lines, header_lines, continued_lines;
     int64_t padded_line;  /* from 1, the first row without padded_width cells; or 0 */
     int64_t ends_in_gaps; /* non-zero if some row's last cell is empty */

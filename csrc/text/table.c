@@ -11,18 +11,32 @@ static bool read_with_comma(const uint8_t *at, size_t length, double *value)
     if (length > MOST_NUMBER_BYTES)
         return false;
     for (size_t i = 0; i < length; i++)
-        copy[i] = at[i] == ',' ? '.' : at[i] == '.' ? ',' : at[i];
+        copy[i] = at[i] == ',' ? '.' : at[i];
     return parse_number(copy, copy + sizeof copy, value) == copy + length;
 }
 
-INLINE bool read_digits_of(const pyhog_text *text, uint8_t point, pyhog_cell content, double *value)
+/* Only meaningful if the bytes turn out to be a number. */
+INLINE pyhog_mark mark_of(const uint8_t *at, const uint8_t *end)
 {
-    const uint8_t *at = text->bytes + content.begin;
-    const size_t length = content.end - content.begin;
-    if (point == ',')
-        return read_with_comma(at, length, value) && isfinite(*value);
-    return parse_number(at, text->bytes + text->length, value) == at + length && isfinite(*value) &&
-           (point || !memchr(at, '.', length));
+    const uint8_t *first = at + (at < end && (*at == '-' || *at == '+')), *mark = first;
+    while (mark < end && is_digit(*mark))
+        mark++;
+    if (mark == end || (*mark != '.' && *mark != ','))
+        return PYHOG_NO_MARK;
+    const bool could_group = end - mark == 4 && mark > first && mark - first <= 3 &&
+                             *first != '0' && is_digit(mark[1]) && is_digit(mark[2]);
+    if (could_group)
+        return *mark == '.' ? PYHOG_DOUBTFUL_POINT : PYHOG_DOUBTFUL_COMMA;
+    return *mark == '.' ? PYHOG_POINT : PYHOG_COMMA;
+}
+
+INLINE bool read_digits_of(const pyhog_text *text, pyhog_cell content, double *value, uint8_t *mark)
+{
+    const uint8_t *at = text->bytes + content.begin, *end = text->bytes + content.end;
+    *mark = (uint8_t)mark_of(at, end);
+    if (*mark & (PYHOG_COMMA | PYHOG_DOUBTFUL_COMMA))
+        return read_with_comma(at, (size_t)(end - at), value) && isfinite(*value);
+    return parse_number(at, text->bytes + text->length, value) == end && isfinite(*value);
 }
 
 /* A truth or a gap. */
@@ -47,9 +61,11 @@ static bool read_word(const pyhog_table_block *block, pyhog_cell content, double
     return *gap || !length;
 }
 
-INLINE bool read_number(const pyhog_table_block *block, pyhog_cell cell, double *value)
+INLINE bool read_number(const pyhog_table_block *block, pyhog_cell cell, double *value,
+                        uint8_t *mark)
 {
     const pyhog_text *text = &block->text;
+    *mark = PYHOG_NO_MARK;
     if (cell.end - cell.begin - 1 < WORD_BYTES - 1 && text->length - cell.begin >= WORD_BYTES) {
         int digits;
         *value = (double)(int64_t)leading_digits(text->bytes + cell.begin, &digits);
@@ -57,7 +73,10 @@ INLINE bool read_number(const pyhog_table_block *block, pyhog_cell cell, double 
             return true;
     }
     const pyhog_cell content = content_of(text, cell);
-    return read_digits_of(text, block->point, content, value) || read_word(block, content, value);
+    if (read_digits_of(text, content, value, mark))
+        return true;
+    *mark = PYHOG_NO_MARK;
+    return read_word(block, content, value);
 }
 
 INLINE bool is_empty(const pyhog_text *text, pyhog_cell cell)
@@ -96,8 +115,9 @@ static bool is_comment(const pyhog_table_block *block, pyhog_row line)
         return true;
     for (int64_t i = 1; i < min_i64(line.cells, block->width); i++) {
         double value;
+        uint8_t mark;
         const pyhog_cell content = content_of(text, block->scratch[i]);
-        if (read_digits_of(text, block->point, content, &value))
+        if (read_digits_of(text, content, &value, &mark))
             return false;
     }
     return spaced || !fits;
@@ -108,13 +128,14 @@ static bool has_numbers_in_place(const pyhog_table_block *block, int64_t column,
 {
     for (int64_t i = 0; i < block->number_count; i++) {
         double value;
+        uint8_t mark;
         const int64_t place = block->number_columns[i] - column;
         if (place < 0 || place >= count)
             continue;
         const pyhog_cell cell = block->scratch[place];
         const bool has_quote =
             memchr(block->text.bytes + cell.begin, block->text.quote, cell.end - cell.begin);
-        if (!has_quote && !read_number(block, cell, &value))
+        if (!has_quote && !read_number(block, cell, &value, &mark))
             return false;
     }
     return true;
@@ -180,12 +201,17 @@ INLINE void keep_row(pyhog_table_block *block, pyhog_row row)
     const pyhog_cell *cells = block->scratch;
     const int64_t place = block->rows++;
     double *numbers = block->numbers + place * block->number_count;
-    for (int64_t i = 0; i < block->number_count; i++)
-        if (!read_number(block, cells[block->number_columns[i]], &numbers[i]))
+    uint8_t *marks = block->marks + place * block->number_count;
+    for (int64_t i = 0; i < block->number_count; i++) {
+        uint8_t mark;
+        if (!read_number(block, cells[block->number_columns[i]], &numbers[i], &mark))
             block->worded[i] = 1;
+        marks[i] = mark;
+    }
     for (int64_t i = 0; i < block->text_count; i++)
         block->cells[i * block->room + place] = cells[block->text_columns[i]];
     block->row_lines[place] = (int32_t)block->lines;
+    block->last_row = block->consumed;
     block->continued_lines += row.lines - 1;
     if (row.cells <= block->padded_width && is_empty(&block->text, cells[block->width - 1]))
         block->ends_in_gaps = 1;

@@ -66,6 +66,9 @@ def screened(values: Any, name: str) -> Any:
     if name == "X":
         frames.check_types(values)
         return frames.converted(values, _as_floats) if frames.is_mixed(values) else values
+    if hasattr(values, "null_count") and hasattr(getattr(values, "type", None), "index_type"):
+        # For a null in Arrow's dictionary, NumPy would get the last of the other values.
+        return np.array(values.to_pylist(), object) if values.null_count else values
     return values
 
 

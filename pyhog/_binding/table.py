@@ -14,6 +14,8 @@ from pyhog._binding.openmp import unbound
 
 OPEN_QUOTE, STRAY_QUOTE = lib.PYHOG_ROW_OPEN_QUOTE, lib.PYHOG_ROW_STRAY_QUOTE
 QUOTED_ROWS, WRONG_WIDTH = lib.PYHOG_ROW_QUOTED_ROWS, lib.PYHOG_ROW_WRONG_WIDTH
+POINT, DOUBTFUL_POINT = lib.PYHOG_POINT, lib.PYHOG_DOUBTFUL_POINT
+COMMA, DOUBTFUL_COMMA = lib.PYHOG_COMMA, lib.PYHOG_DOUBTFUL_COMMA
 MAPPED_BYTES = 1 << 18
 """A larger array has pages of its own, so that freeing it gives them back to the system."""
 
@@ -86,7 +88,6 @@ class TableParser:
     syntax: Syntax
     width: int
     padded_width: int
-    point: str | None
     header: bytes | None
     gaps: Collection[str]
     keeps_empty_rows: bool
@@ -99,6 +100,7 @@ class TableParser:
             "text_columns": np.array(texts, np.int32),
             "scratch": np.empty((self.width + 2, 2), np.uint32),
             "numbers": _empty(np.float64, room, len(numbers)),
+            "marks": _empty(np.uint8, room, len(numbers)),
             "worded": np.zeros(len(numbers), bool),
             "cells": _empty(np.uint32, len(texts), room, 2),
             "row_lines": np.empty(room, np.int32),
@@ -107,7 +109,6 @@ class TableParser:
             "text": text[0],
             "width": self.width,
             "padded_width": self.padded_width,
-            "point": ord(self.point or "\0"),
             "comment": ord(self.syntax.comment),
             "wary": self.syntax.wary,
             "keeps_empty_rows": self.keeps_empty_rows,
@@ -123,8 +124,8 @@ class TableParser:
         with unbound():
             lib.pyhog_parse_table(block)
         rows = slice(block.rows)
-        kept = arrays["numbers"][rows], arrays["worded"], arrays["row_lines"][rows]
-        return Parsed(content, block, *kept, arrays["cells"][:, rows])
+        kept = (arrays[name][rows] for name in ("numbers", "marks", "row_lines"))
+        return Parsed(content, block, arrays["worded"], arrays["cells"][:, rows], *kept)
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,11 @@ class Parsed:
     content: bytes
     counts: Any
     """The results in the pyhog_table_block."""
-    numbers: NDArray[np.float64]
     worded: NDArray[np.bool_]
-    row_lines: NDArray[np.int32]
     _cells: NDArray[np.uint32]
+    numbers: NDArray[np.float64]
+    marks: NDArray[np.uint8]
+    row_lines: NDArray[np.int32]
 
     def texts(self) -> Iterator[tuple[NDArray[np.integer], bytes]]:
         """Only once. For each text column: its rows' codes, and their words with NULs between."""

@@ -63,8 +63,21 @@ def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> No
     add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--quote", choices=["double", "single", "none"], help="what cells are quoted with")
-    add("--dates", choices=["day-first", "month-first"], help="how to read 01/02/2024")
-    add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
+    add(
+        "--dates",
+        metavar="HOW",
+        action="append",
+        help="day-first, month-first or year-first for 01/02/03; hours-first or minutes-first for "
+        "12:30; or the likes of since-1930 for years of two digits; may be repeated",
+    )
+    add(
+        "--gaps",
+        metavar="CELL",
+        action="append",
+        default=[],
+        help="another spelling of a gap, such as At-Large or -999; may be repeated",
+    )
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first that is visible)")
     add("--encoding", help="such as cp1251")
     add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
 

@@ -14,6 +14,10 @@ def stored(block: Any) -> NDArray[Any]:
     return np.asarray(block.data if scipy.sparse.issparse(block) else block)
 
 
+def dense(block: Any) -> NDArray[Any]:
+    return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block)
+
+
 def with_values(block: Any, values: NDArray[Any]) -> Any:
     """In place of its `stored` ones."""
     if not scipy.sparse.issparse(block):

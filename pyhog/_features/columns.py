@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from pyhog._files import dates, numbers
-from pyhog._files.table import Heading
+from pyhog._features.encoder import Encoder
+from pyhog._files.dates import Convention
+from pyhog._files.table import Heading, Table
 
 Column = str | int
 
@@ -34,19 +35,22 @@ class Wishes:
     ignore: Sequence[Column] = ()
     categorical: Sequence[Column] = ()
     missing: str = "indicate"
-    decimal: numbers.Mark | None = None
-    order: dates.Order | None = None
+    decimal: str | None = None
+    dates: Convention = field(default_factory=Convention)
+    gaps: frozenset[str] = frozenset()
+    """In lower case."""
     is_for_model: bool = False
 
     def __post_init__(self) -> None:
         if self.missing not in MISSING:
             raise ValueError(f"missing must be 'indicate' or 'error', not {self.missing!r}")
-        if self.order not in (None, *dates.ORDERS):
-            raise ValueError(f"dates must be 'day-first' or 'month-first', not {self.order!r}")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
 
-    def for_model(self, means: object) -> Self:
+    def for_model(self, encoder: Encoder) -> Self:
         """A model with no means cannot fill a gap."""
-        return replace(self, is_for_model=True, missing="error" if means is None else self.missing)
+        missing = "error" if encoder.means is None else self.missing
+        return replace(self, is_for_model=True, missing=missing, gaps=self.gaps.union(encoder.gaps))
 
     def names(self) -> set[str]:
         given = self.target, *self.roles.values(), *self.ignore, *self.categorical
@@ -79,6 +83,9 @@ class Selection:
         """Those to read."""
         target = self.target
         return [*self.features, *self.roles.values(), *([] if target is None else [target])]
+
+    def fault(self, table: Table, row: int, column: int, what: str) -> ValueError:
+        return ValueError(f"{table.where(row)}, {self.heading.describe(column)}: {what}")
 
 
 def _is_position(text: str) -> bool:

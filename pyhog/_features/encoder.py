@@ -6,18 +6,21 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from pyhog._files import dates
-from pyhog._files.table import Heading
+from pyhog._files.dates import HOURS_FIRST, USUAL_FIRST_YEAR, Convention
+from pyhog._files.table import Heading, Meaning
+
+KINDS: tuple[Meaning, ...] = ("number", "moment", "duration")
 
 
 @dataclass(frozen=True)
 class Style:
-    """How a column's words are read as amounts."""
+    """What a column's amounts are, and how its words are read as such."""
 
-    is_date: bool = False
-    convention: Any = None
-    """The order of day and month, or a decimal mark that is not the file's."""
+    kind: Meaning = "number"
     unit: str = ""
+    decimal: str | None = None
+    """A mark that is not the table's."""
+    dates: Convention = field(default_factory=Convention)
 
 
 PLAIN = Style()
@@ -60,6 +63,12 @@ class Encoder:
     """What fills each amount's gaps. None if they are refused."""
     indicated: Sequence[int] = ()
     """Places among the amounts."""
+    decimal: str | None = None
+    """The table's mark, if it showed one."""
+    gaps: Sequence[str] = ()
+    """Further spellings of a gap."""
+    knows_durations: bool = False
+    """If not, it may have taken them for moments or for plain numbers."""
 
     @property
     def features(self) -> list[int]:
@@ -108,7 +117,14 @@ class Encoder:
             "amounts": list(self.amounts),
             "means": None if self.means is None else list(self.means),
             "indicated": list(self.indicated),
-            "styles": [{"column": at} | asdict(style) for at, style in self.styles.items()],
+            "styles": [
+                {"column": at} | asdict(style) | {"dates": style.dates.words()}
+                for at, style in self.styles.items()
+            ],
+            "delimiter": self.heading.delimiter,
+            "decimal": self.decimal,
+            "gaps": list(self.gaps),
+            "knows_durations": self.knows_durations,
             "factors": [
                 {name: getattr(factor, name) for name in _SAVED} for factor in self.factors
             ],
@@ -117,15 +133,17 @@ class Encoder:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
-        styles = {each["column"]: {**each} for each in plain["styles"]}
+        plain = plain if "knows_durations" in plain else _from_version_2(plain)
         encoder = cls(
-            Heading(plain["header"], plain["width"]),
+            Heading(plain["header"], plain["width"], delimiter=plain["delimiter"]),
             plain["amounts"],
             [Factor(**each) for each in plain["factors"]],
             {each["column"]: each["part"] for each in plain["others"]},
-            {each.pop("column"): Style(**each) for each in styles.values()},
-            plain["means"],
-            plain["indicated"],
+            {
+                s["column"]: Style(s["kind"], s["unit"], s["decimal"], Convention.of(s["dates"]))
+                for s in plain["styles"]
+            },
+            *(plain[name] for name in ("means", "indicated", "decimal", "gaps", "knows_durations")),
         )
         if not encoder._is_sound():
             raise ValueError("its encoder does not agree with itself")
@@ -134,7 +152,7 @@ class Encoder:
     def _is_sound(self) -> bool:
         names, width, count = self.heading.names, self.heading.width, len(self.amounts)
         columns = [*self.features, *self.others]
-        words = [names or (), *(factor.levels for factor in self.factors)]
+        words = [names or (), self.gaps, *(factor.levels for factor in self.factors)]
         return (
             all(type(each) is int for each in (*columns, *self.indicated))
             and len(columns) == width
@@ -144,10 +162,8 @@ class Encoder:
             and all(factor.commonest in range(len(factor.levels)) for factor in self.factors)
             and all(0 <= place < count for place in self.indicated)
             and (self.means is None or sum(map(math.isfinite, self.means)) == count)
-            and all(
-                style.convention in (None, *(dates.ORDERS if style.is_date else ".,"))
-                for style in self.styles.values()
-            )
+            and all(at in range(width) and s.kind in KINDS for at, s in self.styles.items())
+            and {self.decimal, *(each.decimal for each in self.styles.values())} <= {None, ".", ","}
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -155,3 +171,14 @@ class Encoder:
 
     def __setstate__(self, plain: dict[str, Any]) -> None:
         vars(self).update(vars(self.from_plain(plain)))
+
+
+def _from_version_2(plain: dict[str, Any]) -> dict[str, Any]:
+    def style(old: dict[str, Any]) -> dict[str, Any]:
+        if old["is_date"]:
+            words = Convention(old["convention"], HOURS_FIRST, USUAL_FIRST_YEAR).words()
+            return old | {"kind": "moment", "decimal": None, "dates": words}
+        return old | {"kind": "number", "decimal": old["convention"], "dates": []}
+
+    added = {"delimiter": None, "decimal": None, "gaps": (), "knows_durations": False}
+    return plain | added | {"styles": list(map(style, plain["styles"]))}

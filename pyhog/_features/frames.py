@@ -1,5 +1,6 @@
 """Data frames as rows: one in memory, or chunks or partitions that may each lack some levels."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -34,6 +35,14 @@ def is_table(X: Any) -> bool:
     return X._own_encoder() is not None if isinstance(X, Data) else frames.is_frame(X)
 
 
+def _without_options(text: str) -> str:
+    """A frame has no flags, and `fit` has none of the options for reading text."""
+    text = re.sub(
+        r"; or say that it is a gap with gaps \(--gaps\)| \(--(categorical|ignore)\)", "", text
+    )
+    return re.sub(r"; [^;]*\(--(dates|decimal)\)[^.]*", "; give the column a type of its own", text)
+
+
 @contextmanager
 def _as_x() -> Iterator[None]:
     """The messages are worded to follow a file's name."""
@@ -42,11 +51,7 @@ def _as_x() -> Iterator[None]:
     except ValueError as error:
         if not (text := str(error)).startswith(("has ", "lacks ", "cannot ", "row ", "column ")):
             raise
-        text = (
-            text.replace(" (--categorical)", "")
-            .replace(" (--ignore)", "")
-            .replace("the model's column", "the column")
-        )
+        text = _without_options(text).replace("the model's column", "the column")
         joint = ", " if text.startswith(("row ", "column ")) else " "
         raise ValueError(f"X{joint}{text}") from None
 
@@ -63,7 +68,7 @@ def _typed(X: Any, choose: Callable[[Heading], tuple[Selection, Any]]) -> tuple[
 
 
 def _matrix(maker: Maker, table: Table) -> Any:
-    pieces, encoder = maker.pieces(table), maker.reader.encoder
+    pieces, encoder = maker.pieces(maker.reader.read(table)), maker.reader.encoder
     return matrix_of(gather(pieces, lambda: 1) if encoder.factors else next(pieces), encoder.width)
 
 
@@ -114,20 +119,21 @@ def _tally(closer: Closer, part: Part) -> Tally:
 
 
 def _gaps(reader: Reader, part: Part) -> tuple[Gaps, Unlabelled]:
-    return Gaps.of(*reader.amounts(part.table), part.weights), part.unlabelled
+    return Gaps.of(*reader.amounts(reader.read(part.table)), part.weights), part.unlabelled
 
 
 def _reader(encoder: Encoder, wishes: Wishes) -> Reader:
-    return Reader(encoder, Selection(encoder.heading, encoder.features, {}), wishes, None)
+    return Reader(encoder, Selection(encoder.heading, encoder.features, {}), wishes)
 
 
 def learned(total: Total, selection: Selection, wishes: Wishes) -> tuple[Encoder, list[Note]]:
     """`selection` is that of any part."""
     with _as_x():
-        encoder, _ = kinds.judged(lambda closer: total(partial(_tally, closer)), selection, wishes)
-        gaps, unlabelled = total(partial(_gaps, _reader(encoder, wishes)))
-    encoder = gaps.filling(encoder, wishes)
-    return encoder, [*unlabelled.notes(), *described(encoder, gaps, selection.heading)]
+        found = kinds.judged(lambda closer: total(partial(_tally, closer)), selection, wishes)
+        gaps, unlabelled = total(partial(_gaps, _reader(found.encoder, wishes)))
+    encoder = gaps.filling(found.encoder, wishes)
+    doubts = [note._replace(text=_without_options(note.text)) for note in found.doubts]
+    return encoder, [*unlabelled.notes(), *doubts, *described(encoder, gaps, selection.heading)]
 
 
 class Encoding:
@@ -146,7 +152,7 @@ class Encoding:
 
 def encoded_like(X: Any, encoder: Encoder) -> tuple[Any, list[Note]]:
     """Columns that the model has no use for are passed over in silence: y is often among them."""
-    wishes = Wishes().for_model(encoder.means)
+    wishes = Wishes().for_model(encoder)
 
     def choose(heading: Heading) -> tuple[Selection, Any]:
         selection = match(heading, Shape(encoder), wishes)[0]
@@ -154,5 +160,6 @@ def encoded_like(X: Any, encoder: Encoder) -> tuple[Any, list[Note]]:
 
     with _as_x():
         selection, table = _typed(X, choose)
-        maker = Maker(Reader(encoder, selection, wishes, None))
-        return _matrix(maker, table), maker.notes()
+        maker = Maker(Reader(encoder, selection, wishes))
+        X = _matrix(maker, table)
+    return X, [note._replace(text=_without_options(note.text)) for note in maker.notes()]

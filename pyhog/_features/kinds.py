@@ -1,17 +1,18 @@
 """What each column is, judging by its tally: amounts, levels, or of no use."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pyhog._features import styles, times, totals
 from pyhog._features import tally as tallies
 from pyhog._features.columns import EMPTY, IDENTIFIERS, Selection, Wishes
-from pyhog._features.encoder import PLAIN, Encoder, Factor, Style
+from pyhog._features.encoder import KINDS, Encoder, Factor
 from pyhog._features.tally import NEARLY_ALL, Closer, Tally, Words, too_many_levels
 from pyhog._files import dates, numbers
-from pyhog._files.table import Heading, listed
+from pyhog._files.table import Heading, Meaning, Note, listed
 
 JUDGED_WORDS = 400
 """Of a column's distinct words. One that is missed and is no amount is an error when it is read."""
@@ -20,7 +21,7 @@ FEWEST_IDENTIFIERS = 6
 SURELY_ALL = 0.95
 """NEARLY_ALL, with room for the error of a sample."""
 LEVELS, SPELL, COUNT_ALL = "levels", "spell", "count all"
-"""Verdicts besides a Style, EMPTY and IDENTIFIERS. The last two ask for another pass."""
+"""Verdicts besides the KINDS, EMPTY and IDENTIFIERS. The last two ask for another pass."""
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,35 @@ class _Group:
     cells: float
 
 
-def _groups(words: Words) -> tuple[_Group, _Group, _Group]:
-    """The numbers, the dates, and the others that are not gaps."""
-    step = -(-len(words.counts) // JUDGED_WORDS) or 1
-    found: tuple[list[str], ...] = [], [], []
-    judged = [word for word in sorted(words.counts)[::step] if not numbers.is_gap(word)]
-    for word, is_date in zip(judged, dates.are_dates(judged), strict=True):
-        found[1 if is_date else 0 if numbers.is_number(word) else 2].append(word)
+def _groups(words: Words, wishes: Wishes) -> dict[str, _Group]:
+    """The KINDS, those that are "like gaps", and the "odd" ones. Sure gaps are left out."""
+    filled = sorted(words.filled_words(wishes.gaps))
+    step = -(-len(filled) // JUDGED_WORDS) or 1
+    written = dates.Written(judged := filled[::step])
+    is_time = written.are_valid()
+    if times.are_seasons(written):
+        is_time &= ~written.has["span"]
+    if written.has["weak"].any() and not _all_are_times(filled, wishes):
+        is_time &= ~written.has["weak"]
+    found = defaultdict(list)
+    for place, word in enumerate(judged):
+        if is_time[place]:
+            found["moment" if written.is_moment[place] else "duration"].append(word)
+        elif numbers.is_number(word):
+            found["number"].append(word)
+        else:
+            found["like gaps" if numbers.is_like_a_gap(word) else "odd"].append(word)
     scale = step * words.one_in
-    as_numbers, as_dates, others = (
-        _Group(each, scale * len(each), scale * sum(map(words.counts.__getitem__, each)))
-        for each in found
-    )
-    return as_numbers, as_dates, others
+    return {
+        name: _Group(each, scale * len(each), scale * sum(map(words.counts.__getitem__, each)))
+        for name in (*KINDS, "like gaps", "odd")
+        for each in [found[name]]
+    }
+
+
+def _all_are_times(words: list[str], wishes: Wishes) -> bool:
+    filled = [word for word in words if not numbers.is_like_a_gap(word)]
+    return not np.isnan(times.inferred(filled, wishes.dates).days).any()
 
 
 def _are_levels(values: _Group, odd: _Group) -> bool:
@@ -60,46 +77,31 @@ def _are_levels(values: _Group, odd: _Group) -> bool:
     )
 
 
-def _number_style(
-    words: Words, values: _Group, point: numbers.Mark, given: numbers.Mark | None
-) -> Style:
-    units = Counter(numbers.undressed(word)[1] for word in values.words)
-    if 2 * units["%"] < units.total():
-        del units["%"]
-    del units[""]
-    unit = max(units, key=units.__getitem__, default="")
-    marks = Counter(filter(None, (numbers.decimal_mark([word]) for word in values.words)))
-    mark = given or max(marks, key=lambda each: (marks[each], each == point), default=None)
-    if not mark and point not in (".", ","):
-        mark = numbers.decimal_mark(words.counts)
-    if not mark and point == "usual" and unit in ("$", "\u00a3"):
-        mark = "."
-    return Style(False, None if mark == point else mark, unit)
-
-
-def _verdict(tally: Tally, column: int, wishes: Wishes) -> Style | str:
+def _verdict(tally: Tally, column: int, wishes: Wishes) -> str:
     plain, words = int(tally.numbers[column]), tally.words.get(column)
-    typed = Style(is_date=tally.meanings.get(column) == "date")
+    if words is None and not tally.times:
+        return "number" if plain else EMPTY
+    typed = tally.typed(column)
     if words is None:
-        return typed if plain else EMPTY
-    as_numbers, as_dates, odd = _groups(words)
-    values, strays = sorted([as_numbers, as_dates], key=lambda group: -group.cells)
-    odd = _Group([], odd.distinct + strays.distinct, odd.cells + strays.cells)
+        return max(typed, key=typed.__getitem__) if plain else EMPTY
+    groups = _groups(words, wishes)
+    kind = max(KINDS, key=lambda each: groups[each].cells + typed[each])
+    values = groups.pop(kind)
+    if groups["like gaps"].distinct < values.distinct:  # unlike 0, +, ++
+        del groups["like gaps"]
+    rest = groups.values()
+    odd = _Group([], sum(each.distinct for each in rest), sum(each.cells for each in rest))
     only_few = odd.cells <= FEW_WORDS and plain > 10 * FEW_WORDS
     if words.declared or (odd.cells and not only_few):
         if tally.unspelled[column]:
             return SPELL
         if words.declared or _are_levels(values, odd):
             return _use_of_levels(words, tally.heading.describe(column))
-    if not values.cells:
-        return typed if plain else EMPTY
-    if values is as_dates and (not plain or typed.is_date):
-        order = wishes.order or dates.order_of(list(words.counts))
-        is_open = not order and np.isnan(dates.read(values.words, None)).any()
-        return COUNT_ALL if is_open and words.one_in > 1 else Style(True, order)
-    style = _number_style(words, values, tally.point, wishes.decimal)
-    doubtful = style.convention or any(numbers.read(w, tally.point) is None for w in values.words)
-    return SPELL if plain and (doubtful or values is as_dates) else style
+    # The one date that settles the order may not be in the sample.
+    if kind == "moment" and words.one_in > 1 and not _all_are_times(values.words, wishes):
+        order = times.inferred(list(words.counts), wishes.dates).convention.order
+        return kind if order else COUNT_ALL
+    return kind if values.cells or plain else EMPTY
 
 
 def _use_of_levels(words: Words, described: str) -> str:
@@ -128,16 +130,25 @@ def _settled(
     categorical: frozenset[int],
     spelled: Iterable[int],
     wishes: Wishes,
-) -> tuple[Tally, dict[int, Style | str]]:
-    """A column whose kind shows only late takes another pass, in which it is known at once."""
+) -> tuple[Tally, Tally, dict[int, str]]:
+    """The first tally, the last, and the verdicts. A column whose kind shows only late takes
+    another pass, in which it is known at once."""
     closer = Closer(categorical.union(spelled), categorical)
+    first = tally = tallied(closer)
     while True:
-        tally = tallied(closer)
         verdicts = {c: LEVELS if c in categorical else _verdict(tally, c, wishes) for c in columns}
         spell, count = ({c for c in columns if verdicts[c] == each} for each in (SPELL, COUNT_ALL))
         if not (spell or count):
-            return tally, verdicts
-        closer = Closer(closer.spelled | spell, closer.whole | count)
+            return first, tally, verdicts
+        tally = tallied(closer := Closer(closer.spelled | spell, closer.whole | count))
+
+
+@dataclass(frozen=True)
+class Judgement:
+    encoder: Encoder
+    """It lacks only its means."""
+    labels_are_amounts: bool
+    doubts: list[Note]
 
 
 def judged(
@@ -145,20 +156,17 @@ def judged(
     selection: Selection,
     wishes: Wishes,
     spelled: Iterable[int] = (),
-) -> tuple[Encoder, Style | None]:
-    """An encoder that lacks only its means; and the labels' style, or None if they are text."""
-    target, heading = selection.target, selection.heading
-    columns = [*selection.features, *([] if target is None else [target])]
-    categorical = selection.categorical.intersection(columns)
-    tally, verdicts = _settled(tallied, columns, categorical, spelled, wishes)
-    styles = {column: each for column, each in verdicts.items() if isinstance(each, Style)}
-    labels = None if target is None else styles.pop(target, None)
-    worded = tally.words.get(-1 if target is None else target)
-    if labels and worded and _are_classes(worded, labels, heading):
-        labels = None
+) -> Judgement:
+    target, heading, columns = selection.target, selection.heading, selection.columns
+    categorical = selection.categorical.intersection(columns).difference(selection.roles.values())
+    first, tally, verdicts = _settled(tallied, columns, categorical, spelled, wishes)
+    kinds: dict[int, Meaning] = {c: k for c in columns for k in KINDS if verdicts[c] == k}
+    if target in kinds and _are_classes(tally, target, kinds[target], wishes):
+        del kinds[target]
+    amounts = [column for column in selection.features if column in kinds]
     unused = {c: its for c in selection.features if (its := verdicts[c]) in (EMPTY, IDENTIFIERS)}
     factors = [_factor(c, tally.words[c]) for c in selection.features if verdicts[c] == LEVELS]
-    if not (styles or factors):
+    if not (amounts or factors):
         names = listed([heading.name(column) for column in unused])
         raise ValueError(
             f"has no columns for features, since these are empty or differ in nearly every row: "
@@ -166,21 +174,28 @@ def judged(
         )
     if sum(len(factor.levels) for factor in factors) > tallies.MOST_LEVELS:
         raise too_many_levels("in all")
-    amounts = list(styles)
-    if labels and target is not None:
-        styles[target] = labels
-    special = {column: style for column, style in styles.items() if style != PLAIN}
-    others = {**selection.others, **unused}
-    return Encoder(
-        Heading(heading.names and list(heading.names), heading.width),
+    timed = {column: kind for column, kind in kinds.items() if kind != "number"}
+    of_times, doubts = styles.of_times(tally, timed, wishes)
+    # A later tally may have typed numbers spelled as words, which say nothing of the table's marks.
+    of_numbers, decimal, more = styles.of_numbers(first, list(kinds.keys() - timed), wishes)
+    encoder = Encoder(
+        Heading(heading.names and list(heading.names), heading.width, delimiter=heading.delimiter),
         amounts,
         factors,
-        others,
-        special,
-    ), labels
+        {**selection.others, **unused},
+        dict(sorted((of_times | of_numbers).items())),
+        decimal=decimal,
+        gaps=sorted(wishes.gaps),
+        knows_durations=True,
+    )
+    doubts += [*more, *totals.doubts(tally, set(selection.features) - categorical)]
+    return Judgement(encoder, target in kinds, doubts)
 
 
-def _are_classes(words: Words, style: Style, heading: Heading) -> bool:
+def _are_classes(tally: Tally, target: int, kind: Meaning, wishes: Wishes) -> bool:
     """Labels that could be read as amounts, and are not meant to be."""
-    filled = (word for word in words.counts if not numbers.is_gap(word))
-    return heading.is_typed or style.is_date or all(map(numbers.is_truth, filled))
+    if target not in tally.words:
+        return False
+    words = tally.words[target].filled_words(wishes.gaps)
+    are_truths = not tally.numbers[target] and all(map(numbers.is_truth, words))
+    return tally.heading.is_typed or kind != "number" or are_truths

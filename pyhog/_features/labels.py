@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pyhog._features.columns import Selection, Wishes
 from pyhog._files import numbers
 from pyhog._files.table import Heading, Note, Table, counted
 
@@ -22,12 +23,16 @@ def are_worded(heading: Heading, column: int) -> bool:
     return 2 * sum(numbers.is_truth(c) or not numbers.is_number(c) for c in cells) > len(cells)
 
 
-def labelled(table: Table, column: int, *, verbatim: bool) -> NDArray[np.bool_]:
-    """If the labels are `verbatim`, only an empty cell lacks one."""
-    if column not in table.texts:
+def labelled(table: Table, selection: Selection, wishes: Wishes) -> NDArray[np.bool_]:
+    """Labels that are said to be levels are taken as they are, even NA."""
+    column = selection.target
+    assert column is not None
+    if column not in table.texts and not wishes.gaps:
         return ~np.isnan(table.column(column))
-    text, lacking = table.texts[column], {""} if verbatim else NO_LABEL
-    return np.array([word.strip() not in lacking for word in text.words()], bool).take(text.codes)
+    text, lacking = table.text(column), {""} if column in selection.categorical else NO_LABEL
+    words = map(str.strip, text.words())
+    found = [word not in lacking and word.lower() not in wishes.gaps for word in words]
+    return np.array(found, bool).take(text.codes)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Shape:
 
     def names(self) -> set[str]:
         names = self.encoder.heading.names
-        return {names[column] for column in self.encoder.features} if names else set()
+        return {names[column].strip() for column in self.encoder.features} if names else set()
 
 
 def match(heading: Heading, shape: Shape, wishes: Wishes) -> tuple[Selection, list[Note]]:
@@ -53,6 +53,10 @@ def match(heading: Heading, shape: Shape, wishes: Wishes) -> tuple[Selection, li
 
 def _by_name(heading: Heading, shape: Shape, parts: dict[int, str]) -> tuple[Selection, list[Note]]:
     names, known = heading.names or (), shape.encoder.heading.names or ()
+    # A text table's names lose their blanks, and a frame's keep them.
+    lacking = {name.strip(): name for name in set(known).difference(names)}
+    new = set(names).difference(known)
+    names = [lacking.get(name.strip(), name) if name in new else name for name in names]
     wanted = [known[column] for column in shape.encoder.features]
     for part, name in {TARGET: shape.target, **shape.roles}.items():
         free = (

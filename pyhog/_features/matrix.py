@@ -1,6 +1,7 @@
 """The rows that an encoder makes: dense if there are no levels, and else sparse."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 
 from pyhog._features import blocks
 from pyhog._features.encoder import Encoder
-from pyhog._features.values import UNSEEN, Reader
+from pyhog._features.levels import UNSEEN
+from pyhog._features.values import Reader
 from pyhog._files.gather import Piece
 from pyhog._files.table import Heading, Note, Table, Text, counted, listed
 
@@ -127,6 +129,14 @@ def decoded(X: Any, encoder: Encoder) -> tuple[Heading, Table]:
         codes[entries.row] = entries.col
         rest = factor.levels[factor.commonest] if factor.has_baseline else NO_LEVEL
         texts[order[factor.column]] = Text(codes, [*factor.shown(), rest], declared=True)
-    dated = [order[c] for c, style in encoder.styles.items() if style.is_date and c in order]
-    table = Table(amounts, [order[c] for c in encoder.amounts], texts, dict.fromkeys(dated, "date"))
+    meanings = {order[c]: style.kind for c, style in encoder.styles.items() if c in order}
+    table = Table(amounts, [order[c] for c in encoder.amounts], texts, meanings)
     return Heading(names, len(order), is_typed=True), table
+
+
+def written_as(encoder: Encoder, first: Encoder) -> Encoder:
+    """For one that was learned from the `decoded` rows of the first, and so saw no words."""
+    pairs = enumerate(sorted(first.features))
+    styles = {place: first.styles[column] for place, column in pairs if column in first.styles}
+    heading = replace(encoder.heading, delimiter=first.heading.delimiter)
+    return replace(encoder, heading=heading, styles=styles, decimal=first.decimal, gaps=first.gaps)

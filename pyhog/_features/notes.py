@@ -34,7 +34,7 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
     styles = {
         column: encoder.styles[column] for column in encoder.amounts if column in encoder.styles
     }
-    dated = [heading.name(column) for column, style in styles.items() if style.is_date]
+    dated = [heading.name(column) for column, style in styles.items() if style.kind != "number"]
     shares = [heading.name(column) for column, style in styles.items() if style.unit == "%"]
     levels = [f"{heading.name(f.column):.40} ({len(f.levels):,})" for f in encoder.factors]
     alike = (_lookalikes(factor.levels) for factor in encoder.factors)

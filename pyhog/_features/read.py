@@ -1,7 +1,7 @@
 """The one reader of data files."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, Self
@@ -14,6 +14,8 @@ from pyhog._features.matching import Shape
 from pyhog._features.numbering import LibsvmRows
 from pyhog._features.spooled import Chunks
 from pyhog._files import formats, lines
+from pyhog._files.cells import word
+from pyhog._files.dates import Convention
 from pyhog._files.dialect import Hints
 from pyhog._files.gather import gather
 from pyhog._files.libsvm import LibsvmFile
@@ -60,7 +62,8 @@ def read(
     delimiter: str | None = None,
     quote: Literal['"', "'", ""] | None = None,
     decimal: Literal[".", ","] | None = None,
-    dates: Literal["day-first", "month-first"] | None = None,
+    dates: str | Sequence[str] | None = None,
+    gaps: Sequence[str | float] = (),
     encoding: str | None = None,
     sheet: str | None = None,
     index_base: Literal[0, 1] | None = None,
@@ -78,9 +81,13 @@ def read(
         weights, offset: Those of the columns, if any, that have the rows' weights and offsets.
         like: A model or earlier data, whose columns, levels and means this file gets. It may then
             have no labels, and every row is kept.
-        header, delimiter, quote, decimal, dates, encoding, index_base: Found from the content,
-            unless given. An error names the one that is needed when a file can be read in two ways.
-        sheet: Of a workbook. By default the first.
+        header, delimiter, quote, decimal, encoding, index_base: Found from the content, unless
+            given. An error names the one that is needed when a file can be read in two ways.
+        dates: Likewise, one or more of "day-first", "month-first" or "year-first" for 01/02/03;
+            "hours-first" or "minutes-first" for 12:30; and the likes of "since-1930", the first of
+            the hundred years that two digits stand for.
+        gaps: More spellings of a gap among numbers, dates and labels, such as "At-Large" or -999.
+        sheet: Of a workbook. By default the first that is visible.
         threads: For parsing.
 
     Raises:
@@ -92,6 +99,10 @@ def read(
     data, notes = Request.of(**locals()).whole()
     warn(notes, stacklevel=2)
     return data
+
+
+def _several(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 @dataclass(frozen=True)
@@ -115,11 +126,12 @@ class Request:
             categorical=listed_columns(given["categorical"]),
             missing=given["missing"],
             decimal=given["decimal"],
-            order=given["dates"],
+            dates=Convention.of(_several(given["dates"] or ())),
+            gaps=frozenset(word(each).lower() for each in _several(given["gaps"])),
         )
-        same = ("header", "delimiter", "quote", "decimal", "encoding", "sheet")
+        same = {name: given[name] for name in ("header", "delimiter", "quote", "encoding", "sheet")}
         threads = max(1, min(given["threads"] or limits.default_threads(), lines.MOST_THREADS))
-        hints = Hints(**{name: given[name] for name in same}, threads=threads, names=wishes.names())
+        hints = Hints(**same, gaps=wishes.gaps, threads=threads, names=wishes.names())
         return cls(path, like, index_base, wishes, hints)
 
     def whole(self) -> tuple[Data, list[Note]]:
@@ -166,6 +178,8 @@ class Request:
             or wishes.roles
         ):
             raise ValueError("is LIBSVM, which has its label first and no columns to name")
+        if wishes.gaps:
+            raise ValueError("is LIBSVM, which cannot have gaps (--gaps)")
         if shape is None or self.like is None:
             return LibsvmRows(file, self.index_base)
         if shape.encoder.width != len(shape.encoder.amounts):

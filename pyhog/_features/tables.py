@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._features import kinds, labels
-from pyhog._features.columns import OFFSET, TARGET, WEIGHTS, Selection, Wishes, select
+from pyhog._features import kinds, labels, totals
+from pyhog._features.columns import OFFSET, WEIGHTS, Selection, Wishes, select
 from pyhog._features.data import Data
-from pyhog._features.encoder import PLAIN
 from pyhog._features.gaps import Gaps
 from pyhog._features.labels import Unlabelled
 from pyhog._features.matching import Shape, match
@@ -20,7 +19,7 @@ from pyhog._features.tally import Closer, Tally
 from pyhog._features.values import Reader
 from pyhog._files.gather import Piece
 from pyhog._files.spool import Store
-from pyhog._files.table import Note, Table, TableFile
+from pyhog._files.table import Heading, Note, Table, TableFile
 from pyhog._machine import limits
 
 NOTHING = np.empty(0)
@@ -40,7 +39,7 @@ class TableRows:
 
     def pieces(self) -> Iterator[Piece]:
         reader, empty = self.maker.reader, True
-        for table in self.tables:
+        for table in map(reader.read, self.tables):
             y, has_label = reader.labels(table)
             if not (self.keeps_unlabelled or has_label.all()):
                 table, y, has_label = table.only(has_label), y[has_label], has_label[has_label]
@@ -83,19 +82,23 @@ class TableRows:
         return [*self.other_notes(), *self.maker.notes()]
 
 
+def _are_classes(heading: Heading, target: int, classes: NDArray[Any] | None) -> bool:
+    return (classes is not None and classes.dtype.kind in "UO") or labels.are_worded(
+        heading, target
+    )
+
+
 def matched(
     file: TableFile, shape: Shape, wishes: Wishes, classes: NDArray[Any] | None
 ) -> TableRows:
     encoder, (selection, notes) = shape.encoder, match(file.heading, shape, wishes)
-    target, style = selection.target, None
-    if target is not None:
-        if classes is not None and classes.dtype.kind in "UO":
-            if labels.NO_LABEL.intersection(classes.tolist()):
-                selection = replace(selection, categorical=frozenset([target]))
-        elif not labels.are_worded(file.heading, target):
-            its = next((column for column, part in encoder.others.items() if part == TARGET), -1)
-            style = encoder.styles.get(its, PLAIN)
-    reader = Reader(encoder, selection, wishes.for_model(encoder.means), style)
+    target, known = selection.target, None
+    if target is not None and _are_classes(file.heading, target, classes):
+        has_words = classes is not None and classes.dtype.kind in "UOb"
+        known = list(map(str, dict.fromkeys(classes.tolist()))) if has_words else []  # type: ignore[union-attr]
+        if labels.NO_LABEL.intersection(known):
+            selection = replace(selection, categorical=frozenset([target]))
+    reader = Reader(encoder, selection, wishes.for_model(encoder), known)
     tables = file.pieces(selection.columns, reader.spelled(), keep_empty_rows=True)
     return TableRows(tables, Maker(reader), file.share_read, lambda: file.notes() + notes, True)
 
@@ -104,22 +107,28 @@ class _Passes:
     """The first pass parses the file, and later ones find its pieces in the store."""
 
     def __init__(
-        self, file: TableFile, reopen: Callable[[], Any], selection: Selection, store: Store
+        self,
+        file: TableFile,
+        reopen: Callable[[], Any],
+        selection: Selection,
+        wishes: Wishes,
+        store: Store,
     ) -> None:
-        self.file, self._reopen, self._selection, self.store = file, reopen, selection, store
+        self.file, self._reopen, self.store = file, reopen, store
+        self._selection, self._wishes = selection, wishes
         self._started, self.unlabelled = False, Unlabelled()
+        self.notes: list[Note] = []
 
     def tally(self, closer: Closer) -> Tally:
         if self._started:
             self.file = self._reopen()
             self.store.clear()
-        self._started, self.unlabelled = True, Unlabelled()
+        self._started, self.unlabelled, self.notes = True, Unlabelled(), []
         selection, tally = self._selection, Tally(self._selection.heading)
-        target = selection.target
-        assert target is not None
-        columns = {*selection.features, target}
-        for whole in self.file.pieces(selection.columns, closer.spelled, keep_empty_rows=False):
-            has_label = labels.labelled(whole, target, verbatim=target in selection.categorical)
+        columns = set(selection.columns)
+        pieces = self.file.pieces(selection.columns, closer.spelled, keep_empty_rows=False)
+        for whole in self._without_totals(pieces, tally):
+            has_label = labels.labelled(whole, selection, self._wishes)
             self.unlabelled += Unlabelled.of(whole, has_label)
             tally.count(table := whole.only(has_label), columns, closer)
             if table.rows:
@@ -130,12 +139,34 @@ class _Passes:
             )
         return tally
 
+    def _without_totals(self, pieces: Iterator[Table], tally: Tally) -> Iterator[Table]:
+        """The caller counts each piece in the tally before it asks for the next."""
+        if (last := next(pieces, None)) is None:
+            return
+        for piece in pieces:
+            yield last
+            last = piece
+        column = totals.word_in(row := self.file.last_row())
+        if column is None or column in {self._selection.target, *self._selection.categorical}:
+            yield last
+            return
+        is_last = np.arange(last.rows) == last.rows - 1
+        yield last.only(~is_last)
+        if totals.is_a_level(row[column], column, tally):
+            yield last.only(is_last)
+            return
+        text = (
+            f"Left out {last.where(last.rows - 1)}, the last, as a row of totals. If "
+            f"{row[column]!r} is a level, say so with categorical (--categorical)."
+        )
+        self.notes.append(Note(text, True))
+
 
 def _gaps(reader: Reader, store: Store, unlabelled: Unlabelled) -> tuple[Gaps, Unlabelled]:
     """It also finds every cell that cannot be read, and any more rows with no label."""
     total = None
     classes: set[Any] = set()
-    for table in store:
+    for table in map(reader.read, store):
         y, has_label = reader.labels(table)
         unlabelled += Unlabelled.of(table, has_label)
         if len(classes) < 2 and len(y := y[has_label]):
@@ -144,7 +175,9 @@ def _gaps(reader: Reader, store: Store, unlabelled: Unlabelled) -> tuple[Gaps, U
         weights = reader.role(table, WEIGHTS)
         if weights is not None and (negative := weights < 0).any():
             column = reader.selection.roles[WEIGHTS]
-            raise reader.fault(table, int(negative.argmax()), column, "the weight is negative")
+            raise reader.selection.fault(
+                table, int(negative.argmax()), column, "the weight is negative"
+            )
         found = Gaps.of(*reader.amounts(table), weights)
         total = found if total is None else total + found
     if unlabelled.count and len(classes) < 2 and not any(isinstance(c, float) for c in classes):
@@ -156,17 +189,19 @@ def _gaps(reader: Reader, store: Store, unlabelled: Unlabelled) -> tuple[Gaps, U
 
 def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: Store) -> TableRows:
     selection = select(file.heading, wishes, with_target=True)
-    target, passes = selection.target, _Passes(file, reopen, selection, store)
+    target, passes = selection.target, _Passes(file, reopen, selection, wishes, store)
     assert target is not None
     spelled = [target] * labels.are_worded(file.heading, target)
-    encoder, style = kinds.judged(passes.tally, selection, wishes, spelled)
+    found = kinds.judged(passes.tally, selection, wishes, spelled)
+    encoder, classes = found.encoder, None if found.labels_are_amounts else ()
     if len(store) > 1:
         limits.return_freed_memory()
     selection = replace(selection, features=encoder.features)
-    gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, style), store, passes.unlabelled)
+    gaps, unlabelled = _gaps(Reader(encoder, selection, wishes, classes), store, passes.unlabelled)
     if unlabelled.count and wishes.missing == "error":
         raise ValueError(f"has {unlabelled}")
     encoder = gaps.filling(encoder, wishes)
-    notes = [*passes.file.notes(), *unlabelled.notes(), *described(encoder, gaps, file.heading)]
-    maker = Maker(Reader(encoder, selection, wishes, style))
+    notes = [*passes.file.notes(), *passes.notes, *unlabelled.notes(), *found.doubts]
+    notes += described(encoder, gaps, file.heading)
+    maker = Maker(Reader(encoder, selection, wishes, classes))
     return TableRows(store.drain(), maker, lambda: None, lambda: notes, False)

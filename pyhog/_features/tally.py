@@ -1,9 +1,9 @@
 """The first pass: the words in each column, and how often they come."""
 
 import operator
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, repeat
 from typing import Self
 from zlib import crc32
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pyhog._features import blocks
 from pyhog._features.labels import NO_LABEL
-from pyhog._files.numbers import Mark
+from pyhog._files.numbers import GAPS
 from pyhog._files.table import Heading, Meaning, Table, Text
 
 MOST_LEVELS = 10_000_000
@@ -54,6 +54,10 @@ class Words:
     @property
     def filled(self) -> int:
         return self.cells - sum(self.counts.get(word, 0) for word in NO_LABEL)
+
+    def filled_words(self, more_gaps: frozenset[str]) -> list[str]:
+        gaps = GAPS | more_gaps
+        return [word for word in self.counts if word.strip().lower() not in gaps]
 
     def count(self, text: Text, *, whole: bool) -> None:
         words = text.levels()
@@ -105,33 +109,47 @@ class Tally:
     def __init__(self, heading: Heading) -> None:
         self.heading = heading
         self.numbers = np.zeros(heading.width, np.int64)
-        """For each column, how many of its cells came as numbers."""
+        """For each column, how many of its cells were typed, or were parsed as numbers."""
         self.unspelled = np.zeros(heading.width, bool)
         """Whether any piece had it as numbers, if only as gaps."""
         self.words: defaultdict[int, Words] = defaultdict(Words)
-        self.meanings: dict[int, Meaning] = {}
-        self.point: Mark = "usual"
+        self.times: Counter[tuple[int, Meaning]] = Counter()
+        """How many of those cells are moments, and durations."""
+        self.marks = np.zeros(heading.width, np.uint8)
+        """The union of their decimal marks."""
+
+    def typed(self, column: int) -> dict[Meaning, int]:
+        moments, durations = self.times[column, "moment"], self.times[column, "duration"]
+        others = int(self.numbers[column]) - moments - durations
+        return {"number": others, "moment": moments, "duration": durations}
 
     def count(self, table: Table, columns: Collection[int], closer: Closer) -> Self:
-        filled = np.full(len(table.columns), table.rows)
-        if not table.is_complete:
-            filled -= blocks.gaps(table.numbers).astype(np.int64)
+        filled = np.zeros_like(self.numbers)
         places = np.array(table.columns, np.intp)
-        plain = ~np.isin(places, list(closer.spelled))
-        self.numbers[places[plain]] += filled[plain]
-        self.unspelled[places[plain]] = True
-        self.meanings |= table.meanings
-        self.point = table.point
+        filled[places] = (
+            table.rows if table.is_complete else table.rows - blocks.gaps(table.numbers)
+        )
+        filled[list(closer.spelled)] = 0
+        self.unspelled[places[~np.isin(places, list(closer.spelled))]] = True
+        if table.marks is not None:
+            self.marks[places] |= np.bitwise_or.reduce(table.marks, initial=0)
         for column in sorted({*closer.spelled, *table.texts}):
-            if column in columns:
-                self.words[column].count(table.text(column), whole=column in closer.whole)
+            if column not in columns:
+                continue
+            if (text := table.text(column)).values is not None and column not in closer.spelled:
+                text = replace(text, codes=text.codes[np.isnan(table.column(column))])
+                filled[column], self.unspelled[column] = table.rows - len(text.codes), True
+            self.words[column].count(text, whole=column in closer.whole)
+        self.numbers += filled
+        self.times.update({pair: int(filled[pair[0]]) for pair in table.meanings.items()})
         return self._within_limit()
 
     def include(self, other: Self) -> Self:
         self.heading.require_same(other.heading)
         self.numbers += other.numbers
         self.unspelled |= other.unspelled
-        self.meanings |= other.meanings
+        self.times += other.times
+        self.marks |= other.marks
         for column, words in other.words.items():
             self.words[column].include(words)
         return self._within_limit()

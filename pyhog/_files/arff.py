@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 
 from pyhog._binding.table import Syntax
@@ -77,7 +77,9 @@ def opened(
     if line.startswith(b"{"):
         rows, line = _written_out(rows, [each.zero for each in attributes], before), b","
     syntax = Syntax("," if b"," in line else " ", "'\"", backslash=True, comment="%")
-    heading = Heading([each.name for each in attributes], width, target=width - 1)
+    heading = Heading(
+        [each.name for each in attributes], width, target=width - 1, delimiter=syntax.delimiter
+    )
     dialect = Dialect(syntax, heading, width, 0, before, 0, None, 0)
     nominal = {column for column, each in enumerate(attributes) if each.is_nominal}
-    return DelimitedFile(rows, dialect, replace(hints, decimal="."), share_read, nominal)
+    return DelimitedFile(rows, dialect, hints, share_read, nominal)

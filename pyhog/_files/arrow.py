@@ -1,6 +1,5 @@
 """Arrow's columns as typed columns."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pyhog._files import dates, numbers
-from pyhog._files.table import Heading, Meaning, Table, Text, decode
+from pyhog._files import dates
+from pyhog._files.cells import Column, word
+from pyhog._files.table import SPELL, Meaning, Text
 
-COLUMNS_AT_ONCE = 16
-"""Enough to write whole cache lines of each row."""
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _NUMBERS = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
-
-Numbers = tuple[NDArray[Any], Meaning | None]
 
 
 def _values(column: Any, dtype: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
@@ -52,22 +48,20 @@ def _days(column: Any) -> NDArray[np.float64]:
     return days if nulls is None else np.where(nulls, np.nan, days)
 
 
-def word(value: Any) -> str:
-    if isinstance(value, str):
-        return value.strip(" \t")
-    if isinstance(value, bytes):
-        return decode(value).strip(" \t")
-    if isinstance(value, float):
-        return numbers.spelled(value)
-    return "" if value is None else str(value).removesuffix(" 00:00:00")
+def _meaning_of_time(kind: Any) -> Meaning:
+    return "duration" if pa.types.is_time(kind) or pa.types.is_duration(kind) else "moment"
+
+
+def _without_views(column: Any) -> Any:
+    """Few of Arrow's functions take them."""
+    return column.cast(pa.large_binary()) if str(column.type).endswith("_view") else column
 
 
 def _text(column: Any) -> Text:
     if not pa.types.is_dictionary(column.type):
-        is_view = str(column.type).endswith("_view")
-        column = pc.dictionary_encode(column.cast(pa.large_binary()) if is_view else column)
+        column = pc.dictionary_encode(_without_views(column))
     codes, nulls = _values(column.indices.cast(pa.int32()), np.int32)
-    values = column.dictionary
+    values = _without_views(column.dictionary)
     if len(values) > len(codes):  # a slice keeps the words of the whole
         present = codes if nulls is None else codes[~nulls]
         used = np.unique(present).astype(np.int32)
@@ -76,7 +70,7 @@ def _text(column: Any) -> Text:
         )
         codes = used.searchsorted(codes).astype(np.int32)
     if pa.types.is_temporal(values.type):
-        words = list(map(dates.spelled, _days(values).tolist()))
+        words = list(map(SPELL[_meaning_of_time(values.type)], _days(values).tolist()))
     else:
         words = list(map(word, values.to_pylist()))
     if nulls is None:
@@ -84,8 +78,8 @@ def _text(column: Any) -> Text:
     return Text(np.where(nulls, np.int32(len(words)), codes), [*words, ""])
 
 
-def typed(column: Any, *, spelled: bool) -> Numbers | Text | None:
-    """None for a type that is neither."""
+def column_of(column: Any, *, spelled: bool, declared: bool = False) -> Column | None:
+    """None for a type that has no meaning here. `declared` makes it levels."""
     if isinstance(column, pa.ChunkedArray):
         if pa.types.is_string(column.type):  # whose offsets may overflow once joined
             column = column.cast(pa.large_string())
@@ -95,66 +89,13 @@ def typed(column: Any, *, spelled: bool) -> Numbers | Text | None:
     kind = column.type
     if pa.types.is_nested(kind) or pa.types.is_interval(kind):
         return None
-    if pa.types.is_dictionary(kind):
-        return replace(_text(column), declared=True)
+    if pa.types.is_dictionary(kind) or (declared and not pa.types.is_null(kind)):
+        return replace(_text(column), declared=True), "number"
     if pa.types.is_boolean(kind):
         return _floats(column), "truth"
     if pa.types.is_temporal(kind):
-        return _days(column), "date"
-    if spelled and pa.types.is_integer(kind):  # as floats, long ones would merge
-        return _text(column)
-    return (_floats(column), None) if any(is_kind(kind) for is_kind in _NUMBERS) else _text(column)
-
-
-def unusable(heading: Heading, column: int, kind: Any) -> ValueError:
-    return ValueError(
-        f"{heading.describe(column)} holds {kind!s:.60}, which is not numbers, text or dates; "
-        "leave it out (--ignore)"
-    )
-
-
-class Builder:
-    """Takes a table's columns one at a time, so that it holds only a few of them twice."""
-
-    def __init__(self, rows: int, most_numbers: int) -> None:
-        self._rows, self._left = rows, most_numbers
-        self._block: NDArray[np.float64] | None = None
-        self._waiting: list[NDArray[Any]] = []
-        self._columns: list[int] = []
-        self._texts: dict[int, Text] = {}
-        self._meanings: dict[int, Meaning] = {}
-
-    def add(self, column: int, values: Numbers | Text) -> None:
-        self._left -= 1
-        if isinstance(values, Text):
-            self._texts[column] = values
-            return
-        self._waiting.append(values[0])
-        self._columns.append(column)
-        if values[1]:
-            self._meanings[column] = values[1]
-        if len(self._waiting) == COLUMNS_AT_ONCE:
-            self._write()
-
-    def _write(self) -> NDArray[np.float64]:
-        end = len(self._columns)
-        if self._block is None:
-            self._block = np.empty((self._rows, end + self._left))
-        if self._waiting:
-            self._block[:, end - len(self._waiting) : end] = np.array(self._waiting, np.float64).T
-        self._waiting = []
-        return self._block[:, :end]
-
-    def table(self, first: int = 0) -> Table:
-        return Table(self._write(), self._columns, self._texts, self._meanings, first=first)
-
-
-def table_of(
-    columns: Mapping[int, Any], rows: int, spelled: Collection[int], heading: Heading
-) -> Table:
-    builder = Builder(rows, len(columns))
-    for column, values in columns.items():
-        if (found := typed(values, spelled=column in spelled)) is None:
-            raise unusable(heading, column, values.type)
-        builder.add(column, found)
-    return builder.table()
+        return _days(column), _meaning_of_time(kind)
+    is_number = any(is_kind(kind) for is_kind in _NUMBERS)
+    # As floats, long integers would merge.
+    is_text = not is_number or (spelled and pa.types.is_integer(kind))
+    return _text(column) if is_text else _floats(column), "number"

@@ -10,19 +10,13 @@ from typing import Any
 from pyhog._binding import table as parsing
 from pyhog._binding.table import Parsed, TableParser
 from pyhog._files import lines, numbers
-from pyhog._files.dialect import Dialect, Hints
-from pyhog._files.table import Heading, Note, Table, Text, counted
+from pyhog._files.dialect import SKIPPED, Dialect, Hints
+from pyhog._files.table import Heading, Note, Table, Text, counted, unpacked
 
 BLOCKS_IN_PIECE = 4
 BYTES_PER_TEXT_COLUMN, MOST_PIECE_BYTES = 1 << 14, 1 << 26
 """Each column of text costs a piece some microseconds of Python, so many call for larger pieces."""
 MOST_QUOTED_BYTES = 1 << 25
-_SKIPPED = {
-    "titles": "title line",
-    "comment_lines": "comment line",
-    "blank_lines": "blank line",
-    "header_lines": "repeated header",
-}
 _SAY_NO_QUOTES = "if quotes are only text here, say so with quote (--quote none)"
 
 
@@ -42,8 +36,8 @@ class DelimitedFile:
     share_read: Callable[[], float | None]
     declared: Collection[int] = ()
     """Columns whose words are levels, whatever they look like."""
-    more_notes: Sequence[Note] = ()
     _counts: Counter[str] = field(default_factory=Counter)
+    _last_row = b""
 
     @property
     def heading(self) -> Heading:
@@ -53,12 +47,10 @@ class DelimitedFile:
         self, columns: Sequence[int], spelled: Collection[int], *, keep_empty_rows: bool
     ) -> Iterator[Table]:
         dialect, texts = self.dialect, {*spelled, *self.declared}.intersection(columns)
-        point = self.hints.decimal or dialect.point([c for c in columns if c not in texts])
         parser = TableParser(
             dialect.syntax,
             self.heading.width,
             max(self.heading.width, dialect.padded_width),
-            {"usual": ".", "unknown": None}.get(point, point),
             dialect.header,
             numbers.GAPS,
             keep_empty_rows,
@@ -67,19 +59,14 @@ class DelimitedFile:
         first = next(blocks, b"")
         if dialect.sampled_bytes > 0:  # a guess, which saves parsing each piece twice
             start = first[: dialect.sampled_bytes]
-            texts = set(self._read(parser, columns, texts, point, start).table.texts)
+            texts = set(self._read(parser, columns, texts, start).table.texts)
         size = max(BLOCKS_IN_PIECE * lines.BLOCK_BYTES, BYTES_PER_TEXT_COLUMN * len(texts))
         contents = lines.joined(chain([first], blocks), min(size, MOST_PIECE_BYTES) - 100)
-        read = partial(self._read, parser, columns, texts, point)
+        read = partial(self._read, parser, columns, texts)
         yield from self._in_order(lines.in_parallel(read, contents, self.hints.threads), read)
 
     def _read(
-        self,
-        parser: TableParser,
-        columns: Sequence[int],
-        texts: set[int],
-        point: numbers.Mark,
-        content: bytes,
+        self, parser: TableParser, columns: Sequence[int], texts: set[int], content: bytes
     ) -> _Piece:
         def parse(texts: set[int]) -> tuple[list[int], Parsed]:
             plain = [column for column in columns if column not in texts]
@@ -93,9 +80,8 @@ class DelimitedFile:
             column: Text(*text, declared=column in self.declared)
             for column, text in zip(sorted(texts), parsed.texts(), strict=True)
         }
-        table = Table(
-            parsed.numbers, plain, words, point=point, steps=parsed.row_lines, counted_in="line"
-        )
+        marks, steps = parsed.marks if parsed.marks.any() else None, parsed.row_lines
+        table = Table(parsed.numbers, plain, words, marks=marks, steps=steps, counted_in="line")
         return _Piece(content, parsed.counts, table)
 
     def _in_order(
@@ -120,12 +106,13 @@ class DelimitedFile:
                 raise self._fault(line + counts.lines, counts.faulty)
             if counts.padded_line and not padded_line:
                 padded_line = line + counts.padded_line - 1
-            for name in ("ends_in_gaps", "continued_lines", *list(_SKIPPED)[1:]):
+            for name in ("ends_in_gaps", "continued_lines", *list(SKIPPED)[1:]):
                 self._counts[name] += getattr(counts, name)
             # With gaps in the last column, spare delimiters could hide a cell too many or too few.
             if padded_line and self._counts["ends_in_gaps"]:
                 raise ValueError(f"line {padded_line}: the row has more or fewer cells than most")
             if counts.rows:
+                self._last_row = parsing.split_row(content, self.dialect.syntax, counts.last_row)[0]
                 yield replace(piece.table, first=line)
             line += counts.lines
             if len(unfinished) > MOST_QUOTED_BYTES:
@@ -149,9 +136,10 @@ class DelimitedFile:
         return ValueError(f"line {line}: {what}")
 
     def notes(self) -> list[Note]:
-        counts = self._counts + Counter(titles=self.dialect.titles)
-        skipped = [counted(counts[name], noun) for name, noun in _SKIPPED.items() if counts[name]]
-        notes = [Note(f"Skipped {', '.join(skipped)}.")] * bool(skipped)
-        if more := counts["continued_lines"]:
+        notes = self.dialect.skipped(self._counts)
+        if more := self._counts["continued_lines"]:
             notes.append(Note(f"Quoted cells go on over {counted(more, 'further line')}."))
-        return [*self.more_notes, *notes]
+        return notes
+
+    def last_row(self) -> Sequence[str]:
+        return unpacked(self._last_row)

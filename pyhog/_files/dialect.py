@@ -1,6 +1,7 @@
 """Works out a text table's syntax, titles and header from its first lines."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
@@ -9,9 +10,15 @@ from pyhog._binding.table import Syntax
 from pyhog._files import lines, numbers
 from pyhog._files.header import has_header, words_over_values
 from pyhog._files.sample import Row, best_delimiter, commonest, first_rows, is_value, later_half
-from pyhog._files.table import Heading
+from pyhog._files.table import Heading, Note, counted
 
 SNIFFED_LINES, MOST_SNIFFED_BYTES = 100, 1 << 22
+SKIPPED = {
+    "titles": "title line",
+    "comment_lines": "comment line",
+    "blank_lines": "blank line",
+    "header_lines": "repeated header",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +28,7 @@ class Hints:
     header: bool | None = None
     delimiter: str | None = None
     quote: str | None = None
-    decimal: numbers.Mark | None = None
+    gaps: Collection[str] = ()
     encoding: str | None = None
     sheet: str | None = None
     threads: int = 1
@@ -30,8 +37,6 @@ class Hints:
     presumes_header: bool = True
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.quote not in (None, '"', "'", ""):
             raise ValueError(f"quote must be a quotation mark or empty, not {self.quote!r}")
         mark = self.delimiter
@@ -53,17 +58,11 @@ class Dialect:
     sampled_bytes: int
     """Of the rows in the heading's sample."""
 
-    def point(self, columns: Collection[int]) -> numbers.Mark:
-        """By the sample's columns of numbers, among those."""
-        rows = [row for row in self.heading.sample if len(row) >= self.heading.width]
-        marked = (
-            cells
-            for cells in ([row[column] for row in rows] for column in columns)
-            if re.search("[.,]", "".join(cells)) and not any(map(numbers.is_text, cells))
-        )
-        # Semicolons are for places where 1.234 is a thousand and more; elsewhere it is a decimal.
-        unsettled: numbers.Mark = "unknown" if self.syntax.delimiter == ";" else "usual"
-        return numbers.decimal_mark(cell for cells in marked for cell in cells) or unsettled
+    def skipped(self, counts: Counter[str]) -> list[Note]:
+        """`counts` are of the lines after the first row."""
+        counts = counts + Counter(titles=self.titles)
+        found = [counted(counts[name], noun) for name, noun in SKIPPED.items() if counts[name]]
+        return [Note(f"Skipped {', '.join(found)}.")] * bool(found)
 
 
 def _syntax(block: bytes, hints: Hints) -> Syntax:
@@ -199,13 +198,14 @@ def sniff(block: bytes, hints: Hints) -> Dialect:
     if hints.quote is None and _in_single_quotes(block, syntax, rows):
         rows = first_rows(block, syntax := replace(syntax, quotes="'"))
     body = [row for row in rows if not row.is_comment] or rows
-    width = commonest(len(row.cells) for row in later_half(body))
+    width, delimiter = commonest(len(row.cells) for row in later_half(body)), syntax.delimiter
     full = _first_full_row(rows, width)
     head, following = rows[full], [row for row in rows[full + 1 :] if not row.is_comment]
     following = following or rows[full + 1 :]
     headed = hints.header
     if headed is None:
-        headed = has_header(head, following, hints.names, presumed=hints.presumes_header)
+        first, *others = (row.with_gaps(hints.gaps) for row in (head, *following))
+        headed = has_header(first, others, hints.names, presumed=hints.presumes_header)
     if headed:
         if not following:
             raise ValueError("has a header and no rows")
@@ -215,6 +215,7 @@ def sniff(block: bytes, hints: Hints) -> Dialect:
             len(names),
             row_names=[] if names[0] else [0],
             sample=[row.cells for row in following],
+            delimiter=delimiter,
         )
         header = block[head.begin : head.end].rstrip(b"\r\n")
         before = lines.count_ends(block[: head.end])
@@ -224,7 +225,9 @@ def sniff(block: bytes, hints: Hints) -> Dialect:
     titles = _first_of_data(rows, full + head.is_comment, width, told=hints.header is not None)
     sample = [row for row in rows[titles:] if not row.is_comment] or rows
     spare = max(0, width - max(row.used for row in sample))
-    heading = Heading(None, width, spare=spare, sample=[row.cells for row in sample])
+    heading = Heading(
+        None, width, spare=spare, sample=[row.cells for row in sample], delimiter=delimiter
+    )
     start = rows[titles - 1].end if titles else 0
     before = lines.count_ends(block[:start])
     return Dialect(syntax, heading, width, start, before, titles, None, sample[-1].end - start)

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from pyhog._files.delimited import DelimitedFile
 from pyhog._files.dialect import Hints
 from pyhog._files.libsvm import LibsvmFile
 from pyhog._files.opening import OpenFile
-from pyhog._files.table import Note, TableFile
+from pyhog._files.table import TableFile
 
 _REFUSED = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack the table from it",
@@ -53,8 +53,7 @@ def _recognised(file: OpenFile, hints: Hints) -> TableFile | LibsvmFile:
     if file.head.startswith(workbook.OLD_MAGIC) or (
         archive and "[Content_Types].xml" in archive.namelist()
     ):
-        blocks, notes = workbook.as_csv(file.seekable(), archive, hints.sheet)
-        return _delimited(blocks, replace(hints, delimiter=",", quote='"'), lambda: None, notes)
+        return workbook.opened(file.seekable(), archive, hints)
     if hints.sheet is not None:
         raise ValueError("is not a workbook, so it has no sheets")
     if archive:
@@ -77,15 +76,6 @@ def _recognised(file: OpenFile, hints: Hints) -> TableFile | LibsvmFile:
         return arff.opened(blocks, hints, file.share_read)
     if hints.delimiter is None and not hints.header and libsvm.looks_like(first):
         return LibsvmFile(blocks, hints.threads, file.share_read)
-    return _delimited(blocks, hints, file.share_read, [])
-
-
-def _delimited(
-    blocks: Iterator[bytes],
-    hints: Hints,
-    share_read: Callable[[], float | None],
-    notes: Sequence[Note],
-) -> DelimitedFile:
     first = dialect.enough_to_sniff(blocks)
     found = dialect.sniff(first, hints)
-    return DelimitedFile(chain([first[found.start :]], blocks), found, hints, share_read, (), notes)
+    return DelimitedFile(chain([first[found.start :]], blocks), found, hints, file.share_read)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from pyhog._files.numbers import is_gap, is_number
+from pyhog._files.numbers import is_like_a_gap, is_number
 from pyhog._files.sample import Row, is_value
 
 MOST_JUDGED = 500
@@ -16,7 +16,7 @@ def _column(rows: Sequence[Row], column: int) -> list[str]:
 
 
 def _are_values(cells: list[str]) -> bool:
-    cells = [cell for cell in cells if not is_gap(cell)][:20]
+    cells = [cell for cell in cells if not is_like_a_gap(cell)][:20]
     return bool(cells) and sum(map(is_value, cells)) >= 0.9 * len(cells)
 
 
@@ -26,7 +26,7 @@ def words_over_values(first: Row, following: Sequence[Row]) -> list[int]:
     return [
         column
         for column, cell in enumerate(first.cells[:MOST_JUDGED])
-        if not is_gap(cell)
+        if not is_like_a_gap(cell)
         and not is_value(cell)
         and cell not in (below := _column(following, column))
         and _are_values(below)
@@ -63,7 +63,7 @@ def has_header(
     over = words_over_values(first, following)
     recurring = fresh = 0
     for column, cell in enumerate(cells):
-        if not is_gap(cell) and not is_value(cell) and column not in over:
+        if not is_like_a_gap(cell) and not is_value(cell) and column not in over:
             below = _column(following, column)
             recurring += cell in below
             fresh += cell not in below and 2 * len(set(below)) <= len(below) > 0
@@ -77,7 +77,7 @@ def has_header(
         return True
     if not over and not values:
         if not recurring:
-            return presumed and not all(map(is_gap, cells))
+            return presumed and not all(map(is_like_a_gap, cells))
         if fresh > 2 * recurring or 2 * fresh <= recurring:
             return fresh > recurring
     elif not over and not name_like:

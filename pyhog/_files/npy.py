@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib import format as layout
 from numpy.typing import NDArray
 
-from pyhog._files import dates
-from pyhog._files.table import Heading, Meaning, Note, Table, Text, decode
+from pyhog._files import cells
+from pyhog._files.table import Heading, Meaning, Note, Table, Text
 from pyhog._machine import limits
 
 MAGIC = b"\x93NUMPY"
@@ -21,6 +21,7 @@ PIECE_BYTES = 1 << 22
 MOST_COLUMNS = 50_000_000
 PAIRS = [("x", "y"), ("data", "target"), ("features", "labels"), ("x_train", "y_train")]
 """The names of the rows and their labels in an archive, in lower case."""
+_MEANINGS: dict[str, Meaning] = {"M": "moment", "m": "duration", "b": "truth"}
 
 
 class _Array:
@@ -64,10 +65,6 @@ class _Array:
             yield [block.reshape(count, -1) for block in blocks]
 
 
-def _word(value: Any) -> str:
-    return (decode(value) if isinstance(value, bytes) else str(value)).strip(" \t")
-
-
 def _table(blocks: list[NDArray[Any]], wanted: set[int], spelled: set[int], first: int) -> Table:
     numbers, columns, at = [np.empty((len(blocks[0]), 0))], [], 0
     texts: dict[int, Text] = {}
@@ -77,14 +74,13 @@ def _table(blocks: list[NDArray[Any]], wanted: set[int], spelled: set[int], firs
         if kind == "U" and (block.astype(str, "C").view(np.uint32) > sys.maxunicode).any():
             raise ValueError("is damaged: its text is not Unicode")
         words = wanted if kind in "US" else spelled if kind in "iu" else ()
-        texts |= {c: Text.of(block[:, c - own.start], _word) for c in words if c in own}
+        texts |= {c: Text.of(block[:, c - own.start], cells.word) for c in words if c in own}
         if kind in "US":
             continue
         if kind in "Mm":
-            since = block - np.datetime64(0, "D") if kind == "M" else block
-            block = since / np.timedelta64(1, "s") / dates.SECONDS
-        if kind in "Mmb":
-            meanings |= dict.fromkeys(own, "truth" if kind == "b" else "date")
+            block = cells.days_of(block)
+        if kind in _MEANINGS:
+            meanings |= dict.fromkeys(own, _MEANINGS[kind])
         kept = [c for c in own if c in wanted and c not in texts]
         numbers.append(block if len(kept) == len(own) else block[:, [c - own.start for c in kept]])
         columns += kept
@@ -113,6 +109,9 @@ class ArrayFile:
     def notes(self) -> list[Note]:
         some = ", ".join(f"{name!r:.40}" for name in self.unread[:8])
         return [Note(f"Left out the archive's other arrays: {some}.", True)] * bool(some)
+
+    def last_row(self) -> Sequence[str]:
+        return ()
 
     def share_read(self) -> float:
         return float(self._done / max(1, self.arrays[0].shape[0]))

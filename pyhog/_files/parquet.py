@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from pyhog._files import arrow
+from pyhog._files import frames
 from pyhog._files.table import Heading, Note, Table, Text
 
 BATCH_VALUES = 1 << 20
@@ -47,7 +47,9 @@ def _keys(name: Path) -> dict[str, str]:
 def _opened(name: Path, source: Path | IO[bytes]) -> Iterator[Any]:
     part = f"part {name} " * bool(name.name)
     try:
-        yield parquet.ParquetFile(source, pre_buffer=False, buffer_size=1 << 16)
+        # In nanoseconds, Spark's INT96 dates would wrap round outside 1677 to 2262.
+        options = {"buffer_size": 1 << 16, "coerce_int96_timestamp_unit": "us"}
+        yield parquet.ParquetFile(source, pre_buffer=False, **options)
     except (pa.ArrowException, OSError) as error:
         if getattr(error, "errno", None):
             raise
@@ -65,12 +67,8 @@ class ParquetFile:
                 schema, self._rows = file.schema_arrow, self._rows + file.metadata.num_rows
             names = [*schema.names, *(key for key in _keys(name) if key not in schema.names)]
             if not self._names:
-                index = (schema.pandas_metadata or {}).get("index_columns", [])
-                row_names = [column for column, each in enumerate(names) if each in index]
-                self._names, self.heading = (
-                    names,
-                    Heading(names, len(names), row_names, is_typed=True),
-                )
+                self._names, index = names, frames.row_names(names, schema)
+                self.heading = Heading(names, len(names), index, is_typed=True)
             if odd := set(names) ^ set(self._names):
                 raise ValueError(f"part {name} and the first do not both have {min(odd)!r:.40}")
 
@@ -81,8 +79,9 @@ class ParquetFile:
             with _opened(name, source) as file:
                 keys = {k: v for k, v in _keys(name).items() if k not in file.schema_arrow.names}
                 stored = [column for column in columns if self._names[column] not in keys]
+                types = frames.pandas_types(file.schema_arrow)
                 for batch, found in self._batches(file, stored):
-                    table = arrow.table_of(found, len(batch), spelled, self.heading)
+                    table = frames.from_arrow(len(batch), found, spelled, self.heading, types)
                     texts = table.texts | {
                         column: Text(np.zeros(len(batch), np.int32), [keys[self._names[column]]])
                         for column in set(columns).difference(stored)
@@ -101,6 +100,9 @@ class ParquetFile:
 
     def notes(self) -> list[Note]:
         return []
+
+    def last_row(self) -> Sequence[str]:
+        return ()
 
     def share_read(self) -> float:
         return self._done / max(1, self._rows)

@@ -1,7 +1,7 @@
 """A text table's first rows, and the delimiter that splits them best."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from pyhog._binding.table import Syntax, split_row
@@ -39,6 +39,10 @@ class Row:
     def is_comment(self) -> bool:
         first, *others = self.cells
         return first.startswith("#") and is_text(first) and not any(map(is_number, others))
+
+    def with_gaps(self, words: Collection[str]) -> "Row":
+        """With a usual spelling of a gap in place of those, which are in lower case."""
+        return replace(self, cells=["?" if cell.lower() in words else cell for cell in self.cells])
 
 
 def is_value(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Typed columns: what every format of table, and every data frame, is read into."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,8 +16,14 @@ from pyhog._files import dates, numbers
 MOST_LISTED = 12
 """Names in one message."""
 
-Meaning = Literal["date", "truth"]
-"""Of numbers that stand for something else: days since 1970, or 0 and 1."""
+Meaning = Literal["number", "moment", "duration", "truth"]
+"""With words and gaps, these are all the types that a cell can have. Times are in days."""
+SPELL: dict[Meaning, Callable[[float], str]] = {
+    "number": numbers.spelled,
+    "moment": dates.spelled_moment,
+    "duration": dates.spelled_duration,
+    "truth": lambda value: "" if math.isnan(value) else str(bool(value)),
+}
 
 
 class Note(NamedTuple):
@@ -64,6 +71,13 @@ class Text:
     stored: bytes | list[str]
     declared: bool = False
     """Its type says that they are levels."""
+    values: NDArray[np.float64] | None = None
+    """For each word that only spells a typed cell, its value; NaN for the others."""
+
+    def used(self) -> NDArray[np.bool_]:
+        """Which words are in some row."""
+        count = self.stored.count(0) + 1 if isinstance(self.stored, bytes) else len(self.stored)
+        return np.bincount(self.codes, minlength=count) > 0
 
     def words(self) -> list[str]:
         return unpacked(self.stored) if isinstance(self.stored, bytes) else self.stored
@@ -96,6 +110,8 @@ class Heading:
     """Its text is text by type, and not for want of types."""
     sample: Sequence[Sequence[str]] = ()
     """The first rows, if it is not typed."""
+    delimiter: str | None = None
+    """If its numbers are written as text."""
 
     def require_same(self, other: Self) -> None:
         if self.width != other.width:
@@ -125,7 +141,11 @@ class Table:
     """Which column of the table each of those is."""
     texts: dict[int, Text] = field(default_factory=dict)
     meanings: dict[int, Meaning] = field(default_factory=dict)
-    point: numbers.Mark = "usual"
+    """Of the typed cells in each column where they are not plain numbers."""
+    marks: NDArray[np.uint8] | None = None
+    """The pyhog_mark of each of the numbers, if they were written as text."""
+    ordinals: dict[int, NDArray[Any]] = field(default_factory=dict)
+    """pandas' periods as Arrow stores them, which models of version 2 took for plain numbers."""
     first: int = 0
     steps: NDArray[Any] | None = None
     """Each row's number is `first` plus its step, which by default is its place."""
@@ -148,7 +168,7 @@ class Table:
     @property
     def nbytes(self) -> int:
         words = sum(each.codes.nbytes + len(each.stored) for each in self.texts.values())
-        return int(self._stored.nbytes) + words
+        return int(self._stored.nbytes) + words + (0 if self.marks is None else self.marks.nbytes)
 
     def where(self, row: int) -> str:
         step = row if self.steps is None else int(self.steps[row])
@@ -166,6 +186,9 @@ class Table:
         return self.numbers[:, [places[column] for column in columns]]
 
     def column(self, column: int) -> NDArray[np.float64]:
+        """Its typed cells, with NaN for the others."""
+        if text := self.texts.get(column):
+            return np.full(self.rows, np.nan) if text.values is None else text.values[text.codes]
         block = self.block([column])
         return np.array(block.toarray() if scipy.sparse.issparse(block) else block, float)[:, 0]
 
@@ -173,8 +196,7 @@ class Table:
         """Numbers are spelled in the shortest way."""
         if column in self.texts:
             return self.texts[column]
-        spell = {"date": dates.spelled, "truth": numbers.spelled_truth, None: numbers.spelled}
-        return Text.of(self.column(column), spell[self.meanings.get(column)])
+        return Text.of(self.column(column), SPELL[self.meanings.get(column, "number")])
 
     def only(self, kept: NDArray[np.bool_]) -> Self:
         if kept.all():
@@ -182,7 +204,9 @@ class Table:
         rows = np.flatnonzero(kept)
         texts = {at: replace(text, codes=text.codes.take(rows)) for at, text in self.texts.items()}
         steps = rows if self.steps is None else self.steps[rows]
-        return replace(self, numbers=self.numbers[rows], texts=texts, steps=steps)
+        marks = None if self.marks is None else self.marks[rows]
+        found = replace(self, numbers=self.numbers[rows], texts=texts, marks=marks, steps=steps)
+        return replace(found, ordinals={at: each[rows] for at, each in self.ordinals.items()})
 
 
 class TableFile(Protocol):
@@ -198,5 +222,8 @@ class TableFile(Protocol):
 
     def notes(self) -> list[Note]:
         """Once the pieces have been read."""
+
+    def last_row(self) -> Sequence[str]:
+        """Likewise: all its cells, in the formats whose tables may end in a row of totals."""
 
     def share_read(self) -> float | None: ...

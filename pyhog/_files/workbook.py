@@ -1,88 +1,164 @@
-"""Excel's workbooks, through calamine. A sheet goes on as CSV, since it has the same titles,
-headers and numbers typed as text."""
+"""Excel's workbooks, through calamine. Cells keep their types."""
 
 import csv
 import io
-import re
+import threading
 import zipfile
-from collections.abc import Iterator
-from datetime import timedelta
-from itertools import islice
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import replace
+from datetime import date
+from itertools import accumulate, islice
 from typing import IO, Any
 
-from pyhog._files import dates, numbers
-from pyhog._files.table import Note
-from pyhog._machine import limits
+import numpy as np
+
+from pyhog._files import cells, dialect, xlsx
+from pyhog._files.dialect import Hints
+from pyhog._files.sample import Row
+from pyhog._files.table import Note, Table, counted
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
-MOST_CELLS = 200_000_000
-"""In the rectangle from A1 to a sheet's last row and column, which calamine holds whole."""
-BYTES_PER_CELL = 100
-CELLS_IN_BLOCK = 1 << 16
-_REFERENCE = re.compile(rb"""\sr=["']([A-Z]+)(\d+)""")
+CELLS_IN_PIECE, FEWEST_ROWS = 1 << 16, 100
+MOST_LISTED = 8
+DAY_ZERO, FIRST_REAL_DATE = np.datetime64("1899-12-31"), date(1900, 3, 1)
+"""Excel counts days from the one, and counts them rightly from the other."""
 
 
-def _require_room(archive: zipfile.ZipFile) -> None:
-    """calamine ends the process if memory runs out."""
-    for member in archive.infolist():
-        if not member.filename.startswith("xl/worksheets/"):
-            continue
-        rows, last, tail = 0, b"", b""
-        with archive.open(member) as sheet:
-            while block := sheet.read(1 << 22):
-                if found := _REFERENCE.findall(tail + block):
-                    letters, digits = map(set, zip(*found, strict=True))
-                    rows = max(rows, *map(int, digits))
-                    last = max(last, *letters, key=lambda name: (len(name), name))
-                tail = block[-32:]
-                cells = rows * sum((c - 64) * 26**n for n, c in enumerate(reversed(last)))
-                if cells > MOST_CELLS:
-                    raise ValueError(
-                        f"has a sheet that reaches {last.decode():.9}{rows}, past the limit of "
-                        f"{MOST_CELLS:,} cells; save it as CSV"
-                    )
-                if not limits.has_room_for(BYTES_PER_CELL * cells + member.file_size):
-                    raise MemoryError("has a sheet that does not fit in memory; save it as CSV")
+def _interruptibly(call: Callable[..., Any], *arguments: Any) -> Any:
+    """calamine does not look for Ctrl-C, so it runs on a thread that can be left behind."""
+    result: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(call(*arguments))
+        except BaseException as error:  # a panic in Rust is no Exception
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return result.result()
 
 
-def _spelled(value: Any) -> Any:
-    if isinstance(value, timedelta):
-        value = value.total_seconds() / dates.SECONDS
-    return numbers.spelled(value) if isinstance(value, float) else value
+def _with_long_times(values: Sequence[Any]) -> Sequence[Any]:
+    """A time of 24:00 or more comes from calamine as a date early in 1900."""
+    dated = (each for each in values if isinstance(each, date))
+    first = next(dated, None)
+    if first is None or any(d.toordinal() >= FIRST_REAL_DATE.toordinal() for d in (first, *dated)):
+        return values
+    return [np.datetime64(each) - DAY_ZERO if isinstance(each, date) else each for each in values]
 
 
-def _blocks(sheet: Any) -> Iterator[bytes]:
-    rows, step = sheet.iter_rows(), max(100, CELLS_IN_BLOCK // sheet.width)
-    while some := list(islice(rows, step)):
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_spelled, row) for row in some)
-        yield text.getvalue().encode()
+def _layout(rows: list[list[Any]], hints: Hints) -> tuple[dialect.Dialect, int]:
+    """And how many rows come before the data. Titles and headers are found as in a text table."""
+    lines = []
+    for row in rows:
+        csv.writer(line := io.StringIO(), quoting=csv.QUOTE_ALL).writerow(map(cells.word, row))
+        lines.append(line.getvalue().encode())
+    found = dialect.sniff(b"".join(lines), replace(hints, delimiter=",", quote='"'))
+    return found, sum(end <= found.start for end in accumulate(map(len, lines)))
 
 
-def as_csv(
-    file: IO[bytes], archive: zipfile.ZipFile | None, wanted: str | None
-) -> tuple[Iterator[bytes], list[Note]]:
-    """The sheet of that name, or else the first that has cells."""
+class Sheet:
+    def __init__(self, sheet: Any, hints: Hints, notes: list[Note]) -> None:
+        self._sheet, self._notes = sheet, notes
+        filled = ((at, row) for at, row in enumerate(sheet.iter_rows()) if _has_cells(row))
+        sample = dict(islice(filled, dialect.SNIFFED_LINES))
+        self._dialect, before = _layout(list(sample.values()), hints)
+        self._first = list(sample)[before]
+        self.heading = replace(self._dialect.heading, delimiter=None)
+        self._header = list(sample.values())[before - 1] if self.heading.names else None
+        self._counts: Counter[str] = Counter()
+        self._last_row: Sequence[Any] = ()
+        self._done = 0
+
+    def _unmerged(self) -> Iterator[tuple[int, list[Any]]]:
+        """The data's rows. A cell that is merged down several is in each of them."""
+        starts, left = defaultdict(list), self._sheet.start[1]
+        for (top, column), (bottom, _) in self._sheet.merged_cell_ranges or ():
+            if bottom > top and 0 <= column - left < self._sheet.width:
+                starts[top].append((column - left, bottom))
+        merging: list[tuple[int, int, Any]] = []
+        for at, row in islice(enumerate(self._sheet.iter_rows()), self._first, None):
+            merging = [each for each in merging if at <= each[1]]
+            for column, _, value in merging:
+                row[column] = value
+            self._counts["merged"] += len(merging)
+            merging += [(column, bottom, row[column]) for column, bottom in starts.get(at, ())]
+            yield at, row
+
+    def _rows(self, *, keep_empty_rows: bool) -> Iterator[tuple[int, list[Any]]]:
+        width = self.heading.width
+        for at, row in self._unmerged():
+            if not (keep_empty_rows or _has_cells(row)):
+                self._counts["blank_lines"] += 1
+            elif row == self._header:
+                self._counts["header_lines"] += 1
+            elif _is_comment(row):
+                self._counts["comment_lines"] += 1
+            elif _has_cells(row[width:]):
+                raise ValueError(
+                    f"row {at + 1} has a cell past the {width} columns of the first rows"
+                )
+            else:
+                self._last_row, self._done = row, at
+                yield at, row
+
+    def pieces(
+        self, columns: Sequence[int], spelled: Collection[int], *, keep_empty_rows: bool
+    ) -> Iterator[Table]:
+        rows = self._rows(keep_empty_rows=keep_empty_rows)
+        while some := dict(islice(rows, max(FEWEST_ROWS, CELLS_IN_PIECE // self._sheet.width))):
+            by_column = list(zip(*some.values(), strict=True))
+            builder = cells.Builder(len(some), len(columns))
+            for column in columns:
+                found = cells.column_of(_with_long_times(by_column[column]))
+                assert found is not None
+                builder.add(column, *found)
+            yield replace(builder.table(), first=1, steps=np.array(list(some)))
+
+    def notes(self) -> list[Note]:
+        count = self._counts["merged"]
+        merged = Note(f"Repeated merged cells down their rows, into {counted(count, 'more cell')}.")
+        return [*self._notes, *self._dialect.skipped(self._counts), *[merged] * bool(count)]
+
+    def last_row(self) -> Sequence[str]:
+        return list(map(cells.word, self._last_row))
+
+    def share_read(self) -> float:
+        return float((self._done + 1) / (self._sheet.end[0] + 1))
+
+
+def _has_cells(row: list[Any]) -> bool:
+    return any(not isinstance(cell, str) or cell.strip(" \t") for cell in row)
+
+
+def _is_comment(row: list[Any]) -> bool:
+    is_marked = isinstance(row[0], str) and row[0].startswith("# ")
+    return is_marked and Row(0, 0, 0, list(map(cells.word, row))).is_comment
+
+
+def opened(file: IO[bytes], archive: zipfile.ZipFile | None, hints: Hints) -> Sheet:
+    """The sheet that the hints name, or else the first that is visible and has cells."""
     import python_calamine as calamine
 
-    if archive:
-        _require_room(archive)
+    wanted = hints.sheet
     file.seek(0)
     try:
-        book = calamine.CalamineWorkbook.from_filelike(file)
-        names = [
-            each.name
-            for each in book.sheets_metadata
-            if each.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
-        listed = ", ".join(f"{name!r:.40}" for name in names[:8])
+        book = _interruptibly(calamine.CalamineWorkbook.from_filelike, file)
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        shown = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+        names = [*shown, *(each.name for each in sheets if each.name not in shown)]
+        listed = ", ".join(f"{name!r:.40}" for name in names[:MOST_LISTED])
         if wanted is not None and wanted not in names:
             raise ValueError(f"has no sheet named {wanted!r}; it has {listed}")
-        sheets = (book.get_sheet_by_name(name) for name in names if wanted in (None, name))
-        sheet = next((each for each in sheets if each.width), None)
+        for name in names if wanted is None else [wanted]:
+            if archive:
+                xlsx.require_room(archive, name)
+            if (sheet := _interruptibly(book.get_sheet_by_name, name)).width:
+                text = f"Read only the sheet {name!r} of {listed}; sheet (--sheet) picks one."
+                is_choice = wanted is None and names[-1] != name
+                return Sheet(sheet, hints, [Note(text, shown[-1:] != [name])] * is_choice)
     except calamine.CalamineError as error:
         raise ValueError(f"is damaged, encrypted or not a workbook: {error}") from None
-    if sheet is None:
-        raise ValueError("has no rows")
-    note = Note(f"Read only the sheet {sheet.name!r} of {listed}; sheet (--sheet) picks one.", True)
-    return _blocks(sheet), [note] * (wanted is None and names[-1] != sheet.name)
+    raise ValueError("has no rows")

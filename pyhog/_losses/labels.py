@@ -99,12 +99,13 @@ def _shown(labels: NDArray[Any], row: int) -> str:
 def _is_label(value: object) -> bool:
     if isinstance(value, float | np.floating):
         return bool(np.isfinite(value))
-    # pandas.NA is not equal to itself, nor unequal.
-    return value is not None and isinstance(value == value, bool | np.bool_)
+    # NaT is not equal to itself, and pandas.NA is neither equal nor unequal.
+    same = value == value
+    return value is not None and isinstance(same, bool | np.bool_) and bool(same)
 
 
 def are_missing(labels: NDArray[Any]) -> NDArray[np.bool_]:
-    if labels.dtype.kind in "fc":
+    if labels.dtype.kind in "fcMm":
         return np.asarray(np.isnan(labels))
     if labels.dtype.kind == "O":
         with contextlib.suppress(TypeError):  # looking at each row is slow

@@ -17,7 +17,7 @@ from pyhog import _losses
 from pyhog._features.encoder import Encoder
 from pyhog._model.summary import CAVEATS
 
-FORMAT, VERSION = "pyhog.model", 2
+FORMAT, VERSION = "pyhog.model", 3
 
 # What model.json holds besides the format, version and classes, with the types that each may have.
 NONE = type(None)

@@ -16,6 +16,8 @@ from pyhog._files.table import listed, printable
 MOST_LEVELS_SHOWN, LARGEST_SHOWN = 60, 10
 """A column with more levels than the first has only that many of its coefficients in the table."""
 _FORMULA = re.compile(r"""["\s]*[=+@-]""")
+_LATER_FORMULA = re.compile(r"""(?<=[,;])(?=["\s]*(?:[=@]|[+-][^,;]*[A-Za-z(|]))""")
+"""Where a line that is opened as CSV has one in another cell. (-2,-1] has none."""
 CAVEATS = {
     "separated": "Separation: some rows can be predicted perfectly, so the data sets no limit to",
     "collinear": "Not identified, being collinear or constant",
@@ -25,8 +27,9 @@ CAVEATS = {
 
 
 def as_text(word: str) -> str:
-    """Printable, and after a ' if a spreadsheet would run it as a formula."""
-    is_formula = _FORMULA.match(word := printable(word)) and word.strip("+-")
+    """Printable, with a ' before what a spreadsheet would run as a formula."""
+    word = _LATER_FORMULA.sub("'", printable(word))
+    is_formula = _FORMULA.match(word) and word.strip("+-")
     return f"'{word}" if is_formula and numbers.parse(word, ".") is None else word
 
 

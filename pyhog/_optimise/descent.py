@@ -15,6 +15,9 @@ from pyhog._sources.source import Source
 
 PRODUCTS_PER_EPOCH = 20
 """Hessian products count against `max_epochs` at this rate."""
+ROUNDING_FLOORS = 100
+"""Rounding in the margins may loosen the stop to this many floors. More would let wild coefficients
+excuse their own gap."""
 
 Stop = Literal["converged", "separable", "stalled", "blind", "max_epochs"]
 Report = Callable[[int, float], None]
@@ -54,7 +57,10 @@ class Descent(ABC):
         return min(self.max_epochs, self.steps + self.spent_products // PRODUCTS_PER_EPOCH)
 
     def target(self, tol: float, most_gap: float = np.inf) -> float:
-        return max(min(tol * self.point.value / (1 + tol), most_gap), tol * self.floor)
+        found = max(min(tol * self.point.value / (1 + tol), most_gap), tol * self.floor)
+        if found < (most := ROUNDING_FLOORS * self.floor):
+            return max(found, min(self.objective.rounding(self.point.x), most))
+        return found
 
     def relative(self, gap: float) -> float:
         return gap / max(self.point.value - gap, self.floor, 1e-300)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
-from pyhog._optimise.algebra import dot, reciprocal
+from pyhog._optimise.algebra import EPSILON, dot, reciprocal
 from pyhog._optimise.basis import Frame
 from pyhog._settings import Settings
 from pyhog._sources.census import Census, Columns
@@ -21,6 +21,7 @@ from pyhog._sources.survey import Survey
 # The relative gap is (f - f*) / max(f*, floor). The floor is the larger of these shares of the
 # intercept-only model's objective and of its intercept's square, times its curvature.
 NULL_FLOOR, TARGET_FLOOR = 1e-18, 1e-22
+MARGIN_ROUNDING = 8 * EPSILON
 QUADRATIC_ROUNDING, ROUNDING = 1e-6, 1e-10
 """A change to f under this share of it is better judged from the gradients at both ends."""
 
@@ -183,6 +184,15 @@ class Objective:
         # Under a link, a start that offsets have left far out says nothing of the rounding.
         null_value = min(null.value, curvature) if self.loss.has_link else null.value
         return max(NULL_FLOOR * null_value, TARGET_FLOOR * square * curvature)
+
+    def terms(self, x: Vector) -> Vector:
+        """The typical size of what is added up to make each margin, or each row's of several x."""
+        sizes = np.append(np.hypot(self.mean, self.deviations), 1)
+        return np.asarray(np.einsum("...j,j->...", np.abs(x), sizes))
+
+    def rounding(self, x: Vector) -> float:
+        """What rounding in the margins leaves of the objective of an exact fit."""
+        return self.typical_curvature * float(MARGIN_ROUNDING * self.terms(x).max()) ** 2
 
     def gradient_in(self, scale: Vector, gradient: Vector) -> Vector:
         """With respect to the v of `change_from`."""

@@ -14,6 +14,7 @@ from pyhog._features.columns import Selection, Wishes
 from pyhog._features.data import Data
 from pyhog._features.encoder import Encoder
 from pyhog._features.frames import Encoding, Part
+from pyhog._features.matrix import written_as
 from pyhog._features.spooled import Chunks
 from pyhog._features.tally import Tally
 from pyhog._files.table import Note
@@ -51,10 +52,11 @@ def encoded(data: Data, rules: Rules) -> tuple[Data, list[Note]]:
         rules.refuse_array()
         return replace(data, _encoder=None), []
     part = Part.of(data if encoder else X, data.y, data.weights, data.offset, wishes)
-    encoder, notes = rules.learned(lambda task: task(part), part.selection)
-    X, y, weights, offset = Encoding(encoder, wishes)(part)
+    learned, notes = rules.learned(lambda task: task(part), part.selection)
+    X, y, weights, offset = Encoding(learned, wishes)(part)
+    learned = written_as(learned, encoder) if encoder else learned
     found = replace(data, X=X, y=y, weights=weights, offset=offset)
-    return replace(found, names=encoder.names, _encoder=encoder), notes
+    return replace(found, names=learned.names, _encoder=learned), notes
 
 
 def _has_table(item: Any) -> bool:

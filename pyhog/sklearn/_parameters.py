@@ -43,7 +43,7 @@ _UNKNOWN = "it does not know this parameter of scikit-learn's, so leave it at it
 
 
 @cache
-def _inherited(kind: type) -> tuple[str, dict[str, Any]]:
+def _inherited(kind: Any) -> tuple[str, dict[str, Any]]:
     """The name and defaults of scikit-learn's class. A subclass's own parameters are its affair."""
     theirs = next(
         each
@@ -56,7 +56,7 @@ def _inherited(kind: type) -> tuple[str, dict[str, Any]]:
 
 def is_default(estimator: Any, name: str) -> bool:
     """True too of a parameter that this release lacks."""
-    default = _inherited(type(estimator))[1].get(name)
+    default = _inherited(estimator.__class__)[1].get(name)
     value = getattr(estimator, name, default)
     equal = value is default or value == default
     return isinstance(equal, bool | np.bool_) and bool(equal)
@@ -69,7 +69,7 @@ def refuse(estimator: Any, name: str, why: str) -> NoReturn:
 
 def check_parameters(estimator: Any) -> None:
     estimator._validate_params()
-    kind, defaults = _inherited(type(estimator))
+    kind, defaults = _inherited(estimator.__class__)
     for name in sorted(defaults.keys() - HONOURED[kind] - HARMLESS[kind]):
         if not is_default(estimator, name):
             refuse(estimator, name, REFUSED.get(name, _UNKNOWN))
@@ -82,9 +82,9 @@ def check_parameters(estimator: Any) -> None:
 class DropIn:
     """Goes before scikit-learn's class among an estimator's bases."""
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self: Any, name: str) -> Any:
         """A pickle from before scikit-learn added a parameter has it at its default."""
-        defaults = _inherited(type(self))[1]
+        defaults = _inherited(self.__class__)[1]
         return defaults[name] if name in defaults else object.__getattribute__(self, name)
 
     def __sklearn_tags__(self) -> Any:

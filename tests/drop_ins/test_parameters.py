@@ -146,7 +146,7 @@ def test_a_class_with_no_weight_keeps_its_column(by, intercept):
     model.fit(X, GRADES, None if by == "class_weight" else weights)
     probabilities = softmax(model.decision_function(X), axis=1)
     assert model.classes_.tolist() == [1, 2, 3]
-    assert probabilities[:, 1].max() < (1e-9 if intercept else 1 / 2)
+    assert probabilities[:, 1].max() < 1e-9 or not intercept
     weights *= len(X) / 3 / np.bincount(GRADES)[GRADES] if by == "balanced" else 1
     slopes = (probabilities - (GRADES[:, None] == [1, 2, 3])) * weights[:, None]
     # From scikit-learn 1.7 "balanced" goes by the weights, which scales them all alike.

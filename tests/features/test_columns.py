@@ -95,7 +95,7 @@ def test_gaps(column):
     ("cells", "cause"),
     [
         (["12", "13", "twelve", "14"], "line 4, .*'twelve'.*--categorical.*--ignore"),
-        ([*map(str, range(3000)), *["unknown"] * 2000], "line 3002, .*'unknown'"),
+        ([*map(str, range(3000)), *["At-Large"] * 2000], "line 3002, .*'At-Large'.*--gaps"),
         ([*(f"{n / 7:.2f}" for n in range(900)), *(f"<{n}" for n in range(200))], "'<0'"),
         (["$5", "$6", "€7"], "line 4, .*'€7'.*unit"),
         (["5%", "6%", "7"], "line 4, .*'7'.*unit"),

@@ -112,8 +112,8 @@ def test_no_damage_goes_unnoticed(tmp_path):
 
 def test_a_newer_file_and_a_foreign_one(tmp_path):
     with zipfile.ZipFile(tmp_path / "model", "w") as archive:
-        archive.writestr("model.json", json.dumps({"format": "pyhog.model", "version": 3}))
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        archive.writestr("model.json", json.dumps({"format": "pyhog.model", "version": 4}))
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         pyhog.load(tmp_path / "model")
     with pytest.raises(ValueError, match="not a pyhog model"):
         pyhog.load(ROOT / "README.md")

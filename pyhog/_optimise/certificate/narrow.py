@@ -118,7 +118,9 @@ class NarrowCertificate(Certificate):
         change, fall, hidden = basis.newton(point.gradient, dispersion)
         hidden += float(EPSILON * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
         slopes = np.abs(times(basis.null, point.gradient))
-        if (slopes > NULL_SLOPE * np.sqrt(dispersion) * basis.terms(basis.null)).any():
+        # The basis has only the rows with curvature, and all rows round the gradient.
+        rounding = NULL_SLOPE * basis.terms(basis.null) + EPSILON * self.objective.terms(basis.null)
+        if (slopes > np.sqrt(dispersion) * rounding).any():
             fall = np.inf
         lost = self._lost_directions(basis, dispersion)
         named = basis.involved(np.vstack([basis.flat, lost]), NAMED_SHARE)[:-1]
