@@ -96,3 +96,14 @@ int64_t pyhog_number_cells(const pyhog_text *text, pyhog_cell *cells, int64_t co
     free(table.slots);
     return found;
 }
+
+/* FNV-1a. Its low bits are weak, so a multiplication mixes them into the half that is kept. */
+void pyhog_hash_words(const uint8_t *words, int64_t length, uint32_t *hashes)
+{
+    for (int64_t at = 0; at <= length; at++) {
+        uint64_t hash = 0xcbf29ce484222325U;
+        for (; at < length && words[at]; at++)
+            hash = (hash ^ words[at]) * 0x100000001b3U;
+        *hashes++ = (uint32_t)((hash ^ hash >> 32) * 0x9e3779b97f4a7c15U >> 32);
+    }
+}

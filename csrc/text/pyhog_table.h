@@ -48,7 +48,8 @@ typedef enum {
     PYHOG_POINT = 1,
     PYHOG_COMMA = 2,
     PYHOG_DOUBTFUL_POINT = 4,
-    PYHOG_DOUBTFUL_COMMA = 8
+    PYHOG_DOUBTFUL_COMMA = 8,
+    PYHOG_WORD = 16 /* neither a number, a truth nor a gap */
 } pyhog_mark;
 
 typedef struct {
@@ -69,7 +70,7 @@ typedef struct {
     pyhog_cell *scratch; /* width + 2 */
     double *numbers;     /* row by row; NaN for a gap, and 1 and 0 for true and false */
     uint8_t *marks;      /* a pyhog_mark for each of the numbers */
-    uint8_t *worded;     /* set for each number column with a cell that is none of those */
+    uint8_t *shown;      /* for each number column, the union of its marks */
     pyhog_cell *cells;   /* `room` for each text column */
     int32_t *row_lines;  /* where each row begins, from 0 */
 
@@ -93,6 +94,9 @@ int64_t pyhog_unquote(const pyhog_text *text, const pyhog_cell *cells, int64_t c
  * to the front. Returns how many kinds there are, or -1 if memory ran out. */
 int64_t pyhog_number_cells(const pyhog_text *text, pyhog_cell *cells, int64_t count,
                            int32_t *codes);
+
+/* A hash of each of the words, which have NULs between them. It is the same on every machine. */
+void pyhog_hash_words(const uint8_t *words, int64_t length, uint32_t *hashes);
 
 #ifdef __GNUC__
 #pragma GCC visibility pop

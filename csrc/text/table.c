@@ -204,9 +204,10 @@ INLINE void keep_row(pyhog_table_block *block, pyhog_row row)
     uint8_t *marks = block->marks + place * block->number_count;
     for (int64_t i = 0; i < block->number_count; i++) {
         uint8_t mark;
-        if (!read_number(block, cells[block->number_columns[i]], &numbers[i], &mark))
-            block->worded[i] = 1;
+        const bool is_read =
+            read_number(block, cells[block->number_columns[i]], &numbers[i], &mark);
         marks[i] = mark;
+        block->shown[i] |= is_read ? mark : PYHOG_WORD;
     }
     for (int64_t i = 0; i < block->text_count; i++)
         block->cells[i * block->room + place] = cells[block->text_columns[i]];

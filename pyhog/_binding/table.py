@@ -62,6 +62,13 @@ def split_row(content: bytes, syntax: Syntax, at: int) -> tuple[bytes, Any]:
     return _unquoted(text, cells), row
 
 
+def hashes(words: bytes) -> NDArray[np.uint32]:
+    """Of words with NULs between them."""
+    found = np.empty(words.count(0) + 1, np.uint32)
+    lib.pyhog_hash_words(_pointer("uint8_t", words), len(words), _pointer("uint32_t", found))
+    return found
+
+
 def _empty(dtype: type, *shape: int) -> NDArray[Any]:
     if (size := np.dtype(dtype).itemsize * math.prod(shape)) < MAPPED_BYTES:
         return np.empty(shape, dtype)
@@ -101,7 +108,7 @@ class TableParser:
             "scratch": np.empty((self.width + 2, 2), np.uint32),
             "numbers": _empty(np.float64, room, len(numbers)),
             "marks": _empty(np.uint8, room, len(numbers)),
-            "worded": np.zeros(len(numbers), bool),
+            "shown": np.zeros(len(numbers), np.uint8),
             "cells": _empty(np.uint32, len(texts), room, 2),
             "row_lines": np.empty(room, np.int32),
         }
@@ -125,7 +132,7 @@ class TableParser:
             lib.pyhog_parse_table(block)
         rows = slice(block.rows)
         kept = (arrays[name][rows] for name in ("numbers", "marks", "row_lines"))
-        return Parsed(content, block, arrays["worded"], arrays["cells"][:, rows], *kept)
+        return Parsed(content, block, arrays["shown"], arrays["cells"][:, rows], *kept)
 
 
 @dataclass(frozen=True)
@@ -133,11 +140,15 @@ class Parsed:
     content: bytes
     counts: Any
     """The results in the pyhog_table_block."""
-    worded: NDArray[np.bool_]
+    shown: NDArray[np.uint8]
     _cells: NDArray[np.uint32]
     numbers: NDArray[np.float64]
     marks: NDArray[np.uint8]
     row_lines: NDArray[np.int32]
+
+    @property
+    def worded(self) -> NDArray[np.bool_]:
+        return np.asarray(self.shown & lib.PYHOG_WORD > 0)
 
     def texts(self) -> Iterator[tuple[NDArray[np.integer], bytes]]:
         """Only once. For each text column: its rows' codes, and their words with NULs between."""

@@ -54,7 +54,7 @@ class Amounts:
         for column, each in parsed.items():
             values = np.where(each.units == "%", each.values / 100, each.values)
             texts[column] = replace(texts[column], values=values)
-        return self._without_sentinels(replace(table, texts=texts, marks=None))
+        return self._without_sentinels(replace(table, texts=texts, marks=None, shown=None))
 
     def _with_same_meanings(self, table: Table) -> Table:
         is_strict = self._encoder.knows_durations
@@ -173,8 +173,8 @@ class Amounts:
 
     def _with_marks_settled(self, table: Table, parsed: dict[int, _Parsed]) -> Table:
         shown = np.zeros_like(self._shown)
-        if table.marks is not None:
-            shown[table.columns] = np.bitwise_or.reduce(table.marks, initial=0)
+        if table.shown is not None:
+            shown[table.columns] = table.shown
         for column, each in parsed.items():
             shown[column] = decimals.shown_by(each.marks, each.units)
         self._shown |= shown

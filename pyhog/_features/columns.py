@@ -146,6 +146,8 @@ def select(heading: Heading, wishes: Wishes, *, with_target: bool) -> Selection:
         left.remove(target := heading.target if heading.target in left else left[0])
         others[target] = TARGET
     if not left:
-        doubt = "; is it a table or LIBSVM at all?" * (heading.width == 1)
+        is_sheet = not (heading.is_typed or heading.delimiter)
+        doubt = "is it the right sheet (--sheet)" if is_sheet else "is it a table or LIBSVM at all"
+        doubt = f"; {doubt}?" * (heading.width == 1)
         raise ValueError(f"has no columns for features{doubt}")
     return Selection(heading, left, others, positions(wishes.categorical, heading))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding import arrays
-from pyhog._features import kinds
+from pyhog._features import kinds, tally
 from pyhog._features.columns import Selection, Wishes, select
 from pyhog._features.data import Data
 from pyhog._features.encoder import Encoder
@@ -67,6 +67,13 @@ def _typed(X: Any, choose: Callable[[Heading], tuple[Selection, Any]]) -> tuple[
     return selection, frames.table_of(X, selection.features, spelled)
 
 
+def _require_few_levels(X: Any, selection: Selection) -> None:
+    for column in selection.features:
+        count = frames.count_levels(X, column, declared=column in selection.categorical)
+        if count > tally.MOST_LEVELS:
+            raise tally.too_many_levels(selection.heading.describe(column))
+
+
 def _matrix(maker: Maker, table: Table) -> Any:
     pieces, encoder = maker.pieces(maker.reader.read(table)), maker.reader.encoder
     return matrix_of(gather(pieces, lambda: 1) if encoder.factors else next(pieces), encoder.width)
@@ -91,6 +98,8 @@ class Part:
     def of(cls, X: Any, y: Any, weights: Any, offset: Any, wishes: Wishes, first: int = 0) -> Self:
         def choose(heading: Heading) -> tuple[Selection, Any]:
             selection = select(heading, wishes, with_target=False)
+            if frames.is_frame(X) and len(X) > tally.MOST_LEVELS:
+                _require_few_levels(X, selection)
             return selection, selection.categorical
 
         with _as_x():

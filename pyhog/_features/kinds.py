@@ -84,6 +84,9 @@ def _verdict(tally: Tally, column: int, wishes: Wishes) -> str:
     typed = tally.typed(column)
     if words is None:
         return max(typed, key=typed.__getitem__) if plain else EMPTY
+    if words.declared:
+        described = tally.heading.describe(column)
+        return SPELL if tally.unspelled[column] else _use_of_levels(words, described)
     groups = _groups(words, wishes)
     kind = max(KINDS, key=lambda each: groups[each].cells + typed[each])
     values = groups.pop(kind)
@@ -92,10 +95,10 @@ def _verdict(tally: Tally, column: int, wishes: Wishes) -> str:
     rest = groups.values()
     odd = _Group([], sum(each.distinct for each in rest), sum(each.cells for each in rest))
     only_few = odd.cells <= FEW_WORDS and plain > 10 * FEW_WORDS
-    if words.declared or (odd.cells and not only_few):
+    if odd.cells and not only_few:
         if tally.unspelled[column]:
             return SPELL
-        if words.declared or _are_levels(values, odd):
+        if _are_levels(values, odd):
             return _use_of_levels(words, tally.heading.describe(column))
     # The one date that settles the order may not be in the sample.
     if kind == "moment" and words.one_in > 1 and not _all_are_times(values.words, wishes):
@@ -110,7 +113,7 @@ def _use_of_levels(words: Words, described: str) -> str:
         return IDENTIFIERS if share > NEARLY_ALL and not words.declared else LEVELS
     if share > SURELY_ALL and not words.declared:
         return IDENTIFIERS
-    if words.distinct > tallies.MOST_LEVELS / NEARLY_ALL:
+    if words.are_too_many:
         raise too_many_levels(described)
     return COUNT_ALL
 
@@ -136,11 +139,11 @@ def _settled(
     closer = Closer(categorical.union(spelled), categorical)
     first = tally = tallied(closer)
     while True:
-        verdicts = {c: LEVELS if c in categorical else _verdict(tally, c, wishes) for c in columns}
+        verdicts = {column: _verdict(tally, column, wishes) for column in columns}
         spell, count = ({c for c in columns if verdicts[c] == each} for each in (SPELL, COUNT_ALL))
         if not (spell or count):
             return first, tally, verdicts
-        tally = tallied(closer := Closer(closer.spelled | spell, closer.whole | count))
+        tally = tallied(closer := Closer(closer.spelled | spell, categorical, closer.whole | count))
 
 
 @dataclass(frozen=True)

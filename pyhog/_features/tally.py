@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import compress, repeat
 from typing import Self
-from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyhog._binding.table import hashes
 from pyhog._features import blocks
 from pyhog._features.labels import NO_LABEL
 from pyhog._files.numbers import GAPS
@@ -21,6 +21,9 @@ MOST_KEPT, MOST_KEPT_IF_UNIQUE = 1 << 20, 1 << 16
 """Past these, only a sample of a column's words is counted. That bounds what ids and timestamps
 take, and costs a further pass if they turn out to be levels."""
 NEARLY_ALL = 0.9
+SAMPLING_ERROR = 1.03
+"""Five standard deviations of the number of levels, as the smallest sample estimates it."""
+_ALWAYS_COUNTED = sorted(NO_LABEL)
 
 
 def too_many_levels(what: str) -> ValueError:
@@ -30,10 +33,17 @@ def too_many_levels(what: str) -> ValueError:
     )
 
 
-def _hashes(words: Iterable[str]) -> NDArray[np.uint32]:
-    """The same in every process, unlike Python's own."""
-    encoded = map(str.encode, words, repeat("utf-8"), repeat("replace"))
-    return np.fromiter(map(crc32, encoded), np.uint32)
+def _packed(words: Collection[str]) -> bytes:
+    joined = "\0".join(words)
+    if joined.count("\0") >= len(words):
+        joined = "\0".join(word.replace("\0", " ") for word in words)
+    return joined.encode("utf-8", "replace")
+
+
+def _in_sample(packed: bytes, one_in: int) -> NDArray[np.bool_]:
+    """By a hash that is the same in every process, unlike Python's own."""
+    found = hashes(packed)
+    return np.asarray((found % one_in == 0) | np.isin(found, hashes(_packed(_ALWAYS_COUNTED))))
 
 
 @dataclass
@@ -55,15 +65,27 @@ class Words:
     def filled(self) -> int:
         return self.cells - sum(self.counts.get(word, 0) for word in NO_LABEL)
 
+    @property
+    def are_too_many(self) -> bool:
+        return self.distinct > SAMPLING_ERROR * MOST_LEVELS
+
     def filled_words(self, more_gaps: frozenset[str]) -> list[str]:
         gaps = GAPS | more_gaps
         return [word for word in self.counts if word.strip().lower() not in gaps]
 
     def count(self, text: Text, *, whole: bool) -> None:
-        words = text.levels()
-        times = np.bincount(text.codes, minlength=len(words)).tolist()
         self.declared |= text.declared
-        self.whole |= whole or text.declared
+        self.whole |= whole
+        if self.one_in > 1 and isinstance(packed := text.stored, bytes) and packed.isascii():
+            # Most words are not in the sample, and are never made into strings.
+            kept = _in_sample(packed, self.one_in).nonzero()[0]
+            ends = np.r_[-1, (np.frombuffer(packed, np.uint8) == 0).nonzero()[0], len(packed)]
+            spans = zip((ends[kept] + 1).tolist(), ends[kept + 1].tolist(), strict=True)
+            words = [packed[start:end].decode() for start, end in spans]
+            times = np.bincount(text.codes, minlength=len(ends))[kept].tolist()
+        else:
+            words = text.levels()
+            times = np.bincount(text.codes, minlength=len(words)).tolist()
         self._add(list(compress(words, times)), list(filter(None, times)), len(text.codes))
 
     def include(self, other: Self) -> None:
@@ -72,19 +94,15 @@ class Words:
         self.whole |= other.whole
         self._add(other.counts, other.counts.values(), other.cells)
 
-    def _in_sample(self, words: Iterable[str]) -> list[bool]:
-        hashes = _hashes(words)
-        kept = (hashes % self.one_in == 0) | np.isin(hashes, _hashes(NO_LABEL))
-        return list(kept.tolist())
-
     def _thin(self, one_in: int) -> None:
         if one_in > self.one_in:
             self.one_in = one_in
-            self.counts = dict(compress(self.counts.items(), self._in_sample(self.counts)))
+            kept = _in_sample(_packed(self.counts), one_in).tolist()
+            self.counts = dict(compress(self.counts.items(), kept))
 
     def _add(self, words: Collection[str], times: Iterable[int], cells: int) -> None:
         if self.one_in > 1:
-            kept = self._in_sample(words)
+            kept = _in_sample(_packed(words), self.one_in).tolist()
             words, times = list(compress(words, kept)), compress(times, kept)
         # With no loop in Python. Each sum is stored before the next is found, so words may repeat.
         sums = map(operator.add, map(self.counts.get, words, repeat(0)), times)
@@ -92,7 +110,7 @@ class Words:
         self.cells += cells
         if not self.whole and len(self.counts) > MOST_KEPT_IF_UNIQUE:
             unique = self.one_in > 1 or self.distinct > NEARLY_ALL * self.filled
-            most = MOST_KEPT_IF_UNIQUE if unique else MOST_KEPT
+            most = MOST_KEPT_IF_UNIQUE if unique and not self.declared else MOST_KEPT
             self._thin(self.one_in << (len(self.counts) // most).bit_length())
 
 
@@ -102,6 +120,7 @@ class Closer:
 
     spelled: frozenset[int] = frozenset()
     """Their numbers are counted as words."""
+    declared: frozenset[int] = frozenset()
     whole: frozenset[int] = frozenset()
 
 
@@ -131,14 +150,15 @@ class Tally:
         )
         filled[list(closer.spelled)] = 0
         self.unspelled[places[~np.isin(places, list(closer.spelled))]] = True
-        if table.marks is not None:
-            self.marks[places] |= np.bitwise_or.reduce(table.marks, initial=0)
+        if table.shown is not None:
+            self.marks[places] |= table.shown
         for column in sorted({*closer.spelled, *table.texts}):
             if column not in columns:
                 continue
             if (text := table.text(column)).values is not None and column not in closer.spelled:
                 text = replace(text, codes=text.codes[np.isnan(table.column(column))])
                 filled[column], self.unspelled[column] = table.rows - len(text.codes), True
+            self.words[column].declared |= column in closer.declared
             self.words[column].count(text, whole=column in closer.whole)
         self.numbers += filled
         self.times.update({pair: int(filled[pair[0]]) for pair in table.meanings.items()})
@@ -156,7 +176,7 @@ class Tally:
 
     def _within_limit(self) -> Self:
         for column, words in self.words.items():
-            if len(words.counts) > MOST_LEVELS:
+            if len(words.counts) > MOST_LEVELS or (words.declared and words.are_too_many):
                 raise too_many_levels(self.heading.describe(column))
         return self
 

@@ -80,8 +80,9 @@ class DelimitedFile:
             column: Text(*text, declared=column in self.declared)
             for column, text in zip(sorted(texts), parsed.texts(), strict=True)
         }
-        marks, steps = parsed.marks if parsed.marks.any() else None, parsed.row_lines
-        table = Table(parsed.numbers, plain, words, marks=marks, steps=steps, counted_in="line")
+        table = Table(parsed.numbers, plain, words, steps=parsed.row_lines, counted_in="line")
+        if parsed.shown.any():
+            table = replace(table, marks=parsed.marks, shown=parsed.shown)
         return _Piece(content, parsed.counts, table)
 
     def _in_order(
@@ -112,7 +113,7 @@ class DelimitedFile:
             if padded_line and self._counts["ends_in_gaps"]:
                 raise ValueError(f"line {padded_line}: the row has more or fewer cells than most")
             if counts.rows:
-                self._last_row = parsing.split_row(content, self.dialect.syntax, counts.last_row)[0]
+                self._last_row = content[counts.last_row : counts.consumed]
                 yield replace(piece.table, first=line)
             line += counts.lines
             if len(unfinished) > MOST_QUOTED_BYTES:
@@ -142,4 +143,4 @@ class DelimitedFile:
         return notes
 
     def last_row(self) -> Sequence[str]:
-        return unpacked(self._last_row)
+        return unpacked(parsing.split_row(self._last_row, self.dialect.syntax, 0)[0])

@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from pyhog._binding.frames import column_names
+from pyhog._binding.frames import LEVELS, column_names
 from pyhog._files import cells
 from pyhog._files.cells import Builder, Column
 from pyhog._files.table import Heading, Table, Text
@@ -33,6 +34,19 @@ def heading_of(X: Any) -> Heading:
     names = column_names(X)
     index = row_names(names or (), X.schema) if hasattr(type(X), "num_rows") else []
     return Heading(names, X.shape[1], index, is_typed=True)
+
+
+def count_levels(X: Any, column: int, *, declared: bool) -> int:
+    """Far sooner than they could be spelled. 0 unless it is `declared` or its type says levels."""
+    if hasattr(type(X), "iloc"):
+        values, count = X.iloc[:, column], methodcaller("nunique")
+    elif hasattr(X, "to_series"):
+        values, count = X.to_series(column), methodcaller("n_unique")
+    else:
+        values, count = X.column(column), methodcaller("unique")
+    kind = str(values.dtype if hasattr(values, "dtype") else values.type).lower()
+    found = count(values) if declared or kind.startswith(LEVELS) else 0
+    return found if isinstance(found, int) else len(found)
 
 
 def table_of(X: Any, columns: Sequence[int], spelled: Collection[int]) -> Table:

@@ -23,6 +23,8 @@ from pyhog._files import scratch
 
 FREE_BYTES, MOST_RATIO = 2 << 30, 1000
 """Past that size, a file may unpack to no more than this many times its own."""
+SUSPECT_BYTES = 1 << 24
+"""A file that passes that size at that ratio is unpacked to its end before any more is parsed."""
 MOST_LAYERS = 3
 RECORDED_IN_MEMORY = 1 << 24
 _NOT_DATA = re.compile(
@@ -55,8 +57,8 @@ def require_modest(unpacked: int, packed: int) -> None:
 class _Rejoined(io.RawIOBase):
     """A stream with its first bytes put back, for those that cannot seek."""
 
-    def __init__(self, head: bytes, rest: Any, packed: Callable[[], int] | None) -> None:
-        self._head, self._rest, self._packed, self._count = io.BytesIO(head), rest, packed, 0
+    def __init__(self, head: bytes, rest: Any, watch: Callable[[int], None] | None) -> None:
+        self._head, self._rest, self._watch, self._count = io.BytesIO(head), rest, watch, 0
 
     def readable(self) -> bool:
         return True
@@ -64,8 +66,8 @@ class _Rejoined(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         count = self._head.readinto(buffer) or int(self._rest.readinto(buffer))
         self._count += count
-        if self._packed:
-            require_modest(self._count, self._packed())
+        if self._watch:
+            self._watch(self._count)
         return count
 
 
@@ -126,12 +128,23 @@ class OpenFile:
         return file
 
 
-@dataclass(frozen=True)
+@dataclass
 class Origin:
     _file: Any
     _size: int
     """0 for a pipe."""
     _resources: ExitStack
+    _has_looked_ahead: bool = False
+
+    def _watch(self, unpacked: int) -> None:
+        require_modest(unpacked, packed := self._file.tell())
+        is_suspect = unpacked > max(SUSPECT_BYTES, MOST_RATIO * packed)
+        if is_suspect and self._size and not self._has_looked_ahead:
+            self._has_looked_ahead = True
+            stream = self.from_start().stream
+            while stream.read(1 << 20):
+                pass
+            self._file.seek(packed)
 
     def only_once(self) -> None:
         """Says that it will not be started again."""
@@ -160,7 +173,7 @@ class Origin:
 
     def _peeked(self, stream: Any, *, packed: bool) -> OpenFile:
         head = stream.read(512)
-        rest = io.BufferedReader(_Rejoined(head, stream, self._file.tell if packed else None))
+        rest = io.BufferedReader(_Rejoined(head, stream, self._watch if packed else None))
         on_disk = self._file if self._size and not packed else None
         return OpenFile(rest, head, self._share_read, on_disk, self._resources)
 

@@ -144,6 +144,8 @@ class Table:
     """Of the typed cells in each column where they are not plain numbers."""
     marks: NDArray[np.uint8] | None = None
     """The pyhog_mark of each of the numbers, if they were written as text."""
+    shown: NDArray[np.uint8] | None = None
+    """For each of those columns, the union of its marks; None if there are none."""
     ordinals: dict[int, NDArray[Any]] = field(default_factory=dict)
     """pandas' periods as Arrow stores them, which models of version 2 took for plain numbers."""
     first: int = 0

@@ -12,7 +12,7 @@ MOST_CELLS = 200_000_000
 BYTES_PER_CELL = 100
 BLOCK_BYTES, MOST_TAG_BYTES, MOST_INDEX_BYTES = 1 << 20, 256, 1 << 24
 # A cell that only has a format is an empty element, which calamine leaves out.
-_FILLED = re.compile(rb"""\sr=["']([A-Z]+)(\d+)[^<>]*+(?<!/)>(?=<[^/]|[^<])""")
+_FILLED = re.compile(rb"""r=(?<=\sr=)["']([A-Z]+)(\d+)[^<>]*+(?<!/)>(?=<[^/]|[^<])""")
 
 
 def _members(archive: zipfile.ZipFile, sheet: str) -> list[zipfile.ZipInfo]:

@@ -277,3 +277,21 @@ def test_predict_takes_no_more_memory_for_more_rows(pyhog, tmp_path):
         (tmp_path / "rows").write_text("dose,state\n" + "0,ill\n1,well\n" * (rows // 2))
         peaks.append(int(python("-c", script, cwd=tmp_path).stdout))
     assert peaks[1] < 1.25 * peaks[0]
+
+
+def test_cv_standardizes_columns_in_different_units(pyhog, tmp_path):
+    X = np.random.default_rng(0).normal(size=(300, 2))
+    rows = np.c_[X @ [1, 1], X * [1e6, 1]]
+    np.savetxt(tmp_path / "rows.csv", rows, delimiter=",")
+    done = pyhog("fit", "rows.csv", "--cv", "--json")
+    assert "--standardize is on" in done.err
+    assert json.loads(done.out)["coef"] == pytest.approx([1e-6, 1], rel=0.01)
+    assert "is on" not in pyhog("fit", "rows.csv", "--cv", "--no-standardize").err
+
+
+def test_gaps_and_dates_are_remembered(pyhog, tmp_path):
+    (tmp_path / "a.csv").write_text("y,n,t\n1,1,01:00\n2,-9,02:00\n5,3,05:00\n7,n.s.,07:00\n")
+    flags = ["--gaps", "-9", "--gaps", "n.s.", "--dates", "minutes-first"]
+    assert "Filled 2 missing" in pyhog("fit", "a.csv", *flags, "-o", "model").err
+    (tmp_path / "b.csv").write_text("n,t\n-9,03:00\nn.s.,0:04:00\n")
+    assert list(map(float, pyhog("predict", "model", "b.csv").out.split())) == pytest.approx([3, 4])

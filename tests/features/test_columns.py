@@ -7,6 +7,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import pyhog
@@ -205,3 +207,22 @@ def test_a_weight_is_as_the_row_repeated():
     with pytest.warns(UserWarning, match="Filled"):
         other = pyhog.fit(repeated[["a", "c"]], repeated["y"], l2=0.1, tol=1e-12)
     np.testing.assert_allclose(one.coef, other.coef, atol=1e-5)
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_too_many_levels_in_a_frame_are_refused_before_they_are_spelled(monkeypatch, make):
+    monkeypatch.setattr(tally, "MOST_LEVELS", 50)
+    assert (
+        len(pyhog.fit(make({"c": np.arange(60) % 50}), np.arange(60), categorical="c").coef) == 49
+    )
+    monkeypatch.delattr("pyhog._files.frames.table_of")
+    with pytest.raises(ValueError, match=r"'c'\) has more than 50 levels"):
+        pyhog.fit(make({"c": np.arange(60)}), np.arange(60), categorical="c")
+
+
+def test_levels_that_were_sampled_are_counted_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(tally, "MOST_KEPT_IF_UNIQUE", 100)
+    monkeypatch.setattr(tally, "MOST_KEPT", 200)
+    names = as_file(tmp_path, range(9000), categorical="c").names
+    assert names == ("k", *(f"c={n}" for n in range(9000)))

@@ -177,8 +177,17 @@ def test_refusals(read, cause):
 @pytest.mark.parametrize("pack", [gzip.compress, lambda text: zipped({"t": text})])
 def test_the_limit_on_unpacked_size(read, monkeypatch, pack):
     content = pack(b"1,2\n" * 10**6)
+    monkeypatch.setattr(opening, "SUSPECT_BYTES", 1000)
     monkeypatch.setattr(opening, "MOST_RATIO", 100)
     assert len(read(content).y) == 10**6
     monkeypatch.setattr(opening, "FREE_BYTES", 10**6)
     with pytest.raises(ValueError, match="unpacks past the limit"):
         read(content)
+
+
+def test_a_file_past_that_limit_is_refused_before_its_rows_are_parsed(read, monkeypatch):
+    monkeypatch.setattr(opening, "MOST_RATIO", 10)
+    monkeypatch.setattr(opening, "SUSPECT_BYTES", 1000)
+    monkeypatch.setattr(opening, "FREE_BYTES", 5 * 10**7)
+    with pytest.raises(ValueError, match="unpacks past the limit"):
+        read(gzip.compress(b"1,2\n" * 10**5 + b"1,2,3\n" * 10**7, 1))

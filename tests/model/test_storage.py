@@ -128,3 +128,11 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"No space.*model"):
         pyhog.fit(X, y).save(tmp_path / "model")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.filterwarnings("ignore:Filled")
+def test_an_encoder_of_version_3_opens(tmp_path):
+    model = pyhog.load(SAMPLES / "model-v3-table.pyhog")
+    # y is a thousandth of the price, plus the lap's minutes. The mean price is 2,000.
+    (tmp_path / "table").write_text("price\tlap\n1.500\t10:00\nask\t1:00:00\n")
+    assert model.predict(pyhog.read(tmp_path / "table", like=model)) == pytest.approx([11.5, 62])
