@@ -17,8 +17,8 @@ from pyhog._inference import separation
 from pyhog._inference.design import Design
 from pyhog._losses.labels import doubt_about
 from pyhog._model.model import Model
-from pyhog._optimise.descent import Report
 from pyhog._optimise.objective import Objective
+from pyhog._optimise.problem import Report
 from pyhog._outcome import Outcome, Solver
 from pyhog._settings import Settings
 from pyhog._sources.source import Source
@@ -59,6 +59,7 @@ class Fit:
             converged=outcome.converged,
             epochs=outcome.epochs,
             threads=source.workers,
+            method=", then ".join(outcome.methods) or "none: the start was within tol",
             _roles=file._roles,
             _encoder=file._encoder,
             _covariance=outcome.covariance,

@@ -8,13 +8,12 @@ from typing import Self
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._inference.refine import run_for_errors
-from pyhog._optimise import route
+from pyhog._optimise import plan
 from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._optimise.constant_loss import FENCE, Trimmed, changeable_loss
-from pyhog._optimise.descent import Descent, Report, Stop
-from pyhog._optimise.dual import Progress
-from pyhog._optimise.lasso.loop import WorkingSets
+from pyhog._optimise.loop import Minimiser, Stop
 from pyhog._optimise.objective import Objective
+from pyhog._optimise.problem import Problem, Report
 from pyhog._settings import LEAST_TOL, Settings
 from pyhog._sources.source import Source
 
@@ -28,6 +27,7 @@ class Outcome:
     value: float
     gap: float
     epochs: int
+    methods: tuple[str, ...]
     converged: bool = True
     covariance: Vector | None = None
     caveats: dict[str, list[int]] | None = None
@@ -35,19 +35,17 @@ class Outcome:
     """Given the columns' names."""
 
     @classmethod
-    def of(cls, started: Descent | Progress, settings: Settings) -> Self:
+    def of(cls, loop: Minimiser, settings: Settings) -> Self:
         """Runs it to the end."""
-        if isinstance(started, Progress):
-            assert started.proven_value is not None
-            return cls(started.x, started.proven_value, started.gap, started.epochs)
         tol = settings.tol
-        stop, errors = run_for_errors(started, tol) if settings.stderr else (started.run(tol), None)
-        found = cls(started.point.x, started.point.value, started.verdict.gap, started.epochs)
+        stop, errors = run_for_errors(loop, tol) if settings.stderr else (loop.run(tol), None)
+        epochs, methods = loop.problem.budget.epochs, tuple(loop.methods)
+        found = cls(loop.point.x, loop.point.value, loop.verdict.gap, epochs, methods)
         if errors:
             found = replace(found, covariance=errors.covariance, caveats=errors.caveats)
         if stop != "converged":
-            gap = None if stop == "separable" else started.proven_gap()
-            why = partial(_why_not, stop, started, tol, gap)
+            gap = None if stop == "separable" else loop.proven_gap()
+            why = partial(_why_not, stop, epochs, loop.verdict.dependent, tol, gap)
             return replace(found, converged=False, complaint=why)
         return replace(found, complaint=_imprecise) if errors and not errors.precise else found
 
@@ -58,7 +56,7 @@ class Solver:
     def __init__(self, objective: Objective, source: Source, settings: Settings) -> None:
         self.objective, self.source, self._settings = objective, source, settings
         self.trimmed = Trimmed.of(objective, source)
-        self._started: Descent | Progress | None = None
+        self._loop: Minimiser | None = None
         self._tightening = 1.0
 
     def _run(self, objective: Objective, x: Vector | None, spent: int, report: Report) -> Outcome:
@@ -67,12 +65,13 @@ class Solver:
             tol=max(self._settings.tol * self._tightening, LEAST_TOL),
             max_epochs=max(1, self._settings.max_epochs - spent),
         )
-        if isinstance(self._started, WorkingSets) and objective.l1:
-            self._started.penalise(objective.l1, objective.l2)
-            self._started.max_epochs = settings.max_epochs
-        else:
-            self._started = route.started(objective, self.trimmed.source, settings, report, x)
-        outcome = Outcome.of(self._started, settings)
+        if not (
+            self._loop and self._loop.penalise(objective.l1, objective.l2, settings.max_epochs)
+        ):
+            self._loop = plan.minimiser(
+                Problem(objective, self.trimmed.source, settings, report), x
+            )
+        outcome = Outcome.of(self._loop, settings)
         return replace(outcome, epochs=min(spent + outcome.epochs, self._settings.max_epochs))
 
     @ignoring_float_errors()
@@ -81,14 +80,14 @@ class Solver:
         return self._settings.tol * (changeable + objective.penalty(x[..., :-1]))
 
     def solved(self, l1: float, l2: float, x: Vector | None, report: Report) -> Outcome:
-        tol, spent = self._settings.tol, 0
+        tol, spent, methods = self._settings.tol, 0, dict[str, None]()
         while True:
             objective = self.trimmed.objective.penalised(l1, l2)
             outcome = self._run(objective, x, spent, report)
-            x, spent = outcome.x, outcome.epochs
+            x, spent, methods = outcome.x, outcome.epochs, methods | dict.fromkeys(outcome.methods)
             if not self.trimmed.holds_at(self.source, x):
                 self.trimmed = Trimmed.of(self.objective, self.source, FENCE * self.trimmed.width)
-                self._started = None
+                self._loop = None
                 continue
             allowed = self._allowed_gap(objective, x)
             if not outcome.converged or min(outcome.gap, tol * outcome.value) <= allowed:
@@ -99,6 +98,7 @@ class Solver:
                 outcome = replace(outcome, converged=False, complaint=_swamped)
                 break
             self._tightening = min(self._tightening, allowed / (tol * outcome.value)) / 2
+        outcome = replace(outcome, methods=tuple(methods))
         if self.trimmed.source is self.source:
             return outcome
         return replace(outcome, value=self.objective.penalised(l1, l2).at(self.source, x).value)
@@ -119,7 +119,12 @@ def _imprecise(_names: Sequence[str]) -> str:
 
 
 def _why_not(
-    stop: Stop, descent: Descent, tol: float, gap: float | None, names: Sequence[str]
+    stop: Stop,
+    epochs: int,
+    dependent: Sequence[int],
+    tol: float,
+    gap: float | None,
+    names: Sequence[str],
 ) -> str:
     if stop == "separable":
         return (
@@ -132,8 +137,8 @@ def _why_not(
         else f"at a relative gap of at most {gap:.1e}"
     )
     advice = "raise max_epochs, l2 or tol" if stop == "max_epochs" else "rounding allows no more"
-    message = f"stopped after {descent.epochs} epochs {where}, with tol = {tol:g}; {advice}"
-    if dependent := descent.verdict.dependent:
+    message = f"stopped after {epochs} epochs {where}, with tol = {tol:g}; {advice}"
+    if dependent:
         message += (
             f". These columns are nearly dependent: {listed([names[j] for j in dependent])}. "
             "Centre them, take their differences, leave one out, or raise l2"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyhog
-from pyhog._optimise.descent import Descent
+from pyhog._optimise.loop import Minimiser
 from tests.support import ROOT, make_data
 
 
@@ -27,19 +27,19 @@ def test_errstate_is_never_shared_between_calls():
 )
 def test_a_fit_on_another_thread_in_the_middle_of_this_one(options, monkeypatch):
     X, y = make_data(100, 2)
-    judged, inner = Descent.judged, []
+    target, inner = Minimiser.target, []
 
     def state_after_fit(mode):
         with np.errstate(divide=mode):
             pyhog.fit(X, np.digitize(y, [-1, 1]), threads=1, **options)
             return np.geterr()["divide"]
 
-    def interrupt(self, verdict):
+    def interrupt(self, *arguments):
         monkeypatch.undo()
         assert np.geterr()["divide"] == "ignore"
         with ThreadPoolExecutor(1) as pool:
             inner.append(pool.submit(state_after_fit, "warn").result())
-        judged(self, verdict)
+        return target(self, *arguments)
 
-    monkeypatch.setattr(Descent, "judged", interrupt)
+    monkeypatch.setattr(Minimiser, "target", interrupt)
     assert (state_after_fit("raise"), inner) == ("raise", ["warn"])

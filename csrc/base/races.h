@@ -31,7 +31,19 @@ RACY float_pair racy_read_floats(const float_pair *shared)
 }
 RACY void racy_add_float(float *shared, float change) { *(volatile float *)shared += change; }
 
+RACY float racy_read_float(const float *shared) { return *(const volatile float *)shared; }
+
 #ifdef LANES
+typedef float stored_floats __attribute__((vector_size(sizeof(floats)), aligned(4), may_alias));
+
+RACY floats racy_load_floats(const float *shared)
+{
+    return *(const volatile stored_floats *)shared;
+}
+RACY void racy_store_floats(float *shared, floats value)
+{
+    *(volatile stored_floats *)shared = value;
+}
 RACY vec racy_load(const double *shared) { return *(const volatile vec *)shared; }
 RACY void racy_store(double *shared, vec value) { *(volatile vec *)shared = value; }
 #endif

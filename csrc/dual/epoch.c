@@ -11,7 +11,7 @@ enum {
 
 typedef struct {
     alignas(ISOLATED) atomic_bool busy;
-    float w[CHUNK]; /* guarded by `busy` */
+    float w[]; /* for each rank and class; guarded by `busy` */
 } chunk;
 
 /* Written only by its owner while a task runs. */
@@ -30,7 +30,8 @@ typedef struct {
     const pyhog_dual *dual;
     dual_worker *workers;
     int worker_count;
-    chunk *chunks;
+    char *chunks;
+    int64_t chunk_bytes;
     int64_t hot; /* 0 for one worker, who needs no copy */
     row_order order;
     alignas(ISOLATED) atomic_llong next_block;
@@ -41,49 +42,84 @@ static range share_for(const epoch_task *task, int64_t total, int member)
     return team_share(task->problem->team, total, CHUNK, member);
 }
 
+INLINE chunk *chunk_at(const epoch_task *task, int64_t number)
+{
+    return (chunk *)(task->chunks + number * task->chunk_bytes);
+}
+
+/* A hot rank's coefficients, as the workers have published them. */
+INLINE float *published(const epoch_task *task, int64_t rank, int64_t classes)
+{
+    return chunk_at(task, rank / CHUNK)->w + rank % CHUNK * classes;
+}
+
 /* Sets the anchors so that the formula for w holds with the exact sums. */
 static void restore_share(void *argument, int member)
 {
     const epoch_task *task = argument;
     const pyhog_dual *dual = task->dual;
-    const range share = share_for(task, task->problem->data.columns, member);
+    const int64_t columns = task->problem->data.columns;
+    const range share = share_for(task, columns, member);
     for (int64_t j = share.begin; j < share.end; j++) {
         const int64_t rank = dual->ranks[j];
-        const double w = (double)dual->pairs[2 * rank], inertia = (double)dual->inertia[rank];
-        const double pull =
-            task->epoch->exact[j] * units_of(dual, j).factor + (double)dual->penalties[rank] * w;
-        if (inertia > 0)
-            dual->anchors[rank] = (float)(w + pull / inertia);
+        const double inertia = (double)dual->inertia[rank], factor = units_of(dual, j).factor;
+        for (int64_t k = 0; inertia > 0 && k < dual->classes; k++) {
+            const double w = (double)dual->table[rank * dual->width + k];
+            const double pull = task->epoch->exact[k * (columns + 1) + j] * factor +
+                                (double)dual->penalties[rank] * w;
+            dual->anchors[rank * dual->classes + k] = (float)(w + pull / inertia);
+        }
     }
     if (member == 0)
-        dual->anchors[0] = dual->pairs[0];
+        memcpy(dual->anchors, dual->table, (size_t)dual->classes * sizeof(float));
+}
+
+INLINE void move_anchors(const epoch_task *task, range share, int64_t classes, int64_t width)
+{
+    const pyhog_dual *dual = task->dual;
+    const float per_count = (float)task->epoch->inertia;
+    float *restrict table = dual->table, *restrict anchors = dual->anchors;
+    float *restrict inertia = dual->inertia;
+    for (int64_t rank = share.begin; rank < share.end; rank++) {
+        const float before = inertia[rank];
+        inertia[rank] = per_count * dual->counts[rank];
+        const float step = inertia[rank] > 0 ? 1 / (dual->penalties[rank] + inertia[rank]) : 0;
+        for (int64_t k = 0; k < classes; k++) {
+            const float w = table[rank * width + k];
+            table[rank * width + k] = w + step * (before * (w - anchors[rank * classes + k]));
+            anchors[rank * classes + k] = w;
+        }
+        table[rank * width + width - 1] = step;
+    }
+    for (int64_t rank = share.begin; rank < min_i64(share.end, task->hot); rank++)
+        memcpy(published(task, rank, classes), table + rank * width,
+               (size_t)classes * sizeof(float));
 }
 
 static void anchor_share(void *argument, int member)
 {
     const epoch_task *task = argument;
-    const pyhog_dual *dual = task->dual;
-    const range share = share_for(task, dual->used, member);
-    const float per_count = (float)task->epoch->inertia;
-    float *restrict pairs = dual->pairs, *restrict anchors = dual->anchors,
-                    *restrict inertia = dual->inertia;
-    for (int64_t rank = share.begin; rank < share.end; rank++) {
-        const float w = pairs[2 * rank], pull = inertia[rank] * (w - anchors[rank]);
-        inertia[rank] = per_count * dual->counts[rank];
-        const float step = inertia[rank] > 0 ? 1 / (dual->penalties[rank] + inertia[rank]) : 0;
-        anchors[rank] = w;
-        pairs[2 * rank] = w + step * pull;
-        pairs[2 * rank + 1] = step;
-    }
-    for (int64_t rank = share.begin; rank < min_i64(share.end, task->hot); rank++)
-        task->chunks[rank / CHUNK].w[rank % CHUNK] = pairs[2 * rank];
+    FOR_SHAPE(task->dual, move_anchors, task, share_for(task, task->dual->used, member));
+}
+
+INLINE void copy_hot(const epoch_task *task, dual_worker *worker, int64_t classes, int64_t width)
+{
+    const int64_t room = round_up(task->hot, CHUNK);
+    float *own = arena_take(&worker->arena, room, (size_t)(width + classes) * sizeof(float));
+    if (!own)
+        return;
+    worker->view.model.own = (float_pair *)own;
+    worker->base = own + room * width;
+    memcpy(own, task->dual->table, (size_t)(task->hot * width) * sizeof(float));
+    for (int64_t rank = 0; rank < task->hot; rank++)
+        memcpy(worker->base + rank * classes, own + rank * width, (size_t)classes * sizeof(float));
 }
 
 /* Each thread maps its own copies, so they land on its node. */
 static void equip_share(void *argument, int member)
 {
     const epoch_task *task = argument;
-    float_pair *shared = (float_pair *)task->dual->pairs;
+    float_pair *shared = (float_pair *)task->dual->table;
     for (int index = member; index < task->worker_count; index += task->problem->team->plan.size) {
         dual_worker *worker = &task->workers[index];
         worker->view = (dual_view){.model = {.ranks = task->dual->indices,
@@ -91,36 +127,38 @@ static void equip_share(void *argument, int member)
                                              .wide = has_wide_ranks(task->dual),
                                              .own = shared,
                                              .hot = (uint32_t)task->hot,
-                                             .first_intercept = task->dual->first_intercept}};
+                                             .first_intercept = task->dual->first_intercepts[0]}};
         worker->turns = (int64_t)(random_at(0, (uint64_t)index) >> 40); /* to start apart */
+        if (has_classes(task->dual))
+            equip_for_classes(task->problem, task->dual, &worker->view, &worker->arena);
         if (!task->hot)
             continue;
         worker->view.model.shared = task->hot < task->dual->used ? shared : NULL;
-        const int64_t room = round_up(task->hot, CHUNK);
-        worker->view.model.own =
-            arena_take(&worker->arena, room, sizeof(float_pair) + sizeof(float));
-        if (worker->arena.exhausted)
-            return;
-        worker->base = (float *)(worker->view.model.own + room);
-        for (int64_t rank = 0; rank < task->hot; rank++)
-            worker->base[rank] = (worker->view.model.own[rank] = shared[rank])[0];
+        FOR_SHAPE(task->dual, copy_hot, task, worker);
+    }
+}
+
+INLINE void exchange_ranks(float *restrict shared, const dual_worker *worker, int64_t first,
+                           int64_t classes, int64_t width)
+{
+    float *restrict own = (float *)worker->view.model.own + first * width;
+    float *restrict base = worker->base + first * classes;
+    for (int64_t j = 0; j < CHUNK; j++) {
+        const float step =
+            own[j * width + width - 1]; /* storing it again lets the loop vectorise */
+        for (int64_t k = 0, at = j * classes; k < classes; k++, at++)
+            own[j * width + k] = base[at] = shared[at] += own[j * width + k] - base[at];
+        own[j * width + width - 1] = step;
     }
 }
 
 /* Adds the worker's change to the chunk, and takes the others'. False if it is in use. */
 static bool try_exchange(const epoch_task *task, const dual_worker *worker, int64_t number)
 {
-    chunk *chunk = &task->chunks[number];
+    chunk *chunk = chunk_at(task, number);
     if (atomic_exchange_explicit(&chunk->busy, true, memory_order_acquire))
         return false;
-    float *restrict own = (float *)(worker->view.model.own + number * CHUNK), *restrict base =
-                                                                                  worker->base +
-                                                                                  number * CHUNK;
-    for (int64_t j = 0; j < CHUNK; j++) {
-        const float step = own[2 * j + 1]; /* storing it again lets the loop vectorise */
-        own[2 * j] = base[j] = chunk->w[j] += own[2 * j] - base[j];
-        own[2 * j + 1] = step;
-    }
+    FOR_SHAPE(task->dual, exchange_ranks, chunk->w, worker, number * CHUNK);
     atomic_store_explicit(&chunk->busy, false, memory_order_release);
     return true;
 }
@@ -130,9 +168,9 @@ static bool exchange_chunks(const epoch_task *task, const dual_worker *worker, r
 {
     bool all = true;
     for (int64_t number = chunks.begin; number < chunks.end; number++) {
-        for (size_t offset = 0; number + 2 < chunks.end && offset < sizeof(chunk);
+        for (int64_t offset = 0; number + 2 < chunks.end && offset < 3 * (int64_t)ISOLATED;
              offset += CACHE_LINE)
-            __builtin_prefetch((const char *)&task->chunks[number + 2] + offset, 1);
+            __builtin_prefetch((const char *)chunk_at(task, number + 2) + offset, 1);
         bool done = try_exchange(task, worker, number);
         for (; !done && waiting; done = try_exchange(task, worker, number))
             sched_yield();
@@ -211,34 +249,42 @@ static void work_share(void *argument, int member)
         exchange_chunks(task, &task->workers[index], (range){0, ceil_div(task->hot, CHUNK)}, true);
 }
 
-static void collect_share(void *argument, int member)
+INLINE void measure_pull(const epoch_task *task, int member, int64_t classes, int64_t width)
 {
-    const epoch_task *task = argument;
     const pyhog_dual *dual = task->dual;
     const range share = share_for(task, dual->used, member);
     for (int64_t rank = share.begin; rank < min_i64(share.end, task->hot); rank++)
-        dual->pairs[2 * rank] = task->chunks[rank / CHUNK].w[rank % CHUNK];
+        memcpy(dual->table + rank * width, published(task, rank, classes),
+               (size_t)classes * sizeof(float));
     /* The intercept's pull is taken off every slope, and so reaches each column by its mean. */
-    const float intercept = task->hot ? task->chunks[0].w[0] : dual->pairs[0];
-    const float intercept_pull = dual->inertia[0] * (intercept - dual->anchors[0]);
+    const float *intercepts = task->hot ? published(task, 0, classes) : dual->table;
     double pulls = 0, penalty = 0;
     for (int64_t first = share.begin; first < share.end; first += CHUNK) {
-        float squares[CHUNK], penalties[CHUNK]; /* summing them apart lets this loop vectorise */
         const int64_t count = min_i64(CHUNK, share.end - first);
-        for (int64_t k = 0, rank = first; k < count; k++, rank++) {
-            const float w = dual->pairs[2 * rank], weight = dual->penalties[rank];
-            const float pull = dual->inertia[rank] * (w - dual->anchors[rank]) -
-                               intercept_pull * dual->means[rank];
-            squares[k] = pull / (weight + (float)(weight == 0)) * (float)(weight > 0) * pull;
-            penalties[k] = weight * w * w;
+        float squares[CHUNK] = {0}, penalties[CHUNK] = {0}; /* apart, so that the loop vectorises */
+        for (int64_t k = 0; k < classes; k++) {
+            const float intercept_pull = dual->inertia[0] * (intercepts[k] - dual->anchors[k]);
+            for (int64_t j = 0, rank = first; j < count; j++, rank++) {
+                const float w = dual->table[rank * width + k], weight = dual->penalties[rank];
+                const float pull = dual->inertia[rank] * (w - dual->anchors[rank * classes + k]) -
+                                   intercept_pull * dual->means[rank];
+                squares[j] += pull / (weight + (float)(weight == 0)) * (float)(weight > 0) * pull;
+                penalties[j] += weight * w * w;
+            }
         }
-        for (int64_t k = 0; k < count; k++) {
-            pulls += (double)squares[k];
-            penalty += (double)penalties[k];
+        for (int64_t j = 0; j < count; j++) {
+            pulls += (double)squares[j];
+            penalty += (double)penalties[j];
         }
     }
     task->workers[member].pull = pulls / 2;
     task->workers[member].penalty = penalty / 2;
+}
+
+static void collect_share(void *argument, int member)
+{
+    const epoch_task *task = argument;
+    FOR_SHAPE(task->dual, measure_pull, task, member);
 }
 
 static void add_up(const epoch_task *task, pyhog_dual_epoch *epoch)
@@ -252,6 +298,9 @@ static void add_up(const epoch_task *task, pyhog_dual_epoch *epoch)
             epoch->curvature += worker->view.batch.curvatures[i] / rows;
             epoch->staleness += worker->view.batch.staleness[i] / rows;
         }
+        epoch->curvature += worker->view.classes.curvature / rows / (double)task->dual->classes;
+        epoch->staleness += worker->view.classes.staleness / rows;
+        epoch->objective += worker->view.classes.loss / rows;
         epoch->pull += worker->pull / rows;
         epoch->objective += worker->penalty / rows;
         loss += worker->view.sampled_loss;
@@ -288,7 +337,8 @@ static pyhog_status run_dual_epoch(run *run, void *context)
                        .hot = options->threads > 1 ? epoch->tier_ends[epoch->tiers - 1] : 0,
                        .order = order_for_epoch(ceil_div(run->problem.data.rows, DUAL_BLOCK), false,
                                                 options->seed, 0)};
-    task.chunks = arena_take(&arena, task.hot / CHUNK + 1, sizeof(chunk));
+    task.chunk_bytes = ISOLATED + CHUNK * epoch->dual->classes * (int64_t)sizeof(float);
+    task.chunks = arena_take(&arena, task.hot / CHUNK + 1, (size_t)task.chunk_bytes);
     const bool ready = !arena.exhausted && run_workers(&task);
     if (ready)
         add_up(&task, epoch);

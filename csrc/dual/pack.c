@@ -57,8 +57,9 @@ static void measure_share(void *argument, int member)
     for (int64_t first = share.begin; first < share.end; first += PIECE) {
         const int64_t count = list_piece(task, first, share.end, rows);
         for (int64_t i = 0; i < count; i++) {
-            __builtin_prefetch((const char *)data->offsets +
-                               rows[i + 2 * LEAD] * index_bytes(is_wide(data)));
+            if (is_sparse(data))
+                __builtin_prefetch((const char *)data->offsets +
+                                   rows[i + 2 * LEAD] * index_bytes(is_wide(data)));
             __builtin_prefetch(data->targets + rows[i + 2 * LEAD]);
             const range entries = row_extent(data, rows[i]);
             const double weight = dual->weights ? dual->weights[rows[i]] : 1;
@@ -67,6 +68,9 @@ static void measure_share(void *argument, int member)
             if (dual->row_offsets)
                 dual->packed_row_offsets[first + i] = dual->row_offsets[rows[i]];
             dual->targets[first + i] = data->targets[rows[i]];
+            if (has_classes(dual))
+                dual->probabilities[(first + i) * dual->width + (int64_t)dual->targets[first + i]] =
+                    1;
             dual->slopes[first + i] = (double)entries.begin;
             total += dual->offsets[first + i + 1] = weight > 0 ? entries.end - entries.begin : 0;
         }
@@ -84,11 +88,11 @@ INLINE void copy_row(const pack_task *task, int64_t from, int64_t to, int64_t co
     void *indices = dual->indices;
     uint16_t *values = dual->values;
     for (int64_t k = 0; k < count; k++) {
-        const int64_t column = index_at(data.indices, from + k, is_wide(&data));
+        const int64_t column = indices ? index_at(data.indices, from + k, is_wide(&data)) : k;
         const uint32_t rank = valued ? columns[column].rank : ranks[column];
-        if (wide)
+        if (wide && indices)
             ((uint32_t *)indices)[to + k] = rank;
-        else
+        else if (indices)
             ((uint16_t *)indices)[to + k] = (uint16_t)rank;
         if (!valued)
             continue;
@@ -112,7 +116,8 @@ INLINE void copy_rows(const pack_task *task, int member, bool wide, bool valued)
         if (row + LEAD < share.end) {
             const int64_t from = (int64_t)dual->slopes[row + LEAD];
             const range later = {from, from + dual->offsets[row + LEAD + 1]};
-            prefetch_items(data->indices, index_bytes(is_wide(data)), later);
+            if (is_sparse(data))
+                prefetch_items(data->indices, index_bytes(is_wide(data)), later);
             if (valued)
                 prefetch_items(data->values, value_bytes(is_single(data)), later);
         }

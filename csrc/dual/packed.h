@@ -9,6 +9,13 @@ _Static_assert(PYHOG_DUAL_BLOCK == DUAL_BLOCK, "the kernels work on whole blocks
 
 INLINE bool has_wide_ranks(const pyhog_dual *dual) { return dual->used > PYHOG_DUAL_NARROW_RANKS; }
 
+INLINE bool has_classes(const pyhog_dual *dual) { return dual->classes > 1; }
+
+/* Adds the classes and width to the arguments. For one margin they are constants. */
+#define FOR_SHAPE(dual, function, ...)                                         \
+    (has_classes(dual) ? function(__VA_ARGS__, (dual)->classes, (dual)->width) \
+                       : function(__VA_ARGS__, 1, 2))
+
 INLINE row_order packed_order(const pyhog_dual *dual, int64_t rows)
 {
     return order_for_epoch(rows, false, dual->shuffle, 0);

@@ -1,5 +1,5 @@
-/* fit's method for wide sparse rows in memory. Private to the Python package, which owns every
- * array and reads this file after pyhog.h.
+/* fit's method for wide sparse rows, and for many classes, in memory. Private to the Python
+ * package, which owns every array and reads this file after pyhog.h.
  *
  * It is dual coordinate ascent inside a proximal-point loop: SGD whose step is solved for, at the
  * cost of one number for each row. With row i's weight c_i and last slope g_i, column j's
@@ -8,7 +8,10 @@
  *     w_j = s_j (k_j anchor_j - sum_i c_i g_i a_ij),    s_j = 1 / (l2 N + k_j).
  *
  * The inertia k_j grows with the column's count, so frequent columns take short steps and rare ones
- * long. Each epoch moves the anchors to where the last one ended. */
+ * long. Each epoch moves the anchors to where the last one ended.
+ *
+ * With three or more classes, g_i is the row's probabilities less 1 for its own class, and w_j is a
+ * vector. The rows may then be dense. */
 #ifndef PYHOG_DUAL_H
 #define PYHOG_DUAL_H
 
@@ -34,7 +37,9 @@ typedef struct {
     pyhog_any_loss loss;
     double l2;
     int32_t standardize; /* non-zero: a column's penalty is l2 times its variance, if it has any */
-    double first_intercept;
+    int64_t classes;     /* margins of a row: 1, or three or more */
+    int64_t width;       /* floats of a rank: 2 for one margin, and else the next multiple of 8 */
+    const double *first_intercepts;
     int32_t has_intercept;
     uint64_t shuffle; /* the seed of the rows' packed order */
 
@@ -47,15 +52,17 @@ typedef struct {
 
     /* From pyhog_dual_pack: CSR in the packed order. */
     int64_t *offsets;
-    void *indices;    /* ranks: uint16_t or uint32_t */
+    void *indices;    /* ranks: uint16_t or uint32_t; NULL for dense rows */
     uint16_t *values; /* the top half of a float each; NULL if no column is uneven */
     double *targets;
     double *packed_weights, *packed_row_offsets; /* NULL if there are none */
 
     /* The state, which starts zeroed. */
-    double *slopes;           /* per packed row */
-    float *pairs;             /* per rank: w, s */
-    float *anchors, *inertia; /* per rank */
+    double *slopes;       /* per packed row */
+    float *probabilities; /* per packed row, `width`: in place of the slopes, for classes */
+    float *table;   /* per rank, `width`: w, and last s. It has room for a multiple of 64 ranks. */
+    float *anchors; /* per rank and class */
+    float *inertia; /* per rank */
 } pyhog_dual;
 
 pyhog_status pyhog_dual_rank(const pyhog_data *data, const pyhog_options *options, pyhog_dual *dual,
@@ -69,7 +76,7 @@ typedef struct {
     size_t size;
     pyhog_dual *dual;
     double inertia;      /* k_j over the column's count */
-    const double *exact; /* per column: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
+    const double *exact; /* shaped as x: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
 
     /* PYHOG_DUAL_RESTS falling limits, or NULL. Each that a row's weighted slope is under halves
      * how often it is visited. */
@@ -96,8 +103,13 @@ pyhog_status pyhog_dual_run_epoch(const pyhog_data *data, const pyhog_options *o
 typedef struct {
     size_t size;
     pyhog_dual *dual;
-    double *x;      /* d + 1 */
-    double *slopes; /* per row */
+    double *x;      /* classes x (d + 1) */
+    double *slopes; /* rows x classes */
+
+    /* Classes take two calls. The first has no factors, and only sums each class's weighted slopes.
+     * The second multiplies the slopes of each class's rows by its factor. */
+    double *class_sums; /* classes x classes */
+    const double *class_factors;
 } pyhog_dual_answer;
 
 pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *options,

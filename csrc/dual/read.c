@@ -1,5 +1,5 @@
 /* The state, in the caller's units and order. */
-#include "packed.h"
+#include "read_classes.h"
 
 enum { PIECE = 256, LEAD = 24 };
 
@@ -25,7 +25,7 @@ static void sum_share(void *argument, int member)
     member_sums sums = {0};
     for (int64_t j = columns.begin; j < columns.end; j++) {
         const column_units units = units_of(dual, j);
-        task->answer->x[j] = (double)dual->pairs[2 * (int64_t)dual->ranks[j]] * units.factor;
+        task->answer->x[j] = (double)dual->table[2 * (int64_t)dual->ranks[j]] * units.factor;
         sums.centring += task->answer->x[j] * units.centre;
     }
     for (int64_t i = rows.begin; i < rows.end; i++) {
@@ -74,7 +74,7 @@ static pyhog_status read_answer(run *run, void *context)
         all.centring += task.sums[member].centring;
     }
     answer->x[run->problem.data.columns] =
-        dual->first_intercept + (double)dual->pairs[0] - all.centring;
+        dual->first_intercepts[0] + (double)dual->table[0] - all.centring;
     /* A longer move could take a slope where the loss has none. */
     task.move = dual->has_intercept ? fmax(-1, fmin(-all.slope / all.leeway, 1)) : 0;
     team_run(&run->team, write_share, &task);
@@ -85,5 +85,6 @@ static pyhog_status read_answer(run *run, void *context)
 pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *options,
                              pyhog_dual_answer *answer, pyhog_error *error)
 {
-    return run_pass(data, options, read_answer, answer, error);
+    return run_pass(data, options, has_classes(answer->dual) ? read_classes : read_answer, answer,
+                    error);
 }

@@ -9,7 +9,12 @@ typedef struct {
     int64_t batches;
     double sampled_loss, sampled_weight;
     dual_batch batch;
+    class_batch classes;
 } dual_view;
+
+/* Gives the view its buffers for three or more classes. A failure is left in the arena. */
+void equip_for_classes(const problem *problem, const pyhog_dual *dual, dual_view *view,
+                       arena *arena);
 
 void prefetch_block_rows(const pyhog_dual *dual, range rows);
 void prefetch_block_entries(const pyhog_dual *dual, range rows);

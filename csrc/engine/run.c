@@ -74,7 +74,7 @@ static team_plan plan_team(run *run)
     const pyhog_options *options = &run->problem.options;
     int size = options->simulation ? 1 : options->threads;
     /* Nothing is known of how long a simulation or a caller's operator takes. */
-    bool brief = !options->simulation && data->values &&
+    bool brief = !options->simulation && !run->iterates && data->values &&
                  data->rows + data->columns + value_count(data) < BRIEF_WORK;
     return (team_plan){.size = size,
                        .threaded = size > 1 || options->cpus || !brief,

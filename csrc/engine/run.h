@@ -9,6 +9,7 @@ typedef struct run {
     problem problem;
     pyhog_result *result;
     pyhog_error *error;
+    bool iterates; /* so its size does not say how long it takes */
 } run;
 
 /* Validates the caller's structs into a problem for plain SGD. */

@@ -2,13 +2,24 @@
 
 #include <inttypes.h>
 
+static pyhog_status run_body_on(run *run, const pyhog_data *data, const pyhog_options *options,
+                                run_body *body, const void *pass)
+{
+    pyhog_status status = read_problem(&run->problem, data, options, run->error);
+    run->problem.options.cpus = NULL;
+    return status == PYHOG_OK ? run_on_team(run, body, (void *)pass) : status;
+}
+
 pyhog_status run_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
                       const void *pass, pyhog_error *error)
 {
-    run run = {.error = error};
-    pyhog_status status = read_problem(&run.problem, data, options, error);
-    run.problem.options.cpus = NULL;
-    return status == PYHOG_OK ? run_on_team(&run, body, (void *)pass) : status;
+    return run_body_on(&(run){.error = error}, data, options, body, pass);
+}
+
+pyhog_status run_long_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
+                           const void *pass, pyhog_error *error)
+{
+    return run_body_on(&(run){.error = error, .iterates = true}, data, options, body, pass);
 }
 
 double *padded_copy(arena *arena, const double *values, int64_t count)

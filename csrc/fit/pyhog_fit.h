@@ -72,9 +72,9 @@ typedef struct {
     const double *weights, *offsets; /* or NULL */
     double *margins;                 /* result, unless NULL */
 
-    /* Results, unless NULL: the gradient, shaped as x, and then sums as of the first three above.
-     */
+    /* Results, unless NULL: the gradient, shaped as x, and then the four sums above. */
     double *sums;
+    const double *tangents;
 
     /* Or NULL. The gradient is then the product of x with the Hessian that they give. */
     const double *probabilities;

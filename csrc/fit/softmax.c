@@ -4,7 +4,7 @@
  * each column if it is sparse. */
 #include "pass.h"
 
-enum { LOSS, CURVATURE, MISTAKES, TOTALS };
+enum { LOSS, CURVATURE, MISTAKES, HEIGHT, TOTALS };
 
 typedef struct {
     const problem *problem;
@@ -67,6 +67,19 @@ static int64_t largest_of(const double *margins, int64_t classes)
     return best;
 }
 
+/* The Kullback-Leibler divergence of the tangent's probabilities from those of the margins. */
+static double height_above(const double *tangent, const double *z, int64_t classes, int64_t own,
+                           double normaliser)
+{
+    double height = 0;
+    for (int64_t k = 0; k < classes; k++) {
+        const double p = tangent[k] + (k == own);
+        if (p > 0)
+            height += p * ((k == own ? log1p(tangent[k]) : log(p)) - (z[k] - normaliser));
+    }
+    return max_f64(height, 0);
+}
+
 /* Turns margins into weighted slopes. Each sum leaves out its largest term, to keep its digits. */
 static void find_slopes(const softmax_task *task, row_list piece, double *z, double *totals)
 {
@@ -95,6 +108,15 @@ static void find_slopes(const softmax_task *task, row_list piece, double *z, dou
         totals[LOSS] += weight * (z[best[i]] - z[y] + log1p(rest));
         totals[CURVATURE] += weight * (rest * (2 + rest) - squares) * share * share;
         totals[MISTAKES] += beaten && weight > 0;
+        if (task->pass->tangents) {
+            const double *tangent = task->pass->tangents + piece.rows[i] * classes;
+            const double normaliser = z[best[i]] + log1p(rest);
+            totals[HEIGHT] +=
+                weight > 0 ? weight * height_above(tangent, z, classes, y, normaliser) : 0;
+            for (int64_t k = 0; k < classes; k++)
+                z[k] = weight * tangent[k];
+            continue;
+        }
         for (int64_t k = 0; k < classes; k++)
             z[k] = weight * share * (k == y ? -wrong : odds[k]);
     }

@@ -43,4 +43,8 @@ INLINE vec vec_head_f32(const float *at, int count)
     return _mm256_cvtps_pd(_mm_maskload_ps(at, head_mask(count)));
 }
 
+#define FLOAT_LANES 8
+typedef __m256 floats;
+INLINE floats floats_fma(floats a, floats b, floats c) { return _mm256_fmadd_ps(a, b, c); }
+
 #include "template.h"

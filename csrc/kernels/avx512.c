@@ -39,4 +39,8 @@ INLINE vec vec_head_f32(const float *at, int count)
     return _mm512_cvtps_pd(_mm256_maskz_loadu_ps(head_mask(count), at));
 }
 
+#define FLOAT_LANES 8
+typedef __m256 floats;
+INLINE floats floats_fma(floats a, floats b, floats c) { return _mm256_fmadd_ps(a, b, c); }
+
 #include "template.h"

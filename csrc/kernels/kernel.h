@@ -148,6 +148,21 @@ typedef struct {
     uint32_t due;               /* the same, as bits */
 } dual_batch;
 
+/* The same for three or more classes. Its arrays have `width` floats for each row. */
+typedef struct {
+    int64_t count, width;
+    int64_t dense_ranks; /* how many the table has, in whole vectors; 0 for sparse rows */
+    const float *live;   /* 1 for a lane that is a class, and else 0 */
+    const float *first_intercepts;
+    float *margins; /* and then minus the changes to the weighted probabilities */
+    float *scratch; /* for three rows */
+    float *staged;  /* dense: DUAL_BLOCK + 1 rows of dense_ranks, which start zeroed */
+    float reaches[DUAL_BLOCK];
+    double weights[DUAL_BLOCK];
+    bool moved[DUAL_BLOCK];
+    double loss, curvature, staleness; /* sums, which each batch adds to */
+} class_batch;
+
 typedef struct {
     const char *name;
 
@@ -223,6 +238,12 @@ typedef struct {
      */
     void (*solve_slopes)(loss loss, int64_t count, const double *targets, double *slopes,
                          dual_batch *batch);
+
+    /* Those three, for three or more classes. */
+    void (*measure_classes)(const packed_model *model, const int64_t *offsets, class_batch *batch);
+    void (*solve_classes)(const double *targets, float *probabilities, class_batch *batch);
+    void (*add_classes)(const packed_model *model, const int64_t *offsets,
+                        const class_batch *batch);
 } kernel;
 
 /* A column's drift and step need few digits. In one double beside x, a non-zero finds all three on

@@ -33,4 +33,8 @@ INLINE vec vec_head_f32(const float *at, int count)
     return count > 1 ? vec_load_f32(at) : (vec){count > 0 ? (double)*at : 0, 0};
 }
 
+#define FLOAT_LANES 4
+typedef float32x4_t floats;
+INLINE floats floats_fma(floats a, floats b, floats c) { return vfmaq_f32(c, a, b); }
+
 #include "template.h"

@@ -33,4 +33,9 @@ INLINE vec vec_load_f32(const float *at) { return (double)*at; }
 INLINE vec vec_head_f64(const double *at, int count) { return count > 0 ? *at : 0; }
 INLINE vec vec_head_f32(const float *at, int count) { return count > 0 ? (double)*at : 0; }
 
+/* Floats, for which the compiler's own vectors serve. Their number divides 8. */
+#define FLOAT_LANES 4
+typedef float floats __attribute__((vector_size(16)));
+INLINE floats floats_fma(floats a, floats b, floats c) { return a * b + c; }
+
 #include "template.h"

@@ -5,6 +5,7 @@
 #include "classes.h"
 #include "dense.h"
 #include "packed.h"
+#include "packed_classes.h"
 #include "products.h"
 #include "sparse.h"
 #include "statistics.h"
@@ -168,4 +169,7 @@ const kernel KERNEL = {
     .measure_packed = measure_packed,
     .add_packed = add_packed,
     .solve_slopes = solve_slopes,
+    .measure_classes = measure_classes,
+    .solve_classes = solve_classes,
+    .add_classes = add_classes,
 };

@@ -62,7 +62,7 @@ class Struct:
         c_type = self._types[name]
         if c_type.kind == "enum":
             return _enum_value(name, c_type, value)
-        if c_type.kind == "struct":
+        if c_type.kind == "struct" or isinstance(value, ffi.CData):
             return value
         if c_type.kind == "pointer" and value is None:
             return ffi.NULL
@@ -147,12 +147,17 @@ def record_type(c_type: Any) -> Any:
 
 
 def call_with_options(
-    function: Any, subject: Struct, fields: Mapping[str, object], progress: Progress, *more: object
+    function: Any,
+    subject: Struct,
+    fields: Mapping[str, object],
+    progress: Progress | None,
+    *more: object,
 ) -> None:
     """Calls function(subject, options, *more, error) without the GIL.
 
     Python handles signals only while it runs Python code, so `progress` is also how Ctrl-C gets in.
     """
+    progress = progress or (lambda _epochs_done: None)
     options = Struct("pyhog_options")
     lib.pyhog_default_options(options.pointer, options.size)
     options.update(fields)

@@ -1,6 +1,6 @@
 """The packed rows and the state of pyhog_dual.h."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,12 @@ class EpochSums(NamedTuple):
     pull: float
 
 
+def _floats(count: int) -> NDArray[np.float32]:
+    """Zeros that begin a cache line."""
+    found = np.zeros(count + 16, np.float32)
+    return found[-found.ctypes.data % 64 // 4 :][:count]
+
+
 class DualState:
     """It ranks the columns when it is made, and copies the rows only in `pack`."""
 
@@ -28,9 +34,12 @@ class DualState:
         self,
         matrix: Matrix,
         targets: Vector,
+        first_intercepts: Vector,
         options: Mapping[str, object],
         fields: Mapping[str, object],
     ) -> None:
+        self.classes = classes = len(first_intercepts)
+        self.width = 2 if classes == 1 else classes // 8 * 8 + 8
         self._matrix, self._data, self._options = matrix, data_struct(matrix, targets), options
         self._dual = Struct("pyhog_dual")
         self._per_row = [name for name in ("weights", "row_offsets") if fields[name] is not None]
@@ -39,6 +48,9 @@ class DualState:
         self._dual.update(
             {
                 **fields,
+                "classes": classes,
+                "width": self.width,
+                "first_intercepts": first_intercepts,
                 "ranks": ranks,
                 "counts": self._ranked[0],
                 "penalties": self._ranked[1],
@@ -67,11 +79,11 @@ class DualState:
 
     @property
     def rounds_values(self) -> bool:
-        return bool(self._dual.pointer.uneven)
+        return bool(self._dual.pointer.uneven) or not self._matrix.sparse
 
     @property
     def packed_bytes(self) -> int:
-        each = np.dtype(self._index_type).itemsize + 2 * self.rounds_values
+        each = np.dtype(self._index_type).itemsize * self._matrix.sparse + 2 * self.rounds_values
         return self._matrix.values.size * each + 8 * self._matrix.rows
 
     def pack(self) -> None:
@@ -79,13 +91,14 @@ class DualState:
         self._dual.update(
             {
                 "offsets": np.empty(rows + 1, np.int64),
-                "indices": np.empty(stored, self._index_type),
+                "indices": np.empty(stored, self._index_type) if self._matrix.sparse else None,
                 "values": np.empty(stored, np.uint16) if self.rounds_values else None,
                 "targets": np.empty(rows),
                 **{f"packed_{name}": np.empty(rows) for name in self._per_row},
                 "slopes": np.empty(rows),
-                "pairs": np.zeros(2 * ranks, np.float32),
-                "anchors": np.zeros(ranks, np.float32),
+                "probabilities": _floats(rows * self.width) if self.classes > 1 else None,
+                "table": _floats(self.width * (ranks + 64)),
+                "anchors": _floats(self.classes * ranks),
                 "inertia": np.zeros(ranks, np.float32),
             }
         )
@@ -96,10 +109,17 @@ class DualState:
         self._call(lib.pyhog_dual_run_epoch, epoch, **options)
         return EpochSums(*(getattr(epoch.pointer, name) for name in EpochSums._fields))
 
-    def answer(self) -> tuple[Vector, Vector]:
-        """The model, and each row's slope."""
-        x, slopes = np.empty(self._matrix.columns + 1), np.empty(self._matrix.rows)
-        self._call(
-            lib.pyhog_dual_read, self._with_dual("pyhog_dual_answer", {"x": x, "slopes": slopes})
+    def answer(self, balancing: Callable[[Vector], Vector]) -> tuple[Vector, Vector]:
+        """The model, and each row's slopes. With classes, `balancing` finds a factor for each one's
+        rows from the sums of their slopes."""
+        shape = (self.classes,) * (self.classes > 1)
+        x, slopes = (
+            np.empty((*shape, self._matrix.columns + 1)),
+            np.empty((self._matrix.rows, *shape)),
         )
+        fields = {"x": x, "slopes": slopes, "class_sums": np.empty((self.classes, self.classes))}
+        self._call(lib.pyhog_dual_read, self._with_dual("pyhog_dual_answer", fields))
+        if shape:
+            fields["class_factors"] = balancing(fields["class_sums"])
+            self._call(lib.pyhog_dual_read, self._with_dual("pyhog_dual_answer", fields))
         return x, slopes

@@ -13,7 +13,7 @@ import numpy as np
 from pyhog._binding.arrays import Vector
 from pyhog._inference.design import Design, Factors
 from pyhog._losses.huber import Huber
-from pyhog._optimise.curvature import Curvature
+from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._sources.rows import Rows
 
 HALL_SHEATHER = 1.94

@@ -10,10 +10,10 @@ from pyhog._binding.arrays import Vector
 from pyhog._inference.design import Design, own_weights
 from pyhog._inference.errors import Errors
 from pyhog._optimise.algebra import reciprocal
-from pyhog._optimise.certificate.bound import ROUNDS
+from pyhog._optimise.certificates.newton import ROUNDS
+from pyhog._optimise.hessian.classes import summed_by_class, whole_hessian
+from pyhog._optimise.hessian.mixing import Mixing
 from pyhog._optimise.objective import Objective, Point
-from pyhog._optimise.softmax.hessian import summed_by_class, whole_hessian
-from pyhog._optimise.softmax.mixing import Mixing
 from pyhog._optimise.tiled import pivoted_cholesky, product, symmetric_product
 from pyhog._sources.rows import Rows
 

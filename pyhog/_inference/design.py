@@ -8,8 +8,8 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._optimise.algebra import times
-from pyhog._optimise.basis import Basis, Frame, Measures, measured, resolve
-from pyhog._optimise.objective import Objective
+from pyhog._optimise.hessian.basis import Basis, Measures, measured, resolve
+from pyhog._optimise.objective import Frame, Objective
 from pyhog._optimise.tiled import product, symmetric_product
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source

@@ -11,7 +11,7 @@ from pyhog._inference.design import Design, Factors, Inverse
 from pyhog._inference.errors import Errors
 from pyhog._inference.leverage import widening
 from pyhog._inference.separation import separated
-from pyhog._optimise.curvature import Curvature
+from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._optimise.objective import Point
 from pyhog._optimise.tiled import symmetric_product
 from pyhog._sources.rows import Rows

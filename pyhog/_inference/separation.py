@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._inference.design import Design, own_weights
-from pyhog._optimise.basis import Basis
-from pyhog._optimise.certificate.bound import ROUNDS
-from pyhog._optimise.curvature import Curvature
+from pyhog._optimise.certificates.newton import ROUNDS
+from pyhog._optimise.hessian.basis import Basis
+from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._optimise.objective import Point
 from pyhog._sources import census
 from pyhog._sources.rows import Rows

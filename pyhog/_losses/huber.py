@@ -19,6 +19,7 @@ class Huber(Loss):
     delta: float
     name = "huber"
     smooth = fades = starts_at_mean = False
+    has_easier = True
 
     @property
     def bend_width(self) -> float:

@@ -41,6 +41,8 @@ class Loss(ABC):
     """A row's loss can fall for ever, so that with no penalty there may be no finite optimum."""
     has_link: ClassVar[bool] = False
     """The margin is a logarithm, and so has no unit."""
+    has_easier: ClassVar[bool] = False
+    """`eased` may name one."""
     starts_at_mean: ClassVar[bool] = True
     """With no offset, `link` of the targets' mean is the best intercept."""
 

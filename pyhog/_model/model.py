@@ -48,6 +48,8 @@ class Model:
     epochs: int
     threads: int | None = None
     """How many workers the epochs used. None in models from before this was kept."""
+    method: str | None = None
+    """In words, the methods that ran, in order. None in models from before this was kept."""
     _roles: dict[str, str | int] | None = None
     """As in the `Data`."""
     _encoder: Encoder | None = None

@@ -61,6 +61,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "has_covariance": model._covariance is not None,
         "caveats": model._caveats,
         "threads": model.threads,
+        "method": model.method,
     }
     fields |= {name: getattr(model, name) for name in FIELDS} | {
         "classes": None,
@@ -181,6 +182,7 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
     return {name: fields[name] for name in FIELDS} | {
         "_caveats": caveats,
         "threads": operator.index(fields["threads"]) if fields.get("threads") else None,
+        "method": str(fields["method"]) if fields.get("method") else None,
         "coef": numbers("coef.f64", *shape, columns),
         "intercept": intercept.astype(np.float64) if shape else float(intercept),
         "_roles": fields["roles"],

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector, as_matrix
 from pyhog._optimise.algebra import dot, reciprocal, times, whitener
-from pyhog._optimise.basis import Columns
+from pyhog._optimise.hessian.basis import Columns
 from pyhog._optimise.objective import Objective
 from pyhog._sources.rows import Rows
 

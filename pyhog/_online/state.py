@@ -10,7 +10,7 @@ from pyhog._losses import SQUARED
 from pyhog._online import descent
 from pyhog._online.recursion import Past, Recursion, choose_columns
 from pyhog._optimise.algebra import dot, ignoring_float_errors, reciprocal
-from pyhog._optimise.basis import Columns
+from pyhog._optimise.hessian.basis import Columns
 from pyhog._optimise.objective import Objective
 from pyhog._settings import Settings
 from pyhog._sources.census import Census

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
 from pyhog._optimise.algebra import EPSILON, dot, reciprocal
-from pyhog._optimise.basis import Frame
 from pyhog._settings import Settings
 from pyhog._sources.census import Census, Columns
 from pyhog._sources.rows import RowNumbers, Rows, Sums
@@ -36,6 +35,25 @@ class Point:
     curvature: float
     """The loss's mean second derivative."""
     separates: bool
+    is_evaluated: bool = True
+    """False if a method has saved a pass by leaving out all but x and perhaps the value."""
+
+    @classmethod
+    def unevaluated(cls, x: Vector, value: float = np.inf) -> Self:
+        return cls(x, value, np.broadcast_to(0.0, x.shape), 0.0, False, False)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The coordinates v in which a change to coefficient j is scale_j v_j, for centred columns."""
+
+    centre: Vector
+    scale: Vector
+
+    def changes(self, directions: Vector) -> Vector:
+        found = directions * self.scale
+        found[..., -1] -= np.einsum("...j,j", found[..., :-1], self.centre)
+        return found
 
 
 @dataclass(eq=False)
@@ -132,7 +150,7 @@ class Objective:
     def size(self) -> int:
         return len(self.mean) + 1
 
-    @property
+    @cached_property
     def scale(self) -> Vector:
         """For `change_from`: that of columns with a spread of 1, and 0 for what stays 0."""
         return np.append(np.sqrt(reciprocal(self.spread)), float(self.intercept))
@@ -171,7 +189,11 @@ class Objective:
 
     def improves(self, point: Point, tried: Point) -> bool:
         rise = tried.value - point.value
-        if abs(rise) < (QUADRATIC_ROUNDING if self.loss.quadratic else ROUNDING) * point.value:
+        has_gradients = point.is_evaluated and tried.is_evaluated
+        if (
+            has_gradients
+            and abs(rise) < (QUADRATIC_ROUNDING if self.loss.quadratic else ROUNDING) * point.value
+        ):
             # Exact on a quadratic, and it keeps the digits that f loses when y is far from zero.
             rise = dot(point.gradient + tried.gradient, tried.x - point.x) / 2
             if self.l1:

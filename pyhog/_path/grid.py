@@ -11,7 +11,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._fit import Input
 from pyhog._fitted import objective_of
-from pyhog._optimise.certificate.shrinking import pulls
+from pyhog._optimise.certificates.shrinking import pulls
 from pyhog._outcome import Solver
 from pyhog._settings import Settings, integer
 from pyhog._sources.rows import Rows

@@ -94,9 +94,11 @@ class Rows:
                 whole[places if chosen is None else chosen[places]].astype(np.float64, copy=False),
             )
 
+    def threads_for(self, work: float) -> int:
+        return passes.threads_for(work, self.threads)
+
     def options(self, work: float) -> dict[str, Any]:
-        threads = passes.threads_for(work, self.threads)
-        return {"threads": threads, "epochs": 1}
+        return {"threads": self.threads_for(work), "epochs": 1}
 
     def run(self, name: str, options: dict[str, Any], **arguments: object) -> Any:
         return passes.fit_pass(name, self.matrix, self.targets, options, arguments)
@@ -209,8 +211,6 @@ class Rows:
     def note_workers(self, count: int) -> None:
         self.usage.workers = max(self.usage.workers, count)
 
-    def most_workers(self) -> int:
-        """A simulation plays all that were asked for."""
-        return (
-            self.threads if self.simulate else int(self.options(self.matrix.values.size)["threads"])
-        )
+    def most_workers(self, cost: float = 1) -> int:
+        """For that cost of each value. A simulation plays all that were asked for."""
+        return self.threads if self.simulate else self.threads_for(cost * self.matrix.values.size)

@@ -39,11 +39,10 @@ static int64_t parse(pyhog_text text, int64_t width)
     const uint64_t gaps[] = {0};
     const int32_t number_column = 0, text_column = (int32_t)width - 1;
     const int64_t room = text.length / width + 1;
-    uint8_t worded = 0;
+    uint8_t shown = 0;
     pyhog_table_block block = {text,
                                width,
                                width + below(2),
-                               (uint8_t) ".,"[below(3)],
                                '#',
                                1,
                                (uint8_t)below(2),
@@ -55,7 +54,8 @@ static int64_t parse(pyhog_text text, int64_t width)
                                room,
                                exactly(width + 2, sizeof(pyhog_cell)),
                                exactly(room, sizeof(double)),
-                               &worded,
+                               exactly(room, 1),
+                               &shown,
                                exactly(room, sizeof(pyhog_cell)),
                                exactly(room, sizeof(int32_t))};
     pyhog_parse_table(&block);
@@ -72,6 +72,7 @@ static int64_t parse(pyhog_text text, int64_t width)
     check_levels(&block);
     free(block.scratch);
     free(block.numbers);
+    free(block.marks);
     free(block.cells);
     free(block.row_lines);
     return block.rows;

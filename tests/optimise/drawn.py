@@ -20,9 +20,9 @@ from scipy.special import expit
 
 import pyhog
 import pyhog.dask
-from pyhog._optimise import block, loop
-from pyhog._optimise.lasso import newton
-from pyhog._optimise.softmax import hessian
+from pyhog._optimise import plan
+from pyhog._optimise.hessian import block, classes
+from pyhog._optimise.methods.proximal import newton
 from pyhog._sources import blocks
 from tests.optimise import exact
 from tests.optimise.exact import least_objective, losses
@@ -183,10 +183,10 @@ def fitted(drawn):
         warnings.simplefilter("always")
         patch.setattr(blocks, "BLOCK_VALUES", max(20_000, X.size // 3))
         if drawn.limit is not None:
-            patch.setattr(loop, "ALWAYS_WHITEN", 0)
-            patch.setattr(loop, "NEVER_WHITEN", drawn.limit)
+            patch.setattr(plan, "ALWAYS_WHITEN", 0)
+            patch.setattr(plan, "NEVER_WHITEN", drawn.limit)
             patch.setattr(newton, "MOST_MATRIX", drawn.limit)
-            patch.setattr(hessian, "MOST_WHOLE", drawn.limit)
+            patch.setattr(classes, "MOST_WHOLE", drawn.limit)
             patch.setattr(block, "MOST_COLUMNS", 16)
         if drawn.source == "stream":
             return pyhog.fit(chunked(3, X, y, weights, drawn.offset), **settings), caught

@@ -9,19 +9,19 @@ import scipy.sparse as sp
 import pyhog
 from harness.peers import workloads
 from pyhog._binding.dual import DualState
-from pyhog._optimise import dual, loop
+from pyhog._optimise import plan
+from pyhog._optimise.methods import dual
 from tests.optimise import exact
 from tests.support import LOSSES, outcomes
 
+ALONE = "dual coordinate ascent"
+
 
 @pytest.fixture
-def proofs(monkeypatch):
-    """What the method ends with. Anything over 50 columns counts as wide."""
-    found, call = [], dual.Dual.__call__
-    monkeypatch.setattr(loop, "ALWAYS_WHITEN", 50)
-    monkeypatch.setattr(loop, "NEVER_WHITEN", 0)
-    monkeypatch.setattr(dual.Dual, "__call__", lambda *a: found.append(call(*a)) or found[-1])
-    return found
+def wide(monkeypatch):
+    """Anything over 50 columns counts as wide."""
+    monkeypatch.setattr(plan, "ALWAYS_WHITEN", 50)
+    monkeypatch.setattr(plan, "NEVER_WHITEN", 0)
 
 
 def words(kind, loss, rows=6000, columns=400):
@@ -61,33 +61,33 @@ def gap(model, X, y, loss, l2, sample_weight=None, intercept=True, **_):
         ("fractions", {"threads": 16, "simulate": "round-robin"}),
     ],
 )
-def test_it_proves_the_optimum_by_itself(kind, more, loss, proofs):
+def test_it_proves_the_optimum_by_itself(kind, more, loss, wide):
     (X, y), settings = words(kind, loss), {"loss": loss, "l2": 1e-3, "threads": 1} | more
     model = pyhog.fit(X, y, **settings)
-    assert proofs[0].proven_value == model.objective
+    assert model.method == ALONE
     assert gap(model, X, y, **settings) <= 1e-4
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-def test_rounded_values_do_not_limit_the_answer(loss, proofs):
+def test_rounded_values_do_not_limit_the_answer(loss, wide):
     X, y = words("fractions", loss)
     model = pyhog.fit(X, y, loss=loss, l2=1e-3, tol=1e-11)
-    assert proofs[0].proven_value is None
+    assert model.method.startswith(f"{ALONE}, then Newton")
     assert gap(model, X, y, loss, 1e-3) <= 1e-11
 
 
-def test_the_gap_is_an_upper_bound_at_every_epoch(proofs, monkeypatch):
+def test_the_gap_is_an_upper_bound_at_every_epoch(wide, monkeypatch):
     X, y = words("fractions", "logistic")
     least, bounds = exact.least_objective(X, y, None, np.full(400, 1e-3), "logistic", True), []
-    epoch, objectives, start = dual._Epochs.run, [], dual.Dual._state
+    epoch, objectives, start = dual._Epochs.run, [], dual.DualAscent._state
 
     def judged(self, *settings):
         sums = epoch(self, *settings)
-        bounds.append(dual.duality(objectives[0], self.rows, *self.state.answer()))
+        bounds.append(dual.duality(objectives[0], self.rows, *self.state.answer(None)))
         return sums
 
     monkeypatch.setattr(
-        dual.Dual, "_state", lambda *a: objectives.append(a[0].objective) or start(*a)
+        dual.DualAscent, "_state", lambda *a: objectives.append(a[0].problem.objective) or start(*a)
     )
     monkeypatch.setattr(dual._Epochs, "run", judged)
     pyhog.fit(X, y, loss="logistic", l2=1e-3, threads=1)
@@ -95,22 +95,22 @@ def test_the_gap_is_an_upper_bound_at_every_epoch(proofs, monkeypatch):
     assert all(each.gap >= each.value - least for each in bounds)
 
 
-def test_lost_updates_are_made_good(proofs, monkeypatch):
+def test_lost_updates_are_made_good(wide, monkeypatch):
     X, y = words("indicators", "logistic")
     epoch = DualState.epoch
 
     def lossy(self, options, **fields):
         if options["seed"] == 2:
-            self._dual.pointer.pairs[2 * 300] += 0.5
+            self._dual.pointer.table[2 * 300] += 0.5
         return epoch(self, options, **fields)
 
     monkeypatch.setattr(DualState, "epoch", lossy)
     model = pyhog.fit(X, y, loss="logistic", l2=1e-3, threads=1)
-    assert proofs[0].proven_value == model.objective
+    assert model.method == ALONE
     assert gap(model, X, y, "logistic", 1e-3) <= 1e-4
 
 
-def test_rows_that_would_not_shrink_enough_are_left_in_place(proofs):
+def test_rows_that_would_not_shrink_enough_are_left_in_place(wide):
     X = sp.csr_array(
         (
             np.resize(np.float32([1, 2, 3]), 3000),
@@ -119,8 +119,8 @@ def test_rows_that_would_not_shrink_enough_are_left_in_place(proofs):
         )
     )
     y = outcomes(X @ np.ones(100), "squared")
-    assert gap(pyhog.fit(X, y, l2=1e-3), X, y, "squared", 1e-3) <= 1e-4
-    assert proofs == [None]
+    assert gap(model := pyhog.fit(X, y, l2=1e-3), X, y, "squared", 1e-3) <= 1e-4
+    assert ALONE not in model.method
 
 
 def test_the_packed_copy_is_small():

@@ -19,7 +19,7 @@ import pyhog
 from harness import optimum
 from harness.problem import Problem
 from pyhog._binding import passes
-from pyhog._optimise import loop
+from pyhog._optimise import plan
 from pyhog._sources import rows
 from tests import truth
 from tests.support import LOSSES, make_data, python, shared
@@ -40,8 +40,8 @@ def eager_threads(monkeypatch, many_cpus):
 
 @pytest.fixture
 def never_whiten(monkeypatch):
-    monkeypatch.setattr(loop, "ALWAYS_WHITEN", 0)
-    monkeypatch.setattr(loop, "NEVER_WHITEN", 0)
+    monkeypatch.setattr(plan, "ALWAYS_WHITEN", 0)
+    monkeypatch.setattr(plan, "NEVER_WHITEN", 0)
 
 
 def assert_optimal_in_every_form(X, y, **problem):
@@ -207,8 +207,8 @@ def test_no_false_claim_of_convergence(seed, shape, tol, workers):
 @pytest.mark.slow
 def test_no_false_claim_with_column_steps(seed, shape, tol, workers):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loop, "ALWAYS_WHITEN", 0)
-        patch.setattr(loop, "NEVER_WHITEN", 0)
+        patch.setattr(plan, "ALWAYS_WHITEN", 0)
+        patch.setattr(plan, "NEVER_WHITEN", 0)
         assert_honest(seed, shape, tol, workers, max_epochs=30)
 
 

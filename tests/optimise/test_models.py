@@ -9,10 +9,10 @@ import scipy.sparse as sp
 import pyhog
 import pyhog.dask
 from harness.peers import workloads
-from pyhog._optimise import dual, loop
-from pyhog._optimise.lasso import newton
-from pyhog._optimise.softmax import hessian
-from pyhog._optimise.softmax.solver import Solver
+from pyhog._optimise import plan
+from pyhog._optimise.hessian import classes
+from pyhog._optimise.hessian.softmax_conjugate import Solver
+from pyhog._optimise.methods.proximal import newton
 from pyhog._sources import blocks
 from tests.optimise import exact
 from tests.support import chunked, dense, make_data, one_hot, shared
@@ -63,19 +63,17 @@ def test_every_model_from_every_source(loss, penalties, source, monkeypatch):
 @EVERY
 @pytest.mark.parametrize("penalties", [{"l2": 0.003}, {"l1": 0.002}], ids=str)
 def test_the_methods_for_wide_rows(loss, penalties, monkeypatch, many_cpus):
-    for module, name in [(loop, "ALWAYS_WHITEN"), (loop, "NEVER_WHITEN"), (newton, "MOST_MATRIX")]:
+    for module, name in [(plan, "ALWAYS_WHITEN"), (plan, "NEVER_WHITEN"), (newton, "MOST_MATRIX")]:
         monkeypatch.setattr(module, name, 0)
-    monkeypatch.setattr(hessian, "MOST_WHOLE", 0)
+    monkeypatch.setattr(classes, "MOST_WHOLE", 0)
     monkeypatch.setattr("pyhog._binding.passes.VALUES_PER_THREAD", 5000)
-    proofs, call = [], dual.Dual.__call__
-    monkeypatch.setattr(dual.Dual, "__call__", lambda *a: proofs.append(call(*a)) or proofs[-1])
     X, y, rest = problem(loss, 3000, 150, 0.05)
     model = pyhog.fit(
         X, y, threads=3, simulate="round-robin", **rest, **exact.arguments(loss), **penalties
     )
     assert abs(gap(model, X, y, loss, **rest, **penalties)) < 1e-4
     if "l2" in penalties and loss not in ("multinomial", ("huber", 0.7)):
-        assert proofs[0].proven_value == model.objective
+        assert model.method == "dual coordinate ascent"
 
 
 @EVERY
@@ -203,7 +201,7 @@ def test_classes_that_each_chunk_lacks_some_of():
 
 
 def test_classes_that_are_mistaken_only_for_each_other(monkeypatch):
-    monkeypatch.setattr(hessian, "MOST_WHOLE", 0)
+    monkeypatch.setattr(classes, "MOST_WHOLE", 0)
     random = np.random.default_rng(0)
     y = random.integers(9, size=4000)
     X = random.normal(size=(4000, 20)) + 0.2 * random.normal(size=(9, 20))[y]
@@ -213,7 +211,7 @@ def test_classes_that_are_mistaken_only_for_each_other(monkeypatch):
     model = pyhog.fit(X, y, loss="logistic", l2=1e-4, threads=1)
     assert abs(gap(model, X, y, "multinomial", l2=1e-4)) < 1e-4
     with_clans = len(products)
-    monkeypatch.setattr(hessian, "CLANNISH", 0)
+    monkeypatch.setattr(classes, "CLANNISH", 0)
     pyhog.fit(X, y, loss="logistic", l2=1e-4, threads=1)
     assert with_clans < 0.85 * (len(products) - with_clans)
 

@@ -8,7 +8,8 @@ import pyhog
 from pyhog._binding import passes
 from pyhog._binding.arrays import as_matrix
 from pyhog._losses import LOGISTIC
-from pyhog._optimise import algebra, sample
+from pyhog._optimise import algebra
+from pyhog._optimise.hessian import sample
 from pyhog._sources import census
 from pyhog._sources.rows import Rows
 from tests.support import dense, make_data

@@ -16,7 +16,7 @@ from scipy.special import expit
 
 import pyhog
 import pyhog.dask
-from pyhog._optimise import loop
+from pyhog._optimise import plan
 from pyhog._sources import cluster, rows
 from tests import truth
 from tests.support import LOSSES, chunked, make_data, python, shared
@@ -57,8 +57,8 @@ def test_unlike_partitions_reach_the_optimum(form, loss, threads):
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_column_steps_reach_the_optimum_when_sorted_by_label(loss, threads, monkeypatch):
-    monkeypatch.setattr(loop, "ALWAYS_WHITEN", 0)
-    monkeypatch.setattr(loop, "NEVER_WHITEN", 0)
+    monkeypatch.setattr(plan, "ALWAYS_WHITEN", 0)
+    monkeypatch.setattr(plan, "NEVER_WHITEN", 0)
     X, y = make_data(4000, 60, loss, 0.1)
     X, y = X.toarray()[y.argsort()], np.sort(y)
     blocks = da.from_array(X, (1000, 60)).map_blocks(sp.csr_array)

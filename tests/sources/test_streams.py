@@ -18,7 +18,7 @@ from sklearn.datasets import dump_svmlight_file
 
 import pyhog
 from pyhog._machine import limits
-from pyhog._optimise import loop
+from pyhog._optimise import plan
 from pyhog._sources import blocks, mapped, rows
 from tests import truth
 from tests.optimise.test_fit import hard_cases
@@ -61,8 +61,8 @@ def test_no_false_claim_of_convergence(seed, shape, tol):
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("density", [None, 0.1])
 def test_column_steps_reach_the_optimum(density, loss, small_blocks, monkeypatch):
-    monkeypatch.setattr(loop, "ALWAYS_WHITEN", 0)
-    monkeypatch.setattr(loop, "NEVER_WHITEN", 0)
+    monkeypatch.setattr(plan, "ALWAYS_WHITEN", 0)
+    monkeypatch.setattr(plan, "NEVER_WHITEN", 0)
     X, y = make_data(4000, 60, loss, density)
     X, y = abs(X)[y.argsort()], np.sort(y)
     model = pyhog.fit(chunked(9, X, y).__iter__, loss=loss, l2=1e-3, tol=1e-8)

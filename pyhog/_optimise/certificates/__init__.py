@@ -1,0 +1,1 @@
+"""Each bounds the gap at a point, whoever proposed it."""

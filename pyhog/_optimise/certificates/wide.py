@@ -1,0 +1,76 @@
+"""The certificate where a Hessian would be too large, and there are only its products."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import dot
+from pyhog._optimise.certificates.newton import NewtonCertificate, Step
+from pyhog._optimise.hessian.conjugate import NewtonSteps, Preconditioner, Solver
+from pyhog._optimise.hessian.curvature import MOST_OVERSHOOT, Curvature, Look
+from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.problem import Problem
+
+USUAL_FLATTEST = 1e-4
+"""The estimate takes no direction to be flatter than this share of its columns' curvature. With
+less, the epochs go on for longer before products take over."""
+NEARLY_PROVEN = 100
+"""Epochs gain this factor for less than products would cost."""
+
+
+def by_gradient(objective: Objective, point: Point, flattest: float = USUAL_FLATTEST) -> float:
+    """|g|^2 / (2 mu) bounds the gap where f is mu-strongly convex."""
+    curvature = max(point.curvature, 1e-300)
+    intercept = point.gradient[..., -1:] * objective.intercept
+    gradient = objective.mean * -intercept
+    gradient += point.gradient[..., :-1]
+    terms = np.where(objective.spread > 0, objective.spread, np.inf)
+    terms *= max(flattest * curvature, 1e-300)
+    terms += objective.ridges
+    return dot(gradient, gradient / terms) / 2 + dot(intercept, intercept) / curvature / 2
+
+
+class WideCertificate(NewtonCertificate):
+    def __init__(
+        self, problem: Problem, preconditioner: Preconditioner, steps: NewtonSteps | None = None
+    ) -> None:
+        """`steps` are the method's, if it works them out anyway."""
+        super().__init__(problem)
+        self._problem, self._preconditioner, self._known = problem, preconditioner, steps
+
+    def _estimate(self, point: Point, target: float) -> float:
+        if self._known is None:
+            return by_gradient(self.objective, point)
+        if self.objective.l2 and (bound := by_gradient(self.objective, point, 0)) <= target:
+            return bound
+        return self._known.decrease(point, target)
+
+    def _worth_examining(self, point: Point, estimate: float, target: float, *, slow: bool) -> bool:
+        if estimate > target or self._known:
+            return estimate <= target
+        return not target < by_gradient(self.objective, point, 0) < NEARLY_PROVEN * target
+
+    def _steps(self, curvature: Curvature, point: Point, target: float) -> Iterator[Step]:
+        solver = Solver(self._problem, self._preconditioner, curvature, point, target)
+        looked = False
+        while not (np.sqrt(solver.fall) + np.sqrt(unseen := solver.unseen())) ** 2 <= target:
+            if solver.settled(target):
+                if solver.fall > target / 2:
+                    unseen = max(target, solver.fall)
+                    break
+                if not looked:  # leavers show long before the proof is done
+                    looked = True
+                    yield Step(solver.change, solver.fall, None)
+            if not solver.advance():
+                break
+        yield Step(solver.change, solver.fall, unseen, solver.margin_noise, solver.dependent())
+
+    def _look(self, curvature: Curvature, change: Vector) -> Look:
+        loss = self.objective.loss
+        if loss.quadratic or (
+            loss.smooth and not change[:-1].any() and abs(change[-1]) < MOST_OVERSHOOT
+        ):
+            return Look.nothing()
+        return self.source.total(partial(curvature.look, change=change))

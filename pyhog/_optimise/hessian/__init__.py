@@ -1,0 +1,1 @@
+"""What methods and certificates share: samples, products, factorisations and preconditioners."""

@@ -1,0 +1,149 @@
+"""Newton's equations for sparse rows in memory, with the largest factor eliminated exactly.
+
+csrc/schur/pyhog_schur.h has the method. It works on a rounded copy, so for the certificate it is a
+preconditioner, each use of which gains six digits.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhog._binding import passes, schur
+from pyhog._binding.arrays import Vector
+from pyhog._machine import limits
+from pyhog._optimise.algebra import reciprocal
+from pyhog._optimise.hessian.conjugate import NewtonSteps
+from pyhog._optimise.hessian.curvature import Curvature
+from pyhog._optimise.objective import Objective, Point
+from pyhog._optimise.problem import Problem
+from pyhog._sources.rows import Rows
+
+DENSE, BORDER_SHARE = 0.1, 1 / 4
+"""A column of numbers joins the border if that share of the rows have it, while the border's block
+with the other columns stays under this share of the stored values."""
+ROUGH, THOROUGH = 0.1, 1e-12
+"""Shares of the decrease that may be left: by a step, and by a solve that must be exact."""
+FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 0.5, 1e-3, 3
+"""A row's curvature is at least that share of what would steady it. As in Levenberg and Marquardt's
+method, the share falls by the factor after each good step, and rises after a bad one."""
+IDLE_SHARE, MOST_IDLE_STEPS = 1e-3, 3
+"""The copy is too rough if this many steps gain under that share of the target or their promise."""
+
+
+def _are_even(objective: Objective) -> NDArray[np.bool_]:
+    """Whether each column's stored values are all one number. Rare ones' shares have few digits."""
+    squares = objective.variance + objective.mean**2
+    rounding = np.minimum(1e-11 * reciprocal(objective.frequency), 1e-6) * (objective.frequency < 1)
+    return np.asarray(objective.mean**2 >= squares * objective.frequency * (1 - rounding))
+
+
+def _largest_factor(rows: Rows, even: NDArray[np.bool_]) -> slice:
+    """The longest run of even columns of which no row has two."""
+    ends = schur.limits(rows.matrix, rows.targets, rows.threads_for(rows.matrix.values.size))
+    if ends is None:
+        return slice(0, 0)
+    starts = np.arange(len(even))
+    ends = np.minimum.accumulate(np.where(even, ends, starts)[::-1])[::-1]
+    first = int((ends - starts).argmax())
+    return slice(first, int(ends[first]))
+
+
+def _layout(objective: Objective, rows: Rows) -> dict[str, object]:
+    even, frequency = _are_even(objective), objective.frequency
+    levels = _largest_factor(rows, even)
+    squares = (objective.variance + objective.mean**2) * reciprocal(frequency)
+    factors = np.copysign(np.sqrt(reciprocal(squares)), np.where(even, objective.mean, 1))
+    factors *= objective.spread > 0
+    dense = np.flatnonzero(~even & (frequency > DENSE) & (factors != 0))
+    others = objective.size - (levels.stop - levels.start)
+    room = BORDER_SHARE * objective.census.stored / others
+    most = min(schur.MOST_BORDER - 1, room, 16 * schur.MOST_BORDER / objective.values_per_row)
+    dense = dense[np.argsort(-frequency[dense], kind="stable")[: int(most)]]
+    factors[dense] = objective.scale[dense]
+    even[dense] = True
+    return {
+        "factors": factors,
+        "ridges": objective.ridges * objective.count,
+        "first_level": levels.start,
+        "levels": levels.stop - levels.start,
+        "dense": dense.astype(np.int64),
+        "centres": objective.centre[dense],
+        "dense_count": len(dense),
+        "has_intercept": objective.intercept,
+        "has_values": not (even | (factors == 0)).all(),
+    }
+
+
+class SchurComplement(NewtonSteps):
+    is_exact = True
+
+    def __init__(self, problem: Problem, rows: Rows) -> None:
+        self._problem, self._objective, self._rows = problem, problem.objective, rows
+        layout, stored = _layout(problem.objective, rows), rows.matrix.values.size
+        self._packed = schur.Packed(rows.matrix, rows.targets, rows.threads_for(stored), layout)
+        others = self._objective.size - layout["levels"]  # type: ignore[operator]
+        # Each thread has sums for all the other columns, which must not outweigh its rows.
+        self._threads = min(rows.threads_for(stored), 1 + stored // (4 * others))
+        self._cost = (self._packed.product_work + others) / (stored + self._objective.size)
+        self._reduced_for: Curvature | None = None
+        self._damping, self._has_stepped, self._idle_steps = FIRST_DAMPING, False, 0
+        self._expected = np.inf
+        self.name = "conjugate gradients"
+        if 2 * others < self._objective.size or layout["levels"] > len(self._objective.mean) / 10:  # type: ignore[operator]
+            self.name = f"{layout['levels']:,} levels eliminated"
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self | None:
+        """None unless the rows are sparse and in memory, with room for a copy."""
+        objective = problem.objective
+        if problem.source.costly_passes or not objective.sparse:
+            return None
+        is_small = max(objective.count, objective.size) < 2**31
+        fits = limits.has_room_for(16 * objective.census.stored + 32 * objective.count)
+        return problem.source.total(partial(cls, problem)) if is_small and fits else None
+
+    def _solved(
+        self, curvature: Curvature, right: Vector, share: float, target: float
+    ) -> tuple[Vector, float]:
+        count, budget = self._objective.count, self._problem.budget
+        is_current = self._reduced_for is curvature
+        if not (is_current or (self._reduced_for and self._objective.loss.quadratic)):
+            self._packed.reduce(curvature.of(self._rows), self._threads)
+            self._reduced_for = curvature
+        # Its threads stay for all the iterations, so each is worth starting for less of one.
+        threads = passes.threads_for(8 * self._packed.product_work, self._threads)
+        most = max(1, int(budget.products_left / self._cost))
+        change, decrease, iterations = self._packed.solve(
+            right * count, threads, share=share, enough=count * target / 4, iterations=most
+        )
+        budget.products += iterations * self._cost
+        return change, decrease / count
+
+    def _solve(self, point: Point, target: float) -> tuple[Vector, float]:
+        if self._objective.loss.quadratic:
+            # The target is that of the point, whose f may be far over the optimum's.
+            found = self._solved(Curvature(point.x), -point.gradient, THOROUGH, target / 10)
+        else:
+            curvature = Curvature(point.x, least=self._damping)
+            found = self._solved(curvature, -point.gradient, ROUGH, target)
+        self._idle_steps = 0 if point.value < self._expected else self._idle_steps + 1
+        self.is_idle = self._idle_steps >= MOST_IDLE_STEPS
+        self._expected = point.value - IDLE_SHARE * max(found[1], target)
+        return found
+
+    def decrease(self, point: Point, target: float) -> float:
+        is_solved = self._objective.loss.quadratic and self._has_stepped
+        return 0.0 if is_solved else super().decrease(point, target)
+
+    def hear(self, *, accepted: bool) -> None:
+        super().hear(accepted=accepted)
+        factor, self._has_stepped = 1 / DAMPING_FACTOR if accepted else DAMPING_FACTOR, True
+        self._damping = min(max(self._damping * factor, LEAST_DAMPING), 1)
+
+    def inverse(
+        self, curvature: Curvature, diagonal: Vector, target: float
+    ) -> Callable[[Vector], Vector]:
+        return lambda right: self._solved(curvature, np.append(right, 0), THOROUGH, target)[0][:-1]

@@ -1,0 +1,1 @@
+"""Proximal Newton steps, for the columns of one working set."""

@@ -1,0 +1,123 @@
+"""The only place that chooses: the methods for a problem, in order, each with its certificate.
+
+docs/internals.md has the same plan as a table.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from pyhog._binding.arrays import Vector
+from pyhog._machine import limits
+from pyhog._optimise.certificates.lower_bound import LowerBound
+from pyhog._optimise.certificates.narrow import NarrowCertificate
+from pyhog._optimise.certificates.shrinking import ShrinkingCertificate
+from pyhog._optimise.certificates.softmax import SoftmaxCertificate
+from pyhog._optimise.certificates.wide import WideCertificate
+from pyhog._optimise.hessian import block, row_space, schur
+from pyhog._optimise.hessian.conjugate import ConjugateSteps, Preconditioner
+from pyhog._optimise.hessian.estimate import HessianEstimate
+from pyhog._optimise.hessian.sampled import sample_size
+from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
+from pyhog._optimise.loop import Minimiser, Stage
+from pyhog._optimise.methods.continuation import L1Continuation, LossContinuation, Solved
+from pyhog._optimise.methods.dual import DualAscent
+from pyhog._optimise.methods.newton import Newton
+from pyhog._optimise.methods.scaled import ScaledEpochs
+from pyhog._optimise.methods.whitened import WhitenedEpochs
+from pyhog._optimise.methods.working_sets import WorkingSets
+from pyhog._optimise.problem import PRODUCTS_PER_EPOCH, Budget, Problem
+from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS
+
+ALWAYS_WHITEN, NEVER_WHITEN = 1024, MOST_MATRIX_COLUMNS
+"""Numbers of columns. Between them, whitening starts once the others have cost as much as it."""
+MOST_GRAM_BYTES = 512e6
+"""What csrc/fit/gram.c allows its threads."""
+FEW_ROWS = 400
+"""With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
+PASS_OVERHEAD = 3e5
+"""What Python costs a pass, in values read."""
+
+
+def minimiser(problem: Problem, start: Vector | None) -> Minimiser:
+    return Minimiser(problem, _stages(problem), start)
+
+
+def _stages(problem: Problem) -> Iterator[Stage]:
+    """Each is made only when the one before has given way."""
+    objective, loss = problem.objective, problem.objective.loss
+    if loss.has_easier:
+        bound = LowerBound(problem)
+        yield Stage(LossContinuation(problem, _solved, bound), bound)
+    elif objective.l1 and loss.smooth and not loss.quadratic:
+        yield Stage(L1Continuation(problem, _solved), LowerBound(problem))
+    yield from _direct_stages(problem)
+
+
+def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
+    inner = Minimiser(problem, _direct_stages(problem), start)
+    is_proven = inner.run(tol) == "converged"
+    gap = inner.verdict.gap if is_proven else math.inf
+    return Solved(inner.point.x, inner.point.value, gap, inner.methods)
+
+
+def _direct_stages(problem: Problem) -> Iterator[Stage]:
+    objective = problem.objective
+    if objective.l1:
+        yield Stage(WorkingSets(problem), ShrinkingCertificate(problem))
+        return
+    if _dual_suits(problem):
+        bound = LowerBound(problem)
+        yield Stage(DualAscent(problem, bound), bound)
+    if objective.loss.margin_shape:
+        steps = SoftmaxSteps(problem)
+        yield Stage(Newton(problem, steps), SoftmaxCertificate(problem, steps))
+        return
+    if objective.size - 1 > ALWAYS_WHITEN:
+        may_whiten = problem.settings.stderr or _whitening_fits(problem)
+        limit = partial(_cost_of_whitening, problem) if may_whiten else lambda _: math.inf
+        for method, certificate in _wide_methods(problem):
+            yield Stage(method, certificate, limit)
+        if not may_whiten:
+            return
+    hessian = HessianEstimate(problem)
+    yield Stage(WhitenedEpochs(problem, hessian), NarrowCertificate(hessian))
+
+
+def _wide_methods(problem: Problem) -> Iterator[tuple[Newton | ScaledEpochs, WideCertificate]]:
+    objective = problem.objective
+    has_few_rows = row_space.suits(objective)
+    general: Preconditioner = row_space.RowSpace(problem) if has_few_rows else block.Block(problem)
+    if not (has_few_rows and objective.count <= FEW_ROWS):
+        if exact := schur.SchurComplement.of(problem):
+            yield Newton(problem, exact), WideCertificate(problem, exact, exact)
+        else:
+            yield ScaledEpochs(problem), WideCertificate(problem, general)
+    steps = ConjugateSteps(problem, general)
+    yield Newton(problem, steps), WideCertificate(problem, general, steps)
+
+
+def _dual_suits(problem: Problem) -> bool:
+    """It needs the rows in memory, and its proof needs a penalty."""
+    objective = problem.objective
+    columns, classes = objective.size - 1, math.prod(objective.loss.margin_shape)
+    wide = classes * columns > ALWAYS_WHITEN and objective.count > FEW_ROWS
+    packs = objective.sparse or classes > 1
+    return wide and packs and objective.l2 > 0 and not problem.source.costly_passes
+
+
+def _whitening_fits(problem: Problem) -> bool:
+    """With fewer rows than half the columns, the rows' span is cheaper."""
+    columns = problem.objective.size - 1
+    if columns > NEVER_WHITEN or 2 * problem.objective.count <= columns:
+        return False
+    return limits.has_room_for(8 * MATRICES * columns**2 + MOST_GRAM_BYTES)
+
+
+def _cost_of_whitening(problem: Problem, budget: Budget) -> float:
+    """In products, less the cost of the steps so far. It leaves whitening half of the epochs."""
+    objective = problem.objective
+    count, size, values = objective.count, objective.size, objective.values_per_row
+    hessian = (min(sample_size(objective), count) * values**2 + size**3) / 10
+    by_cost = hessian / (count * values + PASS_OVERHEAD) - 3 * budget.steps
+    return min(by_cost, (budget.max_epochs / 2 - budget.steps) * PRODUCTS_PER_EPOCH)

@@ -1,1 +1,0 @@
-"""Three or more classes: Newton's method by conjugate gradients."""
