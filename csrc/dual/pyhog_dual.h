@@ -107,7 +107,8 @@ typedef struct {
     double *slopes; /* rows x classes */
 
     /* Classes take two calls. The first has no factors, and only sums each class's weighted slopes.
-     * The second multiplies the slopes of each class's rows by its factor. */
+     * In the second, rows of class y have their probability of class k multiplied by factor (y, k).
+     */
     double *class_sums; /* classes x classes */
     const double *class_factors;
 } pyhog_dual_answer;

@@ -8,18 +8,24 @@ typedef struct {
     partial_sums sums; /* classes x classes; or else each class's share of its intercept */
 } read_task;
 
-/* Adds the row's slopes times the factor. They are those of probabilities, whatever the rounding.
+/* Adds the row's slopes times its weight. Whatever the rounding, they are those of probabilities.
  */
-static void add_slopes(const pyhog_dual *dual, int64_t row, double factor, double *sums)
+static void add_slopes(const pyhog_dual_answer *answer, int64_t row, double weight, double *sums)
 {
+    const pyhog_dual *dual = answer->dual;
     const float *p = dual->probabilities + row * dual->width;
-    const int64_t own = (int64_t)dual->targets[row];
-    double others = 0;
-    for (int64_t k = 0; k < dual->classes; k++)
+    const int64_t classes = dual->classes, own = (int64_t)dual->targets[row];
+    const double *factors = answer->class_factors ? answer->class_factors + own * classes : NULL;
+    double others = 0, total = 0;
+    for (int64_t k = 0; k < classes; k++)
         others += k == own ? 0 : (double)p[k];
-    factor /= max_f64(1, others);
-    for (int64_t k = 0; k < dual->classes; k++)
-        sums[k] += factor * (k == own ? -others : (double)p[k]);
+    weight /= max_f64(1, others);
+    for (int64_t k = 0; k < classes; k++) {
+        const double slope = k == own ? 0 : weight * (double)p[k] * (factors ? factors[k] : 1);
+        sums[k] += slope;
+        total += slope;
+    }
+    sums[own] -= total;
 }
 
 static void sum_share(void *argument, int member)
@@ -29,7 +35,7 @@ static void sum_share(void *argument, int member)
     const range rows = team_share(task->problem->team, task->problem->data.rows, 1, member);
     double *sums = partial_sum_claim(&task->sums, member);
     for (int64_t row = rows.begin; row < rows.end; row++)
-        add_slopes(dual, row, dual->packed_weights ? dual->packed_weights[row] : 1,
+        add_slopes(task->answer, row, dual->packed_weights ? dual->packed_weights[row] : 1,
                    sums + (int64_t)dual->targets[row] * dual->classes);
 }
 
@@ -65,7 +71,7 @@ static void write_share(void *argument, int member)
             const int64_t own = (int64_t)dual->targets[first + i];
             double *slopes = task->answer->slopes + rows[i] * dual->classes;
             memset(slopes, 0, (size_t)dual->classes * sizeof *slopes);
-            add_slopes(dual, first + i, task->answer->class_factors[own], slopes);
+            add_slopes(task->answer, first + i, 1, slopes);
             for (int64_t k = 0; k < dual->classes; k++)
                 dual->probabilities[(first + i) * dual->width + k] =
                     (float)(slopes[k] + (k == own));

@@ -286,7 +286,7 @@ static void solve_classes(const double *targets, float *probabilities, class_bat
         float *z = batch->margins + i * batch->width, *old = probabilities + i * batch->width;
         const int64_t own = (int64_t)targets[i];
         const float weight = (float)batch->weights[i];
-        const float reach = fmaxf(weight * (float)BOLDNESS * batch->reaches[i], 1e-6F);
+        const float reach = fmaxf(weight * batch->reaches[i], 1e-6F);
         normalise(batch, z, p);
         batch->loss -= batch->weights[i] * (double)z[own];
         const float distance = first_guess(batch, old, reach, batch->weights[i], p);

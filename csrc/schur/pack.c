@@ -6,16 +6,28 @@
 enum {
     LOOSE_ROWS = 256,   /* in a group of rows that have no level */
     RECENT_CELLS = 512, /* a row is compared with the last cell that had its hash, of this many */
-    LEAD = 12,          /* rows between a prefetch and its use */
+    LEAD = 16,          /* rows between a prefetch and its use */
     LEFT_OUT = -1,      /* a place; the border's column k has FIRST_DENSE - k */
     FIRST_DENSE = -2,
 };
 
+/* A row's level and length, and once they are sorted its position and first entry. */
+typedef struct {
+    uint32_t position, length;
+    int64_t entry;
+} row_place;
+
+/* Of a member's rows, in the other columns. */
+typedef struct {
+    int64_t longest, total;
+} length_tally;
+
 typedef struct {
     const problem *problem;
     pyhog_schur *packed;
-    int32_t *places;    /* per column */
-    uint32_t *level_of; /* per row */
+    length_tally *tallies;
+    int32_t *places; /* per column */
+    row_place *rows;
 } pack_task;
 
 typedef struct {
@@ -74,32 +86,51 @@ static void find_levels(void *argument, int member)
     const pyhog_data data = task->problem->data;
     const pyhog_schur_layout layout = task->packed->layout;
     const range rows = team_share(task->problem->team, data.rows, 1, member);
+    int64_t longest = 0, total = 0;
     for (int64_t row = rows.begin; row < rows.end; row++) {
         const range entries = row_extent(&data, row);
         uint64_t level = (uint64_t)layout.levels;
+        int64_t length = 0;
         for (int64_t at = entries.begin; at < entries.end; at++) {
-            const uint64_t found =
-                (uint64_t)(index_at(data.indices, at, is_wide(&data)) - layout.first_level);
+            const int64_t column = index_at(data.indices, at, is_wide(&data));
+            const uint64_t found = (uint64_t)(column - layout.first_level);
             level = found < level ? found : level;
+            length += task->places[column] >= 0;
         }
         const bool is_used = level < (uint64_t)layout.levels &&
                              layout.factors[layout.first_level + (int64_t)level] != 0;
-        task->level_of[row] = is_used ? (uint32_t)level : UINT32_MAX;
+        task->rows[row] = (row_place){is_used ? (uint32_t)level : UINT32_MAX, (uint32_t)length, 0};
+        longest = max_i64(longest, length);
+        total += length;
     }
+    task->tallies[member] = (length_tally){longest, total};
 }
 
-/* Leaves each group with room for its rows to be cells of their own, with all their entries. */
+/* Short rows of ones, as a table's are, are padded to one length if that adds little. */
+static uint32_t common_length(const pack_task *task)
+{
+    length_tally all = {0};
+    for (int member = 0; member < task->problem->team->plan.size; member++) {
+        all.longest = max_i64(all.longest, task->tallies[member].longest);
+        all.total += task->tallies[member].total;
+    }
+    const int64_t padded = all.longest * task->problem->data.rows;
+    const bool fits = padded <= min_i64(2 * all.total, task->problem->data.stored);
+    return !task->packed->values && all.longest <= MOST_PADDED && fits ? (uint32_t)all.longest : 0;
+}
+
+/* Leaves each group's first_cell and first_entry at its end, as if each row were a cell. */
 static void sort_rows(const pack_task *task)
 {
     pyhog_schur *packed = task->packed;
-    const pyhog_data *data = &task->problem->data;
+    row_place *const end = task->rows + task->problem->data.rows;
     int64_t loose = 0, entries = 0;
-    for (int64_t row = 0; row < data->rows; row++) {
-        if (task->level_of[row] == UINT32_MAX)
-            task->level_of[row] = (uint32_t)(packed->layout.levels + loose++ / LOOSE_ROWS);
-        group *own = &packed->groups[task->level_of[row]];
-        own->rows++;
-        own->first_entry += row_extent(data, row).end - row_extent(data, row).begin;
+    for (row_place *row = task->rows; row < end; row++) {
+        if (row->position == UINT32_MAX)
+            row->position = (uint32_t)(packed->layout.levels + loose++ / LOOSE_ROWS);
+        row->length = packed->length ? packed->length : row->length;
+        packed->groups[row->position].rows++;
+        packed->groups[row->position].first_entry += row->length;
     }
     packed->group_count = packed->layout.levels + ceil_div(loose, LOOSE_ROWS);
     uint32_t rows = 0;
@@ -109,41 +140,63 @@ static void sort_rows(const pack_task *task)
         each->first_row = each->first_cell = rows;
         rows += each->rows;
     }
-    for (int64_t row = 0; row < data->rows; row++)
-        packed->order[packed->groups[task->level_of[row]].first_cell++] = (uint32_t)row;
+    for (row_place *row = task->rows; row < end; row++) {
+        group *own = &packed->groups[row->position];
+        row->position = own->first_cell++;
+        row->entry = own->first_entry;
+        own->first_entry += row->length;
+    }
 }
 
-/* Writes the row's entries at `to`, and returns their number. A row with no weight can hold any
- * value, so they are kept within the range of a float. */
-static uint32_t copy_row(const pack_task *task, int64_t position, int64_t to, uint64_t *hash)
+/* A row with no weight can hold any value, so they are kept within the range of a float. */
+INLINE void copy_row(const pack_task *task, const pyhog_schur *packed, const pyhog_data *data,
+                     int64_t row, const double *empty)
 {
-    const pyhog_schur *packed = task->packed;
-    const pyhog_schur_layout *layout = &packed->layout;
-    const pyhog_data *data = &task->problem->data;
-    const range entries = row_extent(data, packed->order[position]);
-    double *dense = packed->dense + position * packed->border;
+    const row_place to = task->rows[row];
+    const range entries = row_extent(data, row);
+    const double *factors = packed->layout.factors;
+    double *dense = packed->dense + to.position * packed->border;
     for (int64_t k = 0; k < packed->border; k++)
-        dense[k] =
-            k < layout->dense_count ? -layout->centres[k] * layout->factors[layout->dense[k]] : 1;
-    uint32_t length = 0;
+        dense[k] = empty[k];
+    int64_t next = to.entry;
     for (int64_t at = entries.begin; at < entries.end; at++) {
         const int64_t column = index_at(data->indices, at, is_wide(data));
         const int32_t place = task->places[column];
         if (place <= FIRST_DENSE) {
             const double value = value_at(data->values, at, is_single(data));
-            const int64_t k = FIRST_DENSE - place;
-            dense[k] = (value - layout->centres[k]) * layout->factors[column];
+            dense[FIRST_DENSE - place] =
+                (value - packed->layout.centres[FIRST_DENSE - place]) * factors[column];
         } else if (place != LEFT_OUT) {
             if (packed->values) {
-                const double value =
-                    value_at(data->values, at, is_single(data)) * layout->factors[column];
-                packed->values[to + length] = (float)max_f64(-1e30, min_f64(value, 1e30));
+                const double value = value_at(data->values, at, is_single(data)) * factors[column];
+                packed->values[next] = (float)max_f64(-1e30, min_f64(value, 1e30));
             }
-            packed->indices[to + length++] = (uint32_t)place;
-            *hash = *hash * 31 + (uint64_t)place;
+            packed->indices[next++] = (uint32_t)place;
         }
     }
-    return length;
+    for (; next < to.entry + to.length; next++)
+        packed->indices[next] = (uint32_t)packed->width;
+    packed->order[to.position] = (uint32_t)row;
+    packed->lengths[to.position] = to.length;
+}
+
+static void copy_share(void *argument, int member)
+{
+    const pack_task *task = argument;
+    const pyhog_schur *packed = task->packed;
+    const pyhog_schur_layout *layout = &packed->layout;
+    const pyhog_data data = task->problem->data;
+    const range rows = team_share(task->problem->team, data.rows, 1, member);
+    double empty[MOST_BORDER];
+    for (int64_t k = 0; k < MOST_BORDER; k++)
+        empty[k] =
+            k < layout->dense_count ? -layout->centres[k] * layout->factors[layout->dense[k]] : 1;
+    for (int64_t row = rows.begin; row < rows.end && !team_stopped(task->problem->team); row++) {
+        const row_place later = task->rows[min_i64(row + LEAD, rows.end - 1)];
+        __builtin_prefetch(packed->dense + later.position * packed->border, 1);
+        __builtin_prefetch(packed->indices + later.entry, 1);
+        copy_row(task, packed, &data, row, empty);
+    }
 }
 
 static bool are_alike(const pyhog_schur *packed, int64_t one, int64_t other, int64_t length)
@@ -155,53 +208,53 @@ static bool are_alike(const pyhog_schur *packed, int64_t one, int64_t other, int
     return true;
 }
 
-static void prefetch_row(const pack_task *task, int64_t position)
+/* Moves the group's distinct rows down to the cursor. Their entries end where the group's do. */
+static void merge_group(const pyhog_schur *packed, group *own, cursor *next)
 {
-    const pyhog_data *data = &task->problem->data;
-    if (position + 2 * LEAD >= data->rows)
-        return;
-    prefetch(data->offsets, task->packed->order[position + 2 * LEAD] * index_bytes(is_wide(data)));
-    const range entries = row_extent(data, task->packed->order[position + LEAD]);
-    prefetch_items(data->indices, index_bytes(is_wide(data)), entries);
-    if (task->packed->values || task->packed->layout.dense_count)
-        prefetch_items(data->values, value_bytes(is_single(data)), entries);
-}
-
-static void pack_group(const pack_task *task, group *own, cursor *next)
-{
-    const pyhog_schur *packed = task->packed;
+    const int64_t end = own->first_row + own->rows;
+    int64_t from = own->first_entry;
+    for (int64_t position = own->first_row; position < end; position++)
+        from -= packed->lengths[position];
+    next->entry = min_i64(next->entry, from);
     own->first_entry = next->entry;
     own->first_cell = next->cell;
-    for (int64_t position = own->first_row; position < own->first_row + own->rows; position++) {
-        prefetch_row(task, position);
+    for (int64_t position = own->first_row; position < end; position++) {
+        const uint32_t length = packed->lengths[position];
         uint64_t hash = 0;
-        const uint32_t length = copy_row(task, position, next->entry, &hash);
+        for (int64_t k = 0; k < min_i64(length, 2 * (int64_t)MOST_PADDED); k++)
+            hash = hash * 31 + packed->indices[from + k];
         recent_cell *twin = &next->recent[hash % RECENT_CELLS];
         const bool is_new = twin->cell < own->first_cell || twin->cell >= next->cell ||
                             packed->lengths[twin->cell] != length ||
-                            !are_alike(packed, twin->entry, next->entry, length);
+                            !are_alike(packed, twin->entry, from, length);
         if (is_new) {
+            for (int64_t k = 0; next->entry < from && k < length; k++) {
+                packed->indices[next->entry + k] = packed->indices[from + k];
+                if (packed->values)
+                    packed->values[next->entry + k] = packed->values[from + k];
+            }
             *twin = (recent_cell){next->entry, next->cell};
             packed->lengths[next->cell++] = length;
             next->entry += length;
         }
         packed->cell_of[position] = twin->cell - own->first_cell;
+        from += length;
     }
     own->cells = next->cell - own->first_cell;
 }
 
-static void pack_share(void *argument, int member)
+static void merge_share(void *argument, int member)
 {
     const pack_task *task = argument;
     group *groups = task->packed->groups;
     const range share = groups_of(task->packed, task->problem, member);
     if (share.begin == share.end)
         return;
-    cursor next = {.entry = groups[share.begin].first_entry, .cell = groups[share.begin].first_row};
+    cursor next = {.entry = INT64_MAX, .cell = groups[share.begin].first_row};
     for (int k = 0; k < RECENT_CELLS; k++)
         next.recent[k].cell = UINT32_MAX;
     for (int64_t g = share.begin; g < share.end && !team_stopped(task->problem->team); g++)
-        pack_group(task, &groups[g], &next);
+        merge_group(task->packed, &groups[g], &next);
 }
 
 static void list_active(pyhog_schur *packed)
@@ -256,14 +309,18 @@ static pyhog_status pack(run *run, void *context)
     packed->layout = *layout;
     packed->border = layout->dense_count + (layout->has_intercept != 0);
     arena scratch = {0};
-    pack_task task = {&run->problem, packed, arena_take(&scratch, data->columns, sizeof(int32_t)),
-                      NULL};
+    pack_task task = {.problem = &run->problem,
+                      .packed = packed,
+                      .tallies = arena_take(&scratch, run->team.plan.size, sizeof(length_tally)),
+                      .rows = arena_reserve(&scratch, data->rows, sizeof(row_place)),
+                      .places = arena_take(&scratch, data->columns, sizeof(int32_t))};
     const bool ready = allocate(packed, data) && !scratch.exhausted;
-    task.level_of = packed->cell_of; /* which is written only once the rows are sorted */
-    if (ready && team_run(&run->team, find_levels, &task)) {
+    if (ready)
         place_columns(&task);
+    if (ready && team_run(&run->team, find_levels, &task)) {
+        packed->length = common_length(&task);
         sort_rows(&task);
-        if (team_run(&run->team, pack_share, &task))
+        if (team_run(&run->team, copy_share, &task) && team_run(&run->team, merge_share, &task))
             list_active(packed);
         layout->product_work = packed->work_before[packed->active_count];
     }

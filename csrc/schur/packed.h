@@ -4,7 +4,7 @@
 #include "fit/pass.h"
 #include "pyhog_schur.h"
 
-enum { MOST_BORDER = PYHOG_SCHUR_MOST_BORDER };
+enum { MOST_BORDER = PYHOG_SCHUR_MOST_BORDER, MOST_PADDED = 4 };
 
 /* A level's rows; or, past the levels, some rows that have none. */
 typedef struct {
@@ -27,8 +27,9 @@ struct pyhog_schur {
     uint32_t *order, *cell_of; /* per packed row: the caller's row, and its cell in its group */
     double *dense;             /* per packed row: the border's values */
     uint32_t *lengths;         /* per cell */
-    uint32_t *indices;         /* per entry, among the others */
-    float *values;             /* the same; NULL if all are 1 */
+    uint32_t length;   /* of every cell, padded with the index `width`; or 0 if they differ */
+    uint32_t *indices; /* per entry, among the others */
+    float *values;     /* the same; NULL if all are 1 */
 
     /* From pyhog_schur_reduce. */
     double *cell_curvatures;

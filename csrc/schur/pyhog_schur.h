@@ -60,6 +60,8 @@ typedef struct {
     size_t size;
     pyhog_schur *packed;
     const double *curvatures; /* per row, with its weight */
+    double diagonal_share;    /* the preconditioner is the ridge plus this share of the rest of the
+                                 diagonal */
 } pyhog_schur_reduction;
 
 pyhog_status pyhog_schur_reduce(const pyhog_data *data, const pyhog_options *options,

@@ -13,6 +13,7 @@ typedef struct {
     const problem *problem;
     pyhog_schur *packed;
     const double *curvatures;
+    double diagonal_share;
     partial_sums columns; /* as above */
     partial_sums corners; /* the border's block, and then its diagonal before the elimination */
     partial_sums cells;   /* scratch: for each cell of a group, its sums of h (a - m) */
@@ -165,7 +166,7 @@ static void finish_share(void *argument, int member)
             diagonal -= sums[COUPLING + k] * sums[COUPLING + k];
         }
         packed->added[j] = ridge_of(packed, packed->others[j]) + LEAST_RIDGE * sums[SQUARES];
-        diagonal = max_f64(diagonal, 0) + packed->added[j];
+        diagonal = task->diagonal_share * max_f64(diagonal, 0) + packed->added[j];
         packed->steps[j] = diagonal > 1e-290 ? 1 / diagonal : 0;
     }
 }
@@ -173,12 +174,15 @@ static void finish_share(void *argument, int member)
 static pyhog_status reduce(run *run, void *context)
 {
     const pyhog_schur_reduction *reduction = context;
-    reduce_task task = {
-        .problem = &run->problem, .packed = reduction->packed, .curvatures = reduction->curvatures};
+    reduce_task task = {.problem = &run->problem,
+                        .packed = reduction->packed,
+                        .curvatures = reduction->curvatures,
+                        .diagonal_share = reduction->diagonal_share};
     const int members = run->team.plan.size;
     const int64_t border = task.packed->border;
     const bool ready =
-        partial_sums_create(&task.columns, members, 1 + task.packed->width * (COUPLING + border)) &&
+        partial_sums_create(&task.columns, members,
+                            (task.packed->width + 1) * (COUPLING + border)) &&
         partial_sums_create(&task.corners, members, 1 + border * (border + 1)) &&
         partial_sums_create(&task.cells, members, 1 + task.packed->most_cells * border);
     if (ready && team_run(&run->team, reduce_share, &task)) {

@@ -96,12 +96,52 @@ INLINE void multiply_as(const solver *self, bool valued)
     }
 }
 
+/* The same for cells of one length, whose loops then have no branch to mispredict. */
+INLINE void multiply_padded(const solver *self, int64_t length)
+{
+    const pyhog_schur *packed = self->task->packed;
+    const double *restrict v = self->task->direction;
+    double *restrict margins = self->margins, *restrict sums = self->sums;
+    for (int64_t place = self->active.begin; place < self->active.end; place++) {
+        const group own = packed->groups[packed->active[place]];
+        const uint32_t *indices = packed->indices + own.first_entry;
+        const double *h = packed->cell_curvatures + own.first_cell;
+        double total = 0;
+        for (int64_t cell = 0; cell < own.cells; cell++) {
+            double z = v[indices[cell * length]];
+            for (int64_t k = 1; k < length; k++)
+                z += v[indices[cell * length + k]];
+            total += margins[cell] = h[cell] * z;
+        }
+        const double mean = total * packed->inverses[packed->active[place]];
+        for (int64_t cell = 0; cell < own.cells; cell++)
+            for (int64_t k = 0; k < length; k++)
+                sums[indices[cell * length + k]] += margins[cell] - h[cell] * mean;
+    }
+}
+
 static void multiply(const solver *self)
 {
-    if (self->task->packed->values)
-        multiply_as(self, true);
-    else
-        multiply_as(self, false);
+    _Static_assert(MOST_PADDED == 4, "each length has a case");
+    switch (self->task->packed->length) {
+    case 1:
+        multiply_padded(self, 1);
+        break;
+    case 2:
+        multiply_padded(self, 2);
+        break;
+    case 3:
+        multiply_padded(self, 3);
+        break;
+    case 4:
+        multiply_padded(self, 4);
+        break;
+    default:
+        if (self->task->packed->values)
+            multiply_as(self, true);
+        else
+            multiply_as(self, false);
+    }
 }
 
 /* The members' sums for a column, less the border's share. It clears them for the next product. */

@@ -98,6 +98,25 @@ int64_t pyhog_number_cells(const pyhog_text *text, pyhog_cell *cells, int64_t co
 /* A hash of each of the words, which have NULs between them. It is the same on every machine. */
 void pyhog_hash_words(const uint8_t *words, int64_t length, uint32_t *hashes);
 
+/* A column of levels: each row's code, and each code's column in X, which is negative for none. */
+typedef struct {
+    const int32_t *codes, *columns;
+} pyhog_factor;
+
+/* Sparse rows: the amounts that are not zero, and then a 1 for each factor's level. */
+typedef struct {
+    int64_t rows, amount_count, factor_count;
+    const double *amounts; /* row by row */
+    const pyhog_factor *factors;
+
+    /* Results, with room for every cell. The values are not written if there are no amounts. */
+    int32_t *lengths, *indices;
+    double *values;
+} pyhog_encoded_rows;
+
+/* Returns how many entries there are. */
+int64_t pyhog_encode_rows(const pyhog_encoded_rows *rows);
+
 #ifdef __GNUC__
 #pragma GCC visibility pop
 #endif

@@ -110,8 +110,8 @@ class DualState:
         return EpochSums(*(getattr(epoch.pointer, name) for name in EpochSums._fields))
 
     def answer(self, balancing: Callable[[Vector], Vector]) -> tuple[Vector, Vector]:
-        """The model, and each row's slopes. With classes, `balancing` finds a factor for each one's
-        rows from the sums of their slopes."""
+        """The model, and each row's slopes. With classes, `balancing` turns the header's
+        `class_sums` into its `class_factors`."""
         shape = (self.classes,) * (self.classes > 1)
         x, slopes = (
             np.empty((*shape, self._matrix.columns + 1)),

@@ -36,8 +36,12 @@ class Packed:
         self._packed = ffi.gc(self._layout.pointer.packed, lib.pyhog_schur_free)
         self.product_work: int = self._layout.pointer.product_work
 
-    def reduce(self, curvatures: Vector, threads: int) -> None:
-        fields = {"packed": self._packed, "curvatures": curvatures}
+    def reduce(self, curvatures: Vector, diagonal_share: float, threads: int) -> None:
+        fields = {
+            "packed": self._packed,
+            "curvatures": curvatures,
+            "diagonal_share": diagonal_share,
+        }
         _call(lib.pyhog_schur_reduce, self._data, threads, "reduction", **fields)
 
     def solve(self, right: Vector, threads: int, **limits: float) -> tuple[Vector, float, int]:

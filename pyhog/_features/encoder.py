@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 from pyhog._files.dates import HOURS_FIRST, USUAL_FIRST_YEAR, Convention
@@ -98,7 +99,7 @@ class Encoder:
         return (
             *map(heading.name, self.amounts),
             *(f"{heading.name(self.amounts[place])} is missing" for place in self.indicated),
-            *(name for each in self.factors for name in self.level_names(each, each.shown())),
+            *chain.from_iterable(self.level_names(each, each.shown()) for each in self.factors),
         )
 
     def with_baselines(self, *, intercept: bool) -> Self:

@@ -1,6 +1,7 @@
 """Data frames as rows: one in memory, or chunks or partitions that may each lack some levels."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,7 +24,6 @@ from pyhog._features.notes import described
 from pyhog._features.tally import Closer, Tally
 from pyhog._features.values import Reader
 from pyhog._files import frames
-from pyhog._files.gather import gather
 from pyhog._files.table import Heading, Note, Table
 from pyhog._losses.labels import are_missing
 
@@ -75,8 +75,8 @@ def _require_few_levels(X: Any, selection: Selection) -> None:
 
 
 def _matrix(maker: Maker, table: Table) -> Any:
-    pieces, encoder = maker.pieces(maker.reader.read(table)), maker.reader.encoder
-    return matrix_of(gather(pieces, lambda: 1) if encoder.factors else next(pieces), encoder.width)
+    (piece,) = maker.pieces(maker.reader.read(table), sys.maxsize)
+    return matrix_of(piece, maker.reader.encoder.width)
 
 
 @dataclass(frozen=True)

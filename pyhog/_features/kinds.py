@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -119,12 +120,15 @@ def _use_of_levels(words: Words, described: str) -> str:
 
 
 def _factor(column: int, words: Words) -> Factor:
-    levels = sorted(words.counts)
-    if all(map(str.isdecimal, filter(None, levels))):
-        levels.sort(key=len)
-    counts = list(map(words.counts.__getitem__, levels))
-    rare = sum(map(counts.count, range(1, FEW_ROWS + 1)))
-    return Factor(column, levels, counts.index(max(counts)), rare=rare)
+    levels = list(words.counts)
+    if "".join(levels).isdecimal():
+        levels.sort(key=len)  # which leaves codes that were in order quick to sort
+        levels = [level for _, alike in groupby(levels, len) for level in sorted(alike)]
+    else:
+        levels.sort()
+    counts = np.fromiter(map(words.counts.__getitem__, levels), np.int64, len(levels))
+    rare = int(np.count_nonzero(counts <= FEW_ROWS))
+    return Factor(column, levels, int(counts.argmax()), rare=rare)
 
 
 def _settled(

@@ -1,7 +1,7 @@
 """The place of a word among a model's levels, however another format has spelled it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import repeat
 
@@ -62,12 +62,12 @@ class Places:
         is_shortest = not value % 1 or word == numbers.spelled(value)
         return self._by_number.get(value, UNSEEN) if is_shortest else UNSEEN
 
-    def of(self, words: list[str], codes: NDArray[np.integer]) -> NDArray[np.int32]:
-        """For each row."""
+    def of(self, words: list[str], used: Callable[[], NDArray[np.bool_]]) -> NDArray[np.int32]:
+        """For each word that is `used` in some row."""
         places = np.fromiter(map(self._exact.get, words, repeat(UNSEEN)), np.int32, len(words))
-        if (found := places.take(codes)).min() > UNSEEN:
-            return found
-        unseen = np.unique(codes[found == UNSEEN]).tolist()
-        new = [words[code] for code in unseen]
-        places[unseen] = list(map(self._respelled, new, _milliseconds(new)))
-        return places.take(codes)
+        if places.min() == UNSEEN and (
+            unseen := np.flatnonzero((places == UNSEEN) & used()).tolist()
+        ):
+            new = [words[code] for code in unseen]
+            places[unseen] = list(map(self._respelled, new, _milliseconds(new)))
+        return places

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
+from pyhog._binding.table import encoded_rows
 from pyhog._features import blocks
 from pyhog._features.encoder import Encoder
 from pyhog._features.levels import UNSEEN
-from pyhog._features.values import Reader
+from pyhog._features.values import Levels, Reader
 from pyhog._files.gather import Piece
 from pyhog._files.table import Heading, Note, Table, Text, counted, listed
 
-SLAB_VALUES = 1 << 16
-"""Sparse rows are put together this many values at a time, which then stay in cache."""
+SLAB_VALUES = 1 << 18
+"""A file's sparse rows are put together this many values at a time, which then stay in cache."""
 NO_LEVEL = "\0"
 """Stands for a level that was new to an earlier encoder, and whose name is gone."""
 
@@ -57,10 +57,10 @@ class Maker:
         np.copyto(amounts, self._means, where=missing)
         return found
 
-    def _columns_of_levels(self, table: Table) -> list[NDArray[np.int32]]:
-        """For each factor and row; negative for none."""
+    def _columns_of_levels(self, table: Table) -> list[Levels]:
+        """With columns of X in place of places among the levels; negative for none."""
         found, encoder = self.reader.levels(table), self._encoder
-        for places, factor, start in zip(found, encoder.factors, encoder.starts, strict=False):
+        for (_, places), factor, start in zip(found, encoder.factors, encoder.starts, strict=False):
             none = places == UNSEEN
             if factor.has_baseline:
                 none |= places == factor.commonest
@@ -69,16 +69,16 @@ class Maker:
             places[none] = -1
         return found
 
-    def pieces(self, table: Table) -> Iterator[Piece]:
+    def pieces(self, table: Table, slab_values: int = SLAB_VALUES) -> Iterator[Piece]:
         """Each is for `matrix_of`, and has the next few rows."""
         block, levels = self._filled(table), self._columns_of_levels(table)
         if scipy.sparse.issparse(block):
             yield _with_sparse_amounts(block, levels, self._encoder.width)
         elif levels:
-            step = 1 + max(SLAB_VALUES // (block.shape[1] + len(levels)), min(len(levels), 1000))
+            step = 1 + max(slab_values // (block.shape[1] + len(levels)), min(len(levels), 1000))
             for first in range(0, table.rows, step):
                 rows = slice(first, first + step)
-                yield _sparse(block[rows], [each[rows] for each in levels])
+                yield encoded_rows(block[rows], [(codes[rows], each) for codes, each in levels])
         else:
             yield [block]
 
@@ -93,23 +93,10 @@ class Maker:
         return [*self.reader.notes(), *[Note(text, True)] * bool(names)]
 
 
-def _sparse(amounts: NDArray[Any], levels: Sequence[NDArray[np.int32]]) -> Piece:
-    rows, count = amounts.shape
-    indices = np.empty((rows, count + len(levels)), np.int32)
-    values = np.ones(indices.shape, np.float64 if count else np.float32)
-    indices[:, :count], values[:, :count] = np.where(amounts != 0, np.arange(count), -1), amounts
-    for place, columns in enumerate(levels, count):
-        indices[:, place] = columns
-    if indices.min(initial=0) >= 0:
-        return [np.full(rows, indices.shape[1], np.int32), indices.ravel(), values.ravel()]
-    kept = indices >= 0
-    return [np.einsum("ij->i", kept, dtype=np.int32), indices[kept], values[kept]]
-
-
-def _with_sparse_amounts(amounts: Any, levels: Sequence[NDArray[np.int32]], width: int) -> Piece:
+def _with_sparse_amounts(amounts: Any, levels: Sequence[Levels], width: int) -> Piece:
     rows = amounts.shape[0]
     X = scipy.sparse.csr_array((amounts.data, amounts.indices, amounts.indptr), (rows, width))
-    X = X + matrix_of(_sparse(np.empty((rows, 0)), levels), width)
+    X = X + matrix_of(encoded_rows(np.empty((rows, 0)), levels), width)
     return [np.diff(X.indptr), X.indices, X.data]
 
 

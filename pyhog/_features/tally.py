@@ -104,9 +104,13 @@ class Words:
         if self.one_in > 1:
             kept = _in_sample(_packed(words), self.one_in).tolist()
             words, times = list(compress(words, kept)), compress(times, kept)
-        # With no loop in Python. Each sum is stored before the next is found, so words may repeat.
-        sums = map(operator.add, map(self.counts.get, words, repeat(0)), times)
-        self.counts.update(zip(words, sums, strict=True))
+        times = list(times)
+        if not self.counts and len(first := dict(zip(words, times, strict=True))) == len(words):
+            self.counts = first
+        else:
+            # Each sum is stored before the next is found, so words may repeat.
+            sums = map(operator.add, map(self.counts.get, words, repeat(0)), times)
+            self.counts.update(zip(words, sums, strict=True))
         self.cells += cells
         if not self.whole and len(self.counts) > MOST_KEPT_IF_UNIQUE:
             unique = self.one_in > 1 or self.distinct > NEARLY_ALL * self.filled

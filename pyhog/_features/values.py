@@ -19,6 +19,9 @@ from pyhog._files.table import Note, Table, counted, listed
 
 MOST_LABEL_CHARACTERS = 1000
 
+Levels = tuple[NDArray[np.integer], NDArray[np.int32]]
+"""Each row's code, and each code's place among a factor's levels."""
+
 
 class Reader:
     """For the pieces of one table, whose selected features are in the encoder's order. Each piece
@@ -80,13 +83,14 @@ class Reader:
             raise self.selection.fault(table, row, self.amount_columns[place], f"the cell {what}")
         return block, True
 
-    def levels(self, table: Table) -> list[NDArray[np.int32]]:
-        """For each factor, each row's place among its levels."""
+    def levels(self, table: Table) -> list[Levels]:
+        """For each factor."""
         found = []
         for column, known in zip(self._factor_columns, self._places, strict=True):
             text = table.text(column)
-            found.append(known.of(words := text.levels(), text.codes))
-            if (unseen := found[-1] == UNSEEN).any():
+            places = known.of(words := text.levels(), text.used)
+            found.append((text.codes, places))
+            if places.min() == UNSEEN and (unseen := (places == UNSEEN).take(text.codes)).any():
                 self._unseen[column] += int(np.count_nonzero(unseen))
                 word, name = words[text.codes[unseen.argmax()]], self.selection.heading.name(column)
                 self._first_unseen = self._first_unseen or f"{word!r:.40} in {listed([name])}"
@@ -108,7 +112,7 @@ class Reader:
             what = f"the label is past the limit of {MOST_LABEL_CHARACTERS:,} characters"
             raise fault(table, row, column, what)
         if self._classes:
-            places = Places(self._classes).of(words, np.arange(len(words))).tolist()
+            places = Places(self._classes).of(words, text.used).tolist()
             pairs = zip(words, places, strict=True)
             words = [word if place == UNSEEN else self._classes[place] for word, place in pairs]
         y = np.array(words).take(text.codes)

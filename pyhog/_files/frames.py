@@ -182,8 +182,11 @@ def _from_series(series: Any, *, spelled: bool) -> Column | None:
     if str(kind).startswith("interval"):
         series = series.astype("category")
     if hasattr(series.array, "codes"):  # Arrow has no type for some categories, such as intervals
-        words = [*map(cells.word, series.dtype.categories.tolist()), ""]
-        return Text(series.array.codes.astype(np.int32) % len(words), words, True), "number"
+        categories, codes = series.dtype.categories, series.array.codes
+        words = list(map(str if categories.dtype.kind in "iu" else cells.word, categories.tolist()))
+        if codes.min(initial=0) < 0:
+            codes, words = codes.astype(np.int32) % (len(words) + 1), [*words, ""]
+        return Text(codes, words, declared=True), "number"
     if hasattr(series.array, "to_timestamp"):  # periods
         series = series.dt.to_timestamp()
     import pandas

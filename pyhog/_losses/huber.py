@@ -46,6 +46,9 @@ class Huber(Loss):
     def steadying(self, z: Vector, y: Vector) -> Vector:
         return np.asarray(self.delta / np.maximum(np.abs(z - y), self.delta))
 
+    def distances_to_curvature(self, z: Vector, y: Vector) -> Vector:
+        return np.maximum(np.abs(z - y) - self.delta, 0)
+
     def eased(self, mean_loss: float, true: Loss) -> tuple[Loss, float] | None:
         """Where few residuals are under delta, a Hessian says little."""
         assert isinstance(true, Huber)

@@ -98,6 +98,10 @@ class Loss(ABC):
         """A curvature with which Newton's step for a row alone would not be wild."""
         return np.abs(self.slopes(z, y))
 
+    def distances_to_curvature(self, z: Vector, y: Vector) -> Vector:
+        """How far each margin is from where the loss has any. Asked only if it is not smooth."""
+        return np.zeros_like(z)
+
     def eased(self, mean_loss: float, true: "Loss") -> "tuple[Loss, float] | None":
         """If the `true` one is hard to start on: the next to fit first, now that this one has come
         to that mean, and the factor on the penalties that goes with it."""

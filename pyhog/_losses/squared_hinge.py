@@ -28,6 +28,9 @@ class SquaredHinge(Classifier):
     def steadying(self, z: Vector, y: Vector) -> Vector:
         return self.curvatures(z, y)
 
+    def distances_to_curvature(self, z: Vector, y: Vector) -> Vector:
+        return np.maximum(y * z - 1, 0)
+
     def link(self, mean: float) -> float:
         return mean
 

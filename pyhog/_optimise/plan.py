@@ -26,6 +26,7 @@ from pyhog._optimise.methods.newton import Newton
 from pyhog._optimise.methods.scaled import ScaledEpochs
 from pyhog._optimise.methods.whitened import WhitenedEpochs
 from pyhog._optimise.methods.working_sets import WorkingSets
+from pyhog._optimise.objective import Objective
 from pyhog._optimise.problem import PRODUCTS_PER_EPOCH, Budget, Problem
 from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS
 
@@ -35,6 +36,8 @@ MOST_GRAM_BYTES = 512e6
 """What csrc/fit/gram.c allows its threads."""
 FEW_ROWS = 400
 """With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
+DENSE_REACH = 30
+"""Dense rows with a weaker penalty need more dual epochs than Newton's method costs."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
@@ -102,8 +105,15 @@ def _dual_suits(problem: Problem) -> bool:
     objective = problem.objective
     columns, classes = objective.size - 1, math.prod(objective.loss.margin_shape)
     wide = classes * columns > ALWAYS_WHITEN and objective.count > FEW_ROWS
-    packs = objective.sparse or classes > 1
+    packs = objective.sparse or (
+        classes > 1 and objective.l2 > 0 and _row_reach(objective) < DENSE_REACH
+    )
     return wide and packs and objective.l2 > 0 and not problem.source.costly_passes
+
+
+def _row_reach(objective: Objective) -> float:
+    """How far a unit of its own slope would move a typical row's margin."""
+    return float((objective.spread / objective.ridges).sum()) / objective.count
 
 
 def _whitening_fits(problem: Problem) -> bool:

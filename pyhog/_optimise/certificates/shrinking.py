@@ -49,7 +49,7 @@ def _height(rows: Rows, x: Vector, factors: Vector) -> float:
     return dot(rows.weights_of(None), rows.loss.heights(z, rows.targets, shrunk))
 
 
-def balancing(sums: Vector) -> Vector:
+def _balancing(sums: Vector) -> Vector:
     """A factor of at most 1 for each group, as near 1 as can be, with which they add up to 0."""
     unit = np.abs(sums).max(axis=0).clip(1e-300)
     rows = (sums / unit).T[: len(sums) - 1]  # the classes' slopes add up to 0 anyway
@@ -106,7 +106,7 @@ def estimate(objective: Objective, point: Point) -> float:
 
 def gap(objective: Objective, source: Source, point: Point) -> float:
     groups = source.total(partial(_group_sums, x=point.x))
-    factors = balancing(groups.slopes) if objective.intercept else np.ones(len(groups.slopes))
+    factors = _balancing(groups.slopes) if objective.intercept else np.ones(len(groups.slopes))
     # By Cauchy and Schwarz, balancing changes a centred column's pull by no more than this.
     doubts = np.sqrt((1 - factors) ** 2 @ groups.squares / objective.count)
     factor, penalties = min(

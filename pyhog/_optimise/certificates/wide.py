@@ -18,6 +18,9 @@ USUAL_FLATTEST = 1e-4
 less, the epochs go on for longer before products take over."""
 NEARLY_PROVEN = 100
 """Epochs gain this factor for less than products would cost."""
+MOST_DEFERRALS = 8
+"""Where rows cross kinks, each round of leavers costs as much as a step of Newton's, and a few such
+steps usually let the gradient alone prove the gap."""
 
 
 def by_gradient(objective: Objective, point: Point, flattest: float = USUAL_FLATTEST) -> float:
@@ -39,6 +42,7 @@ class WideCertificate(NewtonCertificate):
         """`steps` are the method's, if it works them out anyway."""
         super().__init__(problem)
         self._problem, self._preconditioner, self._known = problem, preconditioner, steps
+        self._deferrals = 0
 
     def _estimate(self, point: Point, target: float) -> float:
         if self._known is None:
@@ -48,9 +52,14 @@ class WideCertificate(NewtonCertificate):
         return self._known.decrease(point, target)
 
     def _worth_examining(self, point: Point, estimate: float, target: float, *, slow: bool) -> bool:
-        if estimate > target or self._known:
-            return estimate <= target
-        return not target < by_gradient(self.objective, point, 0) < NEARLY_PROVEN * target
+        if estimate > target:
+            return False
+        bound = by_gradient(self.objective, point, 0)
+        if not self._known:
+            return not target < bound < NEARLY_PROVEN * target
+        self._deferrals += 1
+        has_kinks = self.objective.l2 > 0 and not self.objective.loss.smooth
+        return bound <= target or not has_kinks or self._deferrals > MOST_DEFERRALS
 
     def _steps(self, curvature: Curvature, point: Point, target: float) -> Iterator[Step]:
         solver = Solver(self._problem, self._preconditioner, curvature, point, target)

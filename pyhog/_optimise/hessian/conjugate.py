@@ -115,7 +115,11 @@ class Solver:
         self.objective, self.source = objective, source = problem.objective, problem.source
         self.budget, self.curvature, self.free = problem.budget, curvature, objective.spread > 0
         self._preconditioner, self._target = preconditioner, target
-        first, squares, total = source.total(partial(_moments, curvature=curvature))
+        if objective.loss.quadratic:
+            total, first = float(objective.count), objective.count * objective.mean
+            squares = objective.count * (objective.variance + objective.mean**2)
+        else:
+            first, squares, total = source.total(partial(_moments, curvature=curvature))
         total = max(total, 1e-300)
         self.centre = first / total * objective.intercept
         self.squares, self.mean_curvature = squares / objective.count, total / objective.count
@@ -148,6 +152,8 @@ class Solver:
         return dot(excess, excess / np.maximum(self.least, 1e-300)) / 2
 
     def settled(self, target: float) -> bool:
+        if self._preconditioner.is_exact:
+            return len(self.falls) > 1
         if len(self.falls) > 2 and self.falls[-1] - self.falls[-2] < NOTHING * self.fall:
             return True
         recent = max(FEWEST_RECENT, len(self.falls) // RECENT_SHARE)

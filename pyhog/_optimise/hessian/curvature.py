@@ -22,6 +22,8 @@ MOST_OVERSHOOT = 0.4
 MOST_KINKED_OVERSHOOT = 0.8
 """Where the curvature jumps, some rows are always near the limit. They are left out at the one
 above, and a step stands unless it takes another past this."""
+LEAST_NEARNESS = 0.15
+"""Rows that are further from a kink get no curvature, and so cost a product nothing."""
 SMALL_SAMPLE = 16
 """Moves are kept if they are of no more than one row in this many."""
 
@@ -55,6 +57,8 @@ class Curvature:
     """The steps whose leavers have no curvature here."""
     least: float = 0.0
     """Of a row's curvature, as a share of that which would steady it."""
+    reach: float = 0.0
+    """Rows that are about this near to having curvature get some of it."""
     only_falling: bool = False
     """Whether a row must have a falling loss to leave."""
     identity: UUID = field(default_factory=uuid4, init=False)
@@ -125,6 +129,10 @@ class Curvature:
         found = rows.loss.curvatures(z, y)
         if self.least:
             found = np.maximum(found, self.least * rows.loss.steadying(z, y))
+        if self.reach:
+            nearness = self.reach / (self.reach + rows.loss.distances_to_curvature(z, y))
+            nearness *= nearness * nearness * (nearness > LEAST_NEARNESS)
+            found = np.maximum(found, nearness)
         some = (self._leavers(rows, change, chosen) for change in self.changes)
         for leavers in self._all_leavers(rows) if chosen is None else some:
             found[leavers.places] = 0

@@ -4,6 +4,7 @@ csrc/schur/pyhog_schur.h has the method. It works on a rounded copy, so for the 
 preconditioner, each use of which gains six digits.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Self
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from pyhog._binding import passes, schur
 from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
-from pyhog._optimise.algebra import reciprocal
+from pyhog._optimise.algebra import dot, reciprocal
 from pyhog._optimise.hessian.conjugate import NewtonSteps
 from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._optimise.objective import Objective, Point
@@ -30,7 +31,10 @@ FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 0.5, 1e-3, 3
 """A row's curvature is at least that share of what would steady it. As in Levenberg and Marquardt's
 method, the share falls by the factor after each good step, and rises after a bad one."""
 IDLE_SHARE, MOST_IDLE_STEPS = 1e-3, 3
-"""The copy is too rough if this many steps gain under that share of the target or their promise."""
+"""The copy is too rough if this many steps gain under that share of their promise."""
+FEW_ROWS_DIAGONAL = 1e-4
+"""With fewer rows than columns, most eigenvalues are the penalty's, and dividing by the diagonal
+would spread them. So only this share of the loss's diagonal is used."""
 
 
 def _are_even(objective: Objective) -> NDArray[np.bool_]:
@@ -87,10 +91,10 @@ class SchurComplement(NewtonSteps):
         others = self._objective.size - layout["levels"]  # type: ignore[operator]
         # Each thread has sums for all the other columns, which must not outweigh its rows.
         self._threads = min(rows.threads_for(stored), 1 + stored // (4 * others))
-        self._cost = (self._packed.product_work + others) / (stored + self._objective.size)
+        self._others, self._margins = others, np.zeros(0)
         self._reduced_for: Curvature | None = None
         self._damping, self._has_stepped, self._idle_steps = FIRST_DAMPING, False, 0
-        self._expected = np.inf
+        self._expected = self._promised = np.inf
         self.name = "conjugate gradients"
         if 2 * others < self._objective.size or layout["levels"] > len(self._objective.mean) / 10:  # type: ignore[operator]
             self.name = f"{layout['levels']:,} levels eliminated"
@@ -111,27 +115,46 @@ class SchurComplement(NewtonSteps):
         count, budget = self._objective.count, self._problem.budget
         is_current = self._reduced_for is curvature
         if not (is_current or (self._reduced_for and self._objective.loss.quadratic)):
-            self._packed.reduce(curvature.of(self._rows), self._threads)
+            self._curvatures = curvature.of(self._rows)
+            self._active = np.count_nonzero(self._curvatures)
+            is_wide = self._objective.l2 and self._active < self._others
+            self._packed.reduce(
+                self._curvatures, FEW_ROWS_DIAGONAL if is_wide else 1, self._threads
+            )
             self._reduced_for = curvature
         # Its threads stay for all the iterations, so each is worth starting for less of one.
-        threads = passes.threads_for(8 * self._packed.product_work, self._threads)
-        most = max(1, int(budget.products_left / self._cost))
+        work = self._packed.product_work * self._active / count + self._others
+        threads = passes.threads_for(8 * work, self._threads)
+        cost = work / (self._objective.census.stored + self._objective.size)
+        most = max(1, int(budget.products_left / cost))
         change, decrease, iterations = self._packed.solve(
             right * count, threads, share=share, enough=count * target / 4, iterations=most
         )
-        budget.products += iterations * self._cost
+        budget.products += iterations * cost
         return change, decrease / count
+
+    def _last_move(self, point: Point) -> float:
+        """Of the margins, by curvature, where the loss has kinks that the next move may cross."""
+        if self._objective.loss.smooth:
+            return 0.0
+        before, self._margins = self._margins, self._rows.margins_at(point.x)
+        if not (len(before) and self._active):
+            return 0.0
+        moves = self._margins - before
+        return math.sqrt(dot(moves * moves, self._curvatures) / self._curvatures.sum())
 
     def _solve(self, point: Point, target: float) -> tuple[Vector, float]:
         if self._objective.loss.quadratic:
             # The target is that of the point, whose f may be far over the optimum's.
             found = self._solved(Curvature(point.x), -point.gradient, THOROUGH, target / 10)
         else:
-            curvature = Curvature(point.x, least=self._damping)
-            found = self._solved(curvature, -point.gradient, ROUGH, target)
+            curvature = Curvature(point.x, least=self._damping, reach=self._last_move(point))
+            is_near = self._objective.l2 and self._promised < target
+            found = self._solved(curvature, -point.gradient, ROUGH**3 if is_near else ROUGH, target)
         self._idle_steps = 0 if point.value < self._expected else self._idle_steps + 1
         self.is_idle = self._idle_steps >= MOST_IDLE_STEPS
-        self._expected = point.value - IDLE_SHARE * max(found[1], target)
+        self._promised = found[1]
+        self._expected = point.value - IDLE_SHARE * max(found[1], IDLE_SHARE * target)
         return found
 
     def decrease(self, point: Point, target: float) -> float:
@@ -146,4 +169,12 @@ class SchurComplement(NewtonSteps):
     def inverse(
         self, curvature: Curvature, diagonal: Vector, target: float
     ) -> Callable[[Vector], Vector]:
-        return lambda right: self._solved(curvature, np.append(right, 0), THOROUGH, target)[0][:-1]
+        # A rough step is enough to show which rows leave.
+        shares = iter(() if self._objective.loss.quadratic else [ROUGH**3])
+
+        def solve(right: Vector) -> Vector:
+            return self._solved(curvature, np.append(right, 0), next(shares, THOROUGH), target)[0][
+                :-1
+            ]
+
+        return solve

@@ -10,9 +10,8 @@ from pyhog._binding.arrays import Vector
 from pyhog._binding.dual import RESTS, DualState, EpochSums
 from pyhog._machine import limits
 from pyhog._optimise.certificates.certificate import Verdict
-from pyhog._optimise.certificates.duality import duality
+from pyhog._optimise.certificates.duality import duality, pair_factors
 from pyhog._optimise.certificates.lower_bound import LowerBound
-from pyhog._optimise.certificates.shrinking import balancing
 from pyhog._optimise.certificates.wide import by_gradient
 from pyhog._optimise.methods import sharing
 from pyhog._optimise.methods.method import Method
@@ -34,6 +33,8 @@ QUICK = 0.25
 """While each epoch leaves less than this share of the slopes' part, the time is not shortened."""
 RECENT, PATIENCE = 5, 60
 """It gives up if, at the pace of that many epochs, it would need this many more."""
+CLASS_PATIENCE = 3
+"""A factor on both for three or more classes, where Newton's method is that much dearer."""
 FAILED_PROOFS = 3
 RESTING_SLOPE, SLOWEST_PACE = 0.5, 0.7
 """Rows rest if their slope is under that share of the mean curvature, times the pace, which counts
@@ -144,7 +145,7 @@ class DualAscent(Method):
             self.problem.settings.tol,
         )
         curvature = objective.typical_curvature
-        balanced = balancing if objective.intercept else lambda sums: np.ones(len(sums))
+        balanced = pair_factors if objective.intercept else np.ones_like
         # Rows that undo much of their own steps converge slowly, and inertia lessens that.
         reach = sharing.Loads(state, rows, curvature, USUAL_TIME).reach
         time = float(np.clip(USUAL_TIME / max(reach, 1e-9), SHORTEST_TIME, LONGEST_TIME))
@@ -168,7 +169,7 @@ class DualAscent(Method):
                     return Point.unevaluated(x, found.value)
                 failures, caution = failures + 1, np.clip(found.height / guess, 1, 10)
                 exact = found.sums if found.residual > 2 * sums.pull else None
-            elif _hopeless(gaps, tol):
+            elif _hopeless(gaps, tol, CLASS_PATIENCE if state.classes > 1 else 1):
                 break
             curvature, time = sums.curvature, _steered(time, sums, pace) if len(gaps) > 1 else time
         return self.at(state.answer(balanced)[0])
@@ -179,10 +180,10 @@ def _steered(time: float, sums: EpochSums, pace: float) -> float:
     return float(np.clip(time * max(factor, pace < QUICK), SHORTEST_TIME, LONGEST_TIME))
 
 
-def _hopeless(gaps: list[float], tol: float) -> bool:
+def _hopeless(gaps: list[float], tol: float, factor: int) -> bool:
     if not np.isfinite(gaps[-1]):
         return True
-    if len(gaps) <= RECENT:
+    if len(gaps) <= (recent := factor * RECENT):
         return False
-    pace = np.log(min(gaps[:-RECENT]) / min(gaps[-RECENT:])) / RECENT
-    return bool(not pace * PATIENCE > np.log(min(gaps) / tol))
+    pace = np.log(min(gaps[:-recent]) / min(gaps[-recent:])) / recent
+    return bool(not pace * factor * PATIENCE > np.log(min(gaps) / tol))

@@ -14,7 +14,9 @@ from pyhog._sources.rows import Rows
 
 UNSEEN_LOAD = 1.0
 """How far unseen steps may go, in units of the step that would be exact. Two is unstable."""
-DENSE_CORRELATION = 0.1
+CLASS_CROWDING = 2.5
+"""A few classes have about that many times the mean curvature of all."""
+DENSE_CORRELATION = 0.2
 """Of centred dense columns' variance, the share that is taken to lie along one direction."""
 MOST_HOT, MOST_HOT_FLOATS = 1 << 16, 1 << 20
 """A private copy of that many columns, or this many numbers, still fits in a core's cache."""
@@ -71,6 +73,7 @@ class Loads:
         self.reach = float(reaches.sum())
         """How much of its own step a typical row undoes, over how much it keeps."""
         loads = (together[::-1].cumsum() + np.maximum.accumulate(alone[::-1]))[::-1]
+        loads *= CLASS_CROWDING if state.classes > 1 else 1
         self.from_tier = np.maximum(loads / (1 + self.reach), FEWEST_PUBLISHES)
 
     def hold_for(self, curvature: float, time: float) -> bool:
