@@ -19,6 +19,9 @@ from pyhog._sources.source import Source
 from pyhog._sources.stream import Stream
 from pyhog._sources.survey import Chunk, Survey
 
+SERIAL_PRODUCTS = 2e6
+"""If a Hessian of all the rows takes no more, no pass is worth a second thread."""
+
 
 def fit(
     X: Any,
@@ -96,7 +99,7 @@ def fit(
         intercept=intercept,
         tol=tol,
         stderr=stderr,
-        threads=limits.default_threads() if threads is None else threads,
+        threads=1 if threads is None else threads,
         seed=seed,
         max_epochs=max_epochs,
         simulate=simulate,
@@ -105,7 +108,15 @@ def fit(
     wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
     rules = tables.Rules(wishes, settings.stderr or not settings.l2, settings.intercept)
     data = as_numbers(X, y, sample_weight, offset, rules)
+    if threads is None and (simulate or may_use_threads(data.X)):
+        settings = replace(settings, threads=limits.default_threads())
     return fit_data(data, settings, stream=stream, start=start).announced()
+
+
+def may_use_threads(X: Any) -> bool:
+    """Reading the machine's limits takes longer than a small fit."""
+    shape: Sequence[int] = getattr(X, "shape", ())
+    return len(shape) != 2 or shape[0] * max(shape[1], 16) ** 2 > SERIAL_PRODUCTS
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ enum { ARENA_CAPACITY = 16 };
 typedef struct {
     struct {
         void *memory;
-        size_t bytes;
+        size_t bytes; /* 0 if it is from the heap */
     } buffers[ARENA_CAPACITY];
     int count;
+    bool own_pages; /* set by its user: even a small buffer must land on its first writer's node */
     bool exhausted; /* an allocation has failed */
 } arena;
 

@@ -72,6 +72,7 @@ static void equip(engine *engine, int index)
     const problem *problem = engine->problem;
     worker *worker = &engine->workers[index];
     arena *arena = &worker->arena;
+    arena->own_pages = problem->options.cpus || problem->options.threads > 1;
     worker->index = index;
     worker->block =
         arena_take(arena, engine->block_batches * engine->batch_size + LOOKAHEAD, sizeof(int64_t));

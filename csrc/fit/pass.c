@@ -73,7 +73,8 @@ void prefetch_columns(row_list piece, const void *table, int64_t column_bytes)
 bool partial_sums_create(partial_sums *sums, int count, int64_t length)
 {
     enum { PAGE_DOUBLES = 512 };
-    *sums = (partial_sums){.stride = round_up(length, PAGE_DOUBLES), .count = count};
+    *sums = (partial_sums){.stride = round_up(length, count > 1 ? PAGE_DOUBLES : LINE_DOUBLES),
+                           .count = count};
     if ((double)sums->stride * count * sizeof(double) < platform_memory())
         sums->all = arena_reserve(&sums->arena, sums->stride * count, sizeof(double));
     return sums->all != NULL;
@@ -81,7 +82,8 @@ bool partial_sums_create(partial_sums *sums, int count, int64_t length)
 
 double *partial_sum_claim(const partial_sums *sums, int index)
 {
-    platform_fault_in(partial_sum(sums, index), (size_t)sums->stride * sizeof(double));
+    if (sums->arena.buffers[0].bytes)
+        platform_fault_in(partial_sum(sums, index), (size_t)sums->stride * sizeof(double));
     return partial_sum(sums, index);
 }
 

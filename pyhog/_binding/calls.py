@@ -36,8 +36,16 @@ def _enum_value(field: str, enum: Any, name: object) -> int:
 
 
 @functools.cache
-def _field_types(c_type: str) -> dict[str, Any]:
-    return {name: field.type for name, field in ffi.typeof(c_type).fields}
+def _field_types(c_type: str) -> dict[str, tuple[Any, str]]:
+    """Each with its kind, which for a number or a name is its C type."""
+    types = {name: field.type for name, field in ffi.typeof(c_type).fields}
+    return {
+        name: (
+            each,
+            each.cname if each.kind == "primitive" or each.cname == "char *" else each.kind,
+        )
+        for name, each in types.items()
+    }
 
 
 class Struct:
@@ -59,23 +67,20 @@ class Struct:
                 raise ValueError(f"{name} is out of range: {value}") from None
 
     def _convert(self, name: str, value: Any) -> object:
-        c_type = self._types[name]
-        if c_type.kind == "enum":
+        c_type, kind = self._types[name]
+        if kind == "pointer" and value is not None and not isinstance(value, ffi.CData):
+            self._referents.append(view := ffi.from_buffer(value))
+            return ffi.cast(c_type, view)
+        if kind in ("pointer", "struct", "char *") and not (kind == "char *" and value is not None):
+            return ffi.NULL if value is None else value
+        if kind == "enum":
             return _enum_value(name, c_type, value)
-        if c_type.kind == "struct" or isinstance(value, ffi.CData):
-            return value
-        if c_type.kind == "pointer" and value is None:
-            return ffi.NULL
-        if c_type.cname == "char *":
+        if kind == "char *":
             if not isinstance(value, str) or "\0" in value:
                 raise TypeError(f"{name} must be a name, not {value!r}")
             return ffi.new("char[]", value.encode())
-        if c_type.kind == "pointer":
-            view = ffi.from_buffer(value)
-            self._referents.append(view)
-            return ffi.cast(c_type, view)
-        if c_type.cname == "double":
-            if not isinstance(value, numbers.Real):
+        if kind == "double":
+            if not isinstance(value, float | numbers.Real):
                 raise TypeError(f"{name} must be a number, not {value!r}")
             return float(value)
         try:
@@ -85,20 +90,16 @@ class Struct:
 
 
 def data_struct(matrix: Matrix, targets: Vector) -> Struct:
+    """Its fields come from the gate in arrays.py, and need no more checks."""
     data = Struct("pyhog_data")
-    data.update(
-        {
-            "rows": matrix.rows,
-            "columns": matrix.columns,
-            "targets": targets,
-            "values": matrix.values,
-            "value_type": matrix.values.dtype.name,
-            "offsets": matrix.offsets,
-            "indices": matrix.indices,
-            "index_type": "int32" if matrix.indices is None else matrix.indices.dtype.name,
-            "stored": matrix.values.size,
-        }
-    )
+    fields = data.pointer
+    fields.rows, fields.columns, fields.stored = matrix.rows, matrix.columns, matrix.values.size
+    fields.value_type = lib.PYHOG_FLOAT32 if matrix.values.itemsize == 4 else lib.PYHOG_FLOAT64
+    is_wide = matrix.indices is not None and matrix.indices.itemsize == 8
+    fields.index_type = lib.PYHOG_INT64 if is_wide else lib.PYHOG_INT32
+    data.update({"targets": targets, "values": matrix.values})
+    if matrix.sparse:
+        data.update({"offsets": matrix.offsets, "indices": matrix.indices})
     return data
 
 
@@ -156,8 +157,8 @@ def call_with_options(
     """Calls function(subject, options, *more, error) without the GIL.
 
     Python handles signals only while it runs Python code, so `progress` is also how Ctrl-C gets in.
+    It is None for a call that is brief and starts no threads.
     """
-    progress = progress or (lambda _epochs_done: None)
     options = Struct("pyhog_options")
     lib.pyhog_default_options(options.pointer, options.size)
     options.update(fields)
@@ -166,6 +167,9 @@ def call_with_options(
     def call() -> int:
         return int(function(subject.pointer, options.pointer, *more, error))
 
+    if progress is None:
+        return check(call(), error)
+
     try:
         callback = Callback("pyhog_progress", lambda _, epochs_done: progress(epochs_done))
     except NoCallbacksError:
@@ -173,7 +177,7 @@ def call_with_options(
     with callback or contextlib.nullcontext(lib.pyhog_watch_progress) as poll, unbound():
         options.pointer.on_progress = poll
         status = call() if callback else _watched(call, options, progress)
-    check(status, error)
+    return check(status, error)
 
 
 def _watched(call: Callable[[], int], options: Struct, progress: Progress) -> int:

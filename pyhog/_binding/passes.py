@@ -16,13 +16,15 @@ PRODUCTS_PER_VALUE = 16
 """Multiplications in cache that cost as much as reading one value from memory."""
 VALUES_PER_THREAD = 1 << 18
 """With less than this to read, starting a thread takes longer than its share."""
+BRIEF_COLUMNS = 512
+"""With so few values and columns, no pass is long enough to need a look for Ctrl-C."""
 
 
 def threads_for(values: float, most: int) -> int:
     return max(1, min(most, int(values / VALUES_PER_THREAD)))
 
 
-def _let_signals_in(_epochs_done: float) -> None:
+def let_signals_in(_epochs_done: float) -> None:
     pass
 
 
@@ -30,7 +32,7 @@ def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) ->
     """Raises for a bad value or index. True if a sparse row may have an index twice."""
     repeats = ffi.new("int32_t *")
     call_with_options(
-        lib.pyhog_fit_check, data_struct(matrix, targets), fields, _let_signals_in, repeats
+        lib.pyhog_fit_check, data_struct(matrix, targets), fields, let_signals_in, repeats
     )
     return bool(repeats[0])
 
@@ -61,9 +63,9 @@ def fit_pass(
     of what is returned."""
     struct = Struct(f"pyhog_fit_{name}")
     struct.update(arguments)
-    call_with_options(
-        _PASSES[name], data_struct(matrix, targets), fields, _let_signals_in, struct.pointer
-    )
+    is_brief = fields.get("threads", 1) == 1 and matrix.values.size < VALUES_PER_THREAD
+    progress = None if is_brief and matrix.columns < BRIEF_COLUMNS else let_signals_in
+    call_with_options(_PASSES[name], data_struct(matrix, targets), fields, progress, struct.pointer)
     return struct.pointer
 
 

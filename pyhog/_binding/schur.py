@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._binding.calls import Struct, call_with_options, data_struct
 from pyhog._binding.library import ffi, lib
+from pyhog._binding.passes import let_signals_in
 
 MOST_BORDER: int = lib.PYHOG_SCHUR_MOST_BORDER
 
@@ -16,7 +17,7 @@ MOST_BORDER: int = lib.PYHOG_SCHUR_MOST_BORDER
 def _call(function: Any, data: Struct, threads: int, name: str, **fields: object) -> Struct:
     struct = Struct(f"pyhog_schur_{name}")
     struct.update(fields)
-    call_with_options(function, data, {"threads": threads}, None, struct.pointer)
+    call_with_options(function, data, {"threads": threads}, let_signals_in, struct.pointer)
     return struct
 
 

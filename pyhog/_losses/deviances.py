@@ -56,7 +56,7 @@ class Deviance(Loss):
 
     def _terms(self, z: Vector, y: Vector) -> tuple[Vector, Vector]:
         (a, b), z = self._rates, np.clip(z, -FARTHEST, FARTHEST)
-        return np.exp(a * z), y * np.exp(-b * z)
+        return np.exp(a * z), y * np.exp(-b * z) if b else y
 
     def values(self, z: Vector, y: Vector) -> Vector:
         (a, b), z = self._rates, np.clip(z, -FARTHEST, FARTHEST)

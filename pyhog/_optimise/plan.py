@@ -24,6 +24,7 @@ from pyhog._optimise.methods.continuation import L1Continuation, LossContinuatio
 from pyhog._optimise.methods.dual import DualAscent
 from pyhog._optimise.methods.newton import Newton
 from pyhog._optimise.methods.scaled import ScaledEpochs
+from pyhog._optimise.methods.small import SmallNewton
 from pyhog._optimise.methods.whitened import WhitenedEpochs
 from pyhog._optimise.methods.working_sets import WorkingSets
 from pyhog._optimise.objective import Objective
@@ -32,6 +33,8 @@ from pyhog._settings import MATRICES, MOST_MATRIX_COLUMNS
 
 ALWAYS_WHITEN, NEVER_WHITEN = 1024, MOST_MATRIX_COLUMNS
 """Numbers of columns. Between them, whitening starts once the others have cost as much as it."""
+SMALL_PRODUCTS = 2e6
+"""A Hessian with no more takes NumPy less time than the calls to C would."""
 MOST_GRAM_BYTES = 512e6
 """What csrc/fit/gram.c allows its threads."""
 FEW_ROWS = 400
@@ -69,7 +72,10 @@ def _direct_stages(problem: Problem) -> Iterator[Stage]:
     if objective.l1:
         yield Stage(WorkingSets(problem), ShrinkingCertificate(problem))
         return
-    if _dual_suits(problem):
+    if _is_small(problem):
+        bound = LowerBound(problem)
+        yield Stage(SmallNewton(problem, bound), bound)
+    elif _dual_suits(problem):
         bound = LowerBound(problem)
         yield Stage(DualAscent(problem, bound), bound)
     if objective.loss.margin_shape:
@@ -98,6 +104,14 @@ def _wide_methods(problem: Problem) -> Iterator[tuple[Newton | ScaledEpochs, Wid
             yield ScaledEpochs(problem), WideCertificate(problem, general)
     steps = ConjugateSteps(problem, general)
     yield Newton(problem, steps), WideCertificate(problem, general, steps)
+
+
+def _is_small(problem: Problem) -> bool:
+    objective, settings = problem.objective, problem.settings
+    classes = math.prod(objective.loss.margin_shape)
+    products = objective.count * max(classes * objective.size, 16) ** 2
+    is_plain = objective.loss.smooth and not (settings.stderr or problem.source.costly_passes)
+    return is_plain and products <= SMALL_PRODUCTS and objective.size - 1 <= ALWAYS_WHITEN
 
 
 def _dual_suits(problem: Problem) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._features.data import Data
-from pyhog._fit import fit_data
+from pyhog._fit import fit_data, may_use_threads
 from pyhog._losses import Loss
 from pyhog._optimise.algebra import ignoring_float_errors
 from pyhog._settings import Settings
@@ -60,6 +60,7 @@ def solved(
     """The penalty is strength x (l1_ratio |coef|_1 + (1 - l1_ratio) / 2 |coef|^2). `tol`, which is
     a relative gap, and `intercept` override the estimator's own."""
     seed = getattr(estimator, "random_state", None)
+    jobs = getattr(estimator, "n_jobs", None) or -1
     settings = Settings(
         loss=loss,
         l1=strength * l1_ratio,
@@ -67,7 +68,7 @@ def solved(
         intercept=estimator.fit_intercept if intercept is None else intercept,
         tol=float(np.clip(estimator.tol**TOL_POWER if tol is None else tol, LEAST_TOL, 1)),
         max_epochs=estimator.max_iter or USUAL_EPOCHS,
-        threads=threads_for(getattr(estimator, "n_jobs", None) or -1),
+        threads=threads_for(jobs) if may_use_threads(data.X) else 1,
         seed=seed_from(0 if seed is None else seed),
         progress=bool(getattr(estimator, "verbose", 0)),
     )

@@ -218,9 +218,9 @@ def test_spare_threads_go_to_the_engine(partitions, expected, monkeypatch, many_
     monkeypatch.setattr(
         rows.Rows, "epoch", lambda self, *a, **k: threads.add(self.threads) or epoch(self, *a, **k)
     )
-    X, y = make_data(12000, 20)
+    X, y = make_data(12000, 20, "logistic")
     with dask.config.set(num_workers=8):
-        pyhog.dask.fit(da.from_array(X, (12000 // partitions, 20)), y)
+        pyhog.dask.fit(da.from_array(X, (12000 // partitions, 20)), y, loss="logistic")
     assert threads == {expected}
 
 

@@ -98,8 +98,8 @@ def test_a_source_may_reuse_its_buffer_and_keeps_its_thread(small_blocks):
 
 
 def test_the_next_block_is_read_while_one_trains(small_blocks, monkeypatch):
-    chunks, read_on, epoch = chunked(20, *make_data(9000, 20)), threading.Event(), rows.Rows.epoch
-    waits = []
+    chunks = chunked(20, *make_data(9000, 20, "logistic"))
+    read_on, epoch, waits = threading.Event(), rows.Rows.epoch, []
 
     def source():
         for number, chunk in enumerate(chunks):
@@ -111,7 +111,7 @@ def test_the_next_block_is_read_while_one_trains(small_blocks, monkeypatch):
         return epoch(*arguments, **options)
 
     monkeypatch.setattr(rows.Rows, "epoch", epoch_once_more_is_read)
-    pyhog.fit(source)
+    pyhog.fit(source, loss="logistic")
     assert waits[0]
 
 
@@ -123,7 +123,7 @@ def test_an_epoch_takes_a_sequence_in_random_order(small_blocks):
             asked.append(number)
             return super().__getitem__(number)
 
-    pyhog.fit(Watched(chunked(40, *make_data(9000, 20))))
+    pyhog.fit(Watched(chunked(40, *make_data(9000, 20, "logistic"))), loss="logistic")
     assert sorted(asked[:40]) == list(range(40)) != asked[:40]
 
 

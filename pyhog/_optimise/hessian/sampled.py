@@ -32,6 +32,8 @@ CHEAP_SHARE, CHEAP_PRODUCTS = 16, 3e7
 
 def sample_size(objective: Objective, *, costly: bool = False) -> int:
     size, count = objective.size, objective.count
+    if objective.loss.quadratic and count * size**2 <= CHEAP_PRODUCTS:  # It is summed only once.
+        return count
     least = max(
         ROWS_PER_COLUMN * size, FEWEST_ROWS, min(count / CHEAP_SHARE, CHEAP_PRODUCTS / size**2)
     )
