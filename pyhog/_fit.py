@@ -17,7 +17,7 @@ from pyhog._sources import mapped, tables
 from pyhog._sources.memory import InMemory
 from pyhog._sources.source import Source
 from pyhog._sources.stream import Stream
-from pyhog._sources.survey import Chunk, Survey
+from pyhog._sources.validation import Chunk, Validation
 
 SERIAL_PRODUCTS = 2e6
 """If a Hessian of all the rows takes no more, no pass is worth a second thread."""
@@ -121,10 +121,10 @@ def may_use_threads(X: Any) -> bool:
 
 @dataclass(frozen=True)
 class Input:
-    """The caller's rows, surveyed."""
+    """The caller's rows, validated."""
 
     source: Source
-    survey: Survey
+    validation: Validation
     file: Data
     """What a model should remember of one."""
     chunk: Chunk | None
@@ -132,9 +132,9 @@ class Input:
 
 
 def in_memory(chunk: Chunk, settings: Settings, file: Data) -> Input:
-    survey, chunk = Survey.while_checking(chunk, settings)
-    survey = survey.finished()
-    return Input(InMemory(survey.rows(chunk, settings)), survey, file, chunk)
+    validation, chunk = Validation.while_checking(chunk, settings)
+    validation = validation.finished()
+    return Input(InMemory(validation.rows(chunk, settings)), validation, file, chunk)
 
 
 def as_numbers(X: Any, y: Any, weights: Any, offset: Any, rules: tables.Rules) -> Data:
@@ -151,16 +151,16 @@ def as_numbers(X: Any, y: Any, weights: Any, offset: Any, rules: tables.Rules) -
     return data
 
 
-def surveyed(data: Data, settings: Settings, *, stream: bool | None = None) -> Input:
+def validated(data: Data, settings: Settings, *, stream: bool | None = None) -> Input:
     X, *columns = data.X, data.y, data.weights, data.offset
     if data.y is None or (mapped.outgrows_memory(X) if stream is None else stream):
         source = Stream(X if data.y is None else mapped.ArrayChunks(X, *columns), settings)
-        found = Input(source, source.survey, data, None)
+        found = Input(source, source.validation, data, None)
     else:
         found = in_memory(
             Chunk.unchecked(X, data.y, data.weights, data.offset, settings), settings, data
         )
-    index_base = getattr(X, "index_base", None) if found.survey.layout.sparse else None
+    index_base = getattr(X, "index_base", None) if found.validation.layout.sparse else None
     return replace(found, file=replace(data, index_base=index_base))
 
 
@@ -171,5 +171,5 @@ def fit_data(
     stream: bool | None = None,
     start: Model | Vector | None = None,
 ) -> Fit:
-    given = surveyed(data, settings, stream=stream)
-    return fit_source(given.source, given.survey, settings, given.file, start)
+    given = validated(data, settings, stream=stream)
+    return fit_source(given.source, given.validation, settings, given.file, start)

@@ -1,4 +1,4 @@
-"""From surveyed rows to a model, and what its user must be told."""
+"""From validated rows to a model, and what its user must be told."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from pyhog._optimise.problem import Report
 from pyhog._outcome import Outcome, Solver
 from pyhog._settings import Settings
 from pyhog._sources.source import Source
-from pyhog._sources.survey import Survey
+from pyhog._sources.validation import Validation
 
 NO_FILE = Data(X=None, y=None)
 
@@ -30,13 +30,18 @@ NO_FILE = Data(X=None, y=None)
 @dataclass(frozen=True)
 class Fit:
     model: Model
-    survey: Survey
+    validation: Validation
     gap: float
     complaint: str | None
 
     @classmethod
     def of(
-        cls, outcome: Outcome, objective: Objective, source: Source, survey: Survey, file: Data
+        cls,
+        outcome: Outcome,
+        objective: Objective,
+        source: Source,
+        validation: Validation,
+        file: Data,
     ) -> Self:
         intercept = outcome.x[..., -1]
         model = Model(
@@ -49,12 +54,12 @@ class Fit:
             coef=outcome.x[..., :-1],
             intercept=intercept.copy() if intercept.ndim else float(intercept),
             has_intercept=objective.intercept,
-            has_offset=survey.layout.offset,
-            classes=survey.classes,
-            names=file.names or survey.layout.names,
+            has_offset=validation.layout.offset,
+            classes=validation.classes,
+            names=file.names or validation.layout.names,
             target=file.target,
             index_base=file.index_base,
-            rows=survey.census.weighted_rows,
+            rows=validation.statistics.weighted_rows,
             objective=outcome.value,
             converged=outcome.converged,
             epochs=outcome.epochs,
@@ -66,7 +71,7 @@ class Fit:
             _caveats=outcome.caveats,
         )
         complaint = outcome.complaint(model._column_names()) if outcome.complaint else None
-        return cls(model, survey, outcome.gap, complaint)
+        return cls(model, validation, outcome.gap, complaint)
 
     def announced(self, category: type[Warning] = ConvergenceWarning, stacklevel: int = 3) -> Model:
         if doubt := doubt_about(self.model.classes):
@@ -76,8 +81,8 @@ class Fit:
         return self.model
 
 
-def objective_of(source: Source, survey: Survey, settings: Settings) -> Objective:
-    objective = Objective.of(survey, settings)
+def objective_of(source: Source, validation: Validation, settings: Settings) -> Objective:
+    objective = Objective.of(validation, settings)
     for classes in objective.loss.margin_shape:
         rows = 0 if source.costly_passes else objective.count
         settings.require_room_for_classes(classes, objective.size - 1, rows)
@@ -86,13 +91,13 @@ def objective_of(source: Source, survey: Survey, settings: Settings) -> Objectiv
 
 def fit_source(
     source: Source,
-    survey: Survey,
+    validation: Validation,
     settings: Settings,
     file: Data = NO_FILE,
     start: Model | Vector | None = None,
 ) -> Fit:
-    objective = objective_of(source, survey, settings)
-    x = None if start is None else _start(start, objective, survey, file)
+    objective = objective_of(source, validation, settings)
+    x = None if start is None else _start(start, objective, validation, file)
     with _progress_bar(settings.tol, shown=settings.progress) as report:
         outcome = Solver(objective, source, settings).solved(objective.l1, objective.l2, x, report)
     counts = objective.loss.has_tail and not objective.loss.classifies
@@ -100,17 +105,21 @@ def fit_source(
     if unnamed and (columns := separation.without_counts(Design(objective, source)).tolist()):
         why = partial(_no_counts, columns)
         outcome = replace(outcome, caveats={"separated": columns}, complaint=why)
-    return Fit.of(outcome, objective, source, survey, file)
+    return Fit.of(outcome, objective, source, validation, file)
 
 
-def _start(start: Model | Vector, objective: Objective, survey: Survey, file: Data) -> Vector:
+def _start(
+    start: Model | Vector, objective: Objective, validation: Validation, file: Data
+) -> Vector:
     """As an x that the methods could have reached."""
     if isinstance(start, Model):
-        names = file.names or survey.layout.names
+        names = file.names or validation.layout.names
         if start.names and names and start.names != names:
             raise ValueError("start's columns have other names than X's, or another order")
-        if not np.array_equal(start.classes, survey.classes):  # type: ignore[arg-type]
-            raise ValueError(f"start's classes are {start.classes}, and y's are {survey.classes}")
+        if not np.array_equal(start.classes, validation.classes):  # type: ignore[arg-type]
+            raise ValueError(
+                f"start's classes are {start.classes}, and y's are {validation.classes}"
+            )
         start = start._x()
     elif not isinstance(start, np.ndarray):
         raise TypeError(f"start must be a Model, not {type(start).__name__}")

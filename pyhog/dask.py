@@ -91,4 +91,4 @@ def fit(
         rules.refuse_array()
         chunks = dask_chunks.of_arrays(blocks, settings)
     cluster = Cluster(chunks, settings)
-    return fit_source(cluster, cluster.survey, settings, file, start).announced()
+    return fit_source(cluster, cluster.validation, settings, file, start).announced()

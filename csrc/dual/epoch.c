@@ -1,4 +1,4 @@
-/* One epoch: move the anchors, step through the blocks in a random order, and measure the pull. */
+/* One epoch: move the anchors, step through the blocks in a random order, and measure the gap. */
 #include <sched.h>
 
 #include "steps.h"
@@ -21,7 +21,7 @@ typedef struct {
     float *base; /* the hot ranks as it last saw them */
     int64_t turns, put_off;
     int64_t blocks[MOST_CLAIMED], next, claimed;
-    double pull, penalty; /* sums over its member's share of the ranks */
+    double anchor_gap, penalty; /* sums over its member's share of the ranks */
 } dual_worker;
 
 typedef struct {
@@ -62,12 +62,12 @@ static void restore_share(void *argument, int member)
     const range share = share_for(task, columns, member);
     for (int64_t j = share.begin; j < share.end; j++) {
         const int64_t rank = dual->ranks[j];
-        const double inertia = (double)dual->inertia[rank], factor = units_of(dual, j).factor;
-        for (int64_t k = 0; inertia > 0 && k < dual->classes; k++) {
+        const double proximal = (double)dual->proximal[rank], factor = units_of(dual, j).factor;
+        for (int64_t k = 0; proximal > 0 && k < dual->classes; k++) {
             const double w = (double)dual->table[rank * dual->width + k];
-            const double pull = task->epoch->exact[k * (columns + 1) + j] * factor +
-                                (double)dual->penalties[rank] * w;
-            dual->anchors[rank * dual->classes + k] = (float)(w + pull / inertia);
+            const double gradient = task->epoch->exact[k * (columns + 1) + j] * factor +
+                                    (double)dual->penalties[rank] * w;
+            dual->anchors[rank * dual->classes + k] = (float)(w + gradient / proximal);
         }
     }
     if (member == 0)
@@ -77,13 +77,13 @@ static void restore_share(void *argument, int member)
 INLINE void move_anchors(const epoch_task *task, range share, int64_t classes, int64_t width)
 {
     const pyhog_dual *dual = task->dual;
-    const float per_count = (float)task->epoch->inertia;
+    const float per_count = (float)task->epoch->proximal_weight;
     float *restrict table = dual->table, *restrict anchors = dual->anchors;
-    float *restrict inertia = dual->inertia;
+    float *restrict proximal = dual->proximal;
     for (int64_t rank = share.begin; rank < share.end; rank++) {
-        const float before = inertia[rank];
-        inertia[rank] = per_count * dual->counts[rank];
-        const float step = inertia[rank] > 0 ? 1 / (dual->penalties[rank] + inertia[rank]) : 0;
+        const float before = proximal[rank];
+        proximal[rank] = per_count * dual->counts[rank];
+        const float step = proximal[rank] > 0 ? 1 / (dual->penalties[rank] + proximal[rank]) : 0;
         for (int64_t k = 0; k < classes; k++) {
             const float w = table[rank * width + k];
             table[rank * width + k] = w + step * (before * (w - anchors[rank * classes + k]));
@@ -249,59 +249,61 @@ static void work_share(void *argument, int member)
         exchange_chunks(task, &task->workers[index], (range){0, ceil_div(task->hot, CHUNK)}, true);
 }
 
-INLINE void measure_pull(const epoch_task *task, int member, int64_t classes, int64_t width)
+INLINE void measure_anchor_gap(const epoch_task *task, int member, int64_t classes, int64_t width)
 {
     const pyhog_dual *dual = task->dual;
     const range share = share_for(task, dual->used, member);
     for (int64_t rank = share.begin; rank < min_i64(share.end, task->hot); rank++)
         memcpy(dual->table + rank * width, published(task, rank, classes),
                (size_t)classes * sizeof(float));
-    /* The intercept's pull is taken off every slope, and so reaches each column by its mean. */
+    /* The intercept's gradient is taken off every slope, and so reaches each column by its mean. */
     const float *intercepts = task->hot ? published(task, 0, classes) : dual->table;
-    double pulls = 0, penalty = 0;
+    double gap = 0, penalty = 0;
     for (int64_t first = share.begin; first < share.end; first += CHUNK) {
         const int64_t count = min_i64(CHUNK, share.end - first);
         float squares[CHUNK] = {0}, penalties[CHUNK] = {0}; /* apart, so that the loop vectorises */
         for (int64_t k = 0; k < classes; k++) {
-            const float intercept_pull = dual->inertia[0] * (intercepts[k] - dual->anchors[k]);
+            const float intercept_gradient = dual->proximal[0] * (intercepts[k] - dual->anchors[k]);
             for (int64_t j = 0, rank = first; j < count; j++, rank++) {
                 const float w = dual->table[rank * width + k], weight = dual->penalties[rank];
-                const float pull = dual->inertia[rank] * (w - dual->anchors[rank * classes + k]) -
-                                   intercept_pull * dual->means[rank];
-                squares[j] += pull / (weight + (float)(weight == 0)) * (float)(weight > 0) * pull;
+                const float gradient =
+                    dual->proximal[rank] * (w - dual->anchors[rank * classes + k]) -
+                    intercept_gradient * dual->means[rank];
+                squares[j] +=
+                    gradient / (weight + (float)(weight == 0)) * (float)(weight > 0) * gradient;
                 penalties[j] += weight * w * w;
             }
         }
         for (int64_t j = 0; j < count; j++) {
-            pulls += (double)squares[j];
+            gap += (double)squares[j];
             penalty += (double)penalties[j];
         }
     }
-    task->workers[member].pull = pulls / 2;
+    task->workers[member].anchor_gap = gap / 2;
     task->workers[member].penalty = penalty / 2;
 }
 
 static void collect_share(void *argument, int member)
 {
     const epoch_task *task = argument;
-    FOR_SHAPE(task->dual, measure_pull, task, member);
+    FOR_SHAPE(task->dual, measure_anchor_gap, task, member);
 }
 
 static void add_up(const epoch_task *task, pyhog_dual_epoch *epoch)
 {
     const double rows = (double)task->problem->data.rows;
     double loss = 0, weight = 1e-300;
-    epoch->objective = epoch->curvature = epoch->staleness = epoch->pull = 0;
+    epoch->objective = epoch->curvature = epoch->slope_gap = epoch->anchor_gap = 0;
     for (int index = 0; index < task->worker_count; index++) {
         const dual_worker *worker = &task->workers[index];
         for (int i = 0; i < DUAL_BLOCK; i++) {
             epoch->curvature += worker->view.batch.curvatures[i] / rows;
-            epoch->staleness += worker->view.batch.staleness[i] / rows;
+            epoch->slope_gap += worker->view.batch.slope_gap[i] / rows;
         }
         epoch->curvature += worker->view.classes.curvature / rows / (double)task->dual->classes;
-        epoch->staleness += worker->view.classes.staleness / rows;
+        epoch->slope_gap += worker->view.classes.slope_gap / rows;
         epoch->objective += worker->view.classes.loss / rows;
-        epoch->pull += worker->pull / rows;
+        epoch->anchor_gap += worker->anchor_gap / rows;
         epoch->objective += worker->penalty / rows;
         loss += worker->view.sampled_loss;
         weight += worker->view.sampled_weight;

@@ -7,8 +7,8 @@
  *
  *     w_j = s_j (k_j anchor_j - sum_i c_i g_i a_ij),    s_j = 1 / (l2 N + k_j).
  *
- * The inertia k_j grows with the column's count, so frequent columns take short steps and rare ones
- * long. Each epoch moves the anchors to where the last one ended.
+ * The proximal weight k_j grows with the column's count, so frequent columns take short steps and
+ * rare ones long. Each epoch moves the anchors to where the last one ended.
  *
  * With three or more classes, g_i is the row's probabilities less 1 for its own class, and w_j is a
  * vector. The rows may then be dense. */
@@ -60,9 +60,9 @@ typedef struct {
     /* The state, which starts zeroed. */
     double *slopes;       /* per packed row */
     float *probabilities; /* per packed row, `width`: in place of the slopes, for classes */
-    float *table;   /* per rank, `width`: w, and last s. It has room for a multiple of 64 ranks. */
-    float *anchors; /* per rank and class */
-    float *inertia; /* per rank */
+    float *table;    /* per rank, `width`: w, and last s. It has room for a multiple of 64 ranks. */
+    float *anchors;  /* per rank and class */
+    float *proximal; /* per rank */
 } pyhog_dual;
 
 pyhog_status pyhog_dual_rank(const pyhog_data *data, const pyhog_options *options, pyhog_dual *dual,
@@ -75,8 +75,8 @@ pyhog_status pyhog_dual_pack(const pyhog_data *data, const pyhog_options *option
 typedef struct {
     size_t size;
     pyhog_dual *dual;
-    double inertia;      /* k_j over the column's count */
-    const double *exact; /* shaped as x: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
+    double proximal_weight; /* k_j over the column's count */
+    const double *exact;    /* shaped as x: sum_i c_i g_i a_ij, to undo lost updates; or NULL */
 
     /* PYHOG_DUAL_RESTS falling limits, or NULL. Each that a row's weighted slope is under halves
      * how often it is visited. */
@@ -91,8 +91,8 @@ typedef struct {
     /* Results, each over the number of rows. The first three are of the rows as they were met. */
     double objective; /* from a sample */
     double curvature;
-    double staleness; /* the share of the duality gap that is due to their old slopes */
-    double pull;      /* that due to the anchors */
+    double slope_gap;  /* the share of the duality gap that is due to their old slopes */
+    double anchor_gap; /* that due to the anchors */
 } pyhog_dual_epoch;
 
 pyhog_status pyhog_dual_run_epoch(const pyhog_data *data, const pyhog_options *options,

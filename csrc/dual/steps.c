@@ -26,10 +26,10 @@ static void choose_rows(const pyhog_dual_epoch *epoch, range rows, bool all, dua
             batch->visited[i] = 1;
     }
     for (int64_t i = 0; !all && i < count; i++) {
-        const double pull = fabs(batch->weights[i] * epoch->dual->slopes[rows.begin + i]);
+        const double slope = fabs(batch->weights[i] * epoch->dual->slopes[rows.begin + i]);
         int64_t cycle = 0;
         for (int level = 0; level < PYHOG_DUAL_RESTS; level++)
-            cycle |= (int64_t)(pull < epoch->rests[level]) << level;
+            cycle |= (int64_t)(slope < epoch->rests[level]) << level;
         const uint32_t visited = ((rows.begin + i + epoch->number) & cycle) == 0;
         batch->visited[i] = visited;
         due |= visited << i;

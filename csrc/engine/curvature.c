@@ -60,13 +60,13 @@ static void iterate_powers(void *argument, int member)
     task->top = length / (double)count;
 }
 
-pyhog_status estimate_curvature(const problem *problem, const survey *survey, curvature *found,
-                                pyhog_error *error)
+pyhog_status estimate_curvature(const problem *problem, const row_statistics *sizes,
+                                curvature *found, pyhog_error *error)
 {
     const pyhog_data *data = &problem->data;
     const loss_traits loss = traits_of(loss_of(&problem->options));
     *found = (curvature){.top = problem->options.l2};
-    if (survey->max_square == 0)
+    if (sizes->max_square == 0)
         return PYHOG_OK;
 
     int64_t rows[SAMPLE_ROWS + LOOKAHEAD];
@@ -79,7 +79,7 @@ pyhog_status estimate_curvature(const problem *problem, const survey *survey, cu
     arena arena = {0};
     power_task task = {
         .problem = problem,
-        .row_length = sqrt(survey->max_square),
+        .row_length = sqrt(sizes->max_square),
         .sample = {data, rows, count},
         .columns =
             arena_take(&arena, padded_columns(problem) * model_stride(problem), sizeof(double))};
@@ -88,12 +88,12 @@ pyhog_status estimate_curvature(const problem *problem, const survey *survey, cu
     bool finished = team_run(problem->team, iterate_powers, &task);
     arena_free(&arena);
 
-    double longest = survey->max_square;
+    double longest = sizes->max_square;
     if (loss.bounded_slope)
-        longest = fmin(longest, 4 * survey->mean_square);
+        longest = fmin(longest, 4 * sizes->mean_square);
     /* The sample may have missed long rows, but no eigenvalue exceeds the trace. */
-    double top = fmax(task.top * survey->max_square, longest / (double)count);
-    found->top += loss.curvature * fmin(top, survey->mean_square);
+    double top = fmax(task.top * sizes->max_square, longest / (double)count);
+    found->top += loss.curvature * fmin(top, sizes->mean_square);
     found->per_row = loss.curvature * longest;
     return finished ? PYHOG_OK : PYHOG_INTERRUPTED;
 }

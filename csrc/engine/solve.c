@@ -1,4 +1,4 @@
-/* pyhog_solve: survey the data, run the epochs, judge the outcome. */
+/* pyhog_solve: measure the rows, run the epochs, judge the outcome. */
 #include "iterate.h"
 #include "objective.h"
 #include "run.h"
@@ -54,11 +54,11 @@ static pyhog_status run_epochs(run *run, double first_loss)
 static pyhog_status solve(run *run, void *unused)
 {
     (void)unused;
-    survey survey;
+    row_statistics sizes;
     curvature curvature;
-    pyhog_status status = survey_data(&run->problem, &survey, run->error);
+    pyhog_status status = measure_rows(&run->problem, &sizes, run->error);
     if (status == PYHOG_OK)
-        status = estimate_curvature(&run->problem, &survey, &curvature, run->error);
+        status = estimate_curvature(&run->problem, &sizes, &curvature, run->error);
     if (status == PYHOG_OK)
         status = engine_start(&run->engine, &run->problem, curvature, run->error);
     if (status != PYHOG_OK)
@@ -72,7 +72,7 @@ static pyhog_status solve(run *run, void *unused)
     if (options->pages)
         run->result->move_error =
             place_pages(&run->problem.data, &run->problem.options, &run->engine.shards, &run->team);
-    return run_epochs(run, survey.loss_at_zero);
+    return run_epochs(run, sizes.loss_at_zero);
 }
 
 pyhog_status pyhog_solve(const pyhog_data *data, const pyhog_options *options,

@@ -1,5 +1,5 @@
 /* The variance-reduced gradient of wide dense rows, as a noisy operator on u. */
-#include "epoch.h"
+#include "batched.h"
 
 static double evaluate(const descent *work, row_list batch, UNUSED int64_t update, const double *u,
                        double *sum)

@@ -3,11 +3,11 @@
  * The anchor's gradient is dense but constant, so its part of the steps is a drift that is never
  * written: after steps that add up to t, the change to coefficient j is x_j + t drift_j. The few
  * centred columns, and the intercept, are touched by every batch. */
-#include "epoch.h"
+#include "drifting.h"
 
 typedef struct {
-    double rate; /* on one row's gradient */
-    double time; /* t, before the update */
+    double rate;     /* on one row's gradient */
+    double step_sum; /* t, before the update */
 } pace;
 
 /* The step falls in a straight line from alpha. Ending at 0 removes noise as averaging would. */
@@ -15,25 +15,25 @@ static pace pace_at(const fit_method *self, int64_t update)
 {
     const pyhog_options *options = &self->problem->options;
     double rows = (double)self->problem->data.rows, batch = (double)options->batch_size;
-    double done = fmin((double)(update - 1) * batch / rows, 1), fall = self->pass->fall;
-    return (pace){options->alpha / batch * (1 - fall * fmin(done + batch / rows / 2, 1)),
-                  options->alpha / batch * rows * done * (1 - fall * done / 2)};
+    double done = fmin((double)(update - 1) * batch / rows, 1), decay = self->pass->decay;
+    return (pace){options->alpha / batch * (1 - decay * fmin(done + batch / rows / 2, 1)),
+                  options->alpha / batch * rows * done * (1 - decay * done / 2)};
 }
 
-static double change_at(const double *pairs, int64_t column, double time)
+static double change_at(const double *pairs, int64_t column, double step_sum)
 {
-    return pairs[2 * column] + time * pairs[2 * column + 1];
+    return pairs[2 * column] + step_sum * pairs[2 * column + 1];
 }
 
 static void step_batch(const fit_method *self, row_list batch, pace pace, double *x)
 {
     const pyhog_fit_epoch *pass = self->pass;
     const int64_t columns = batch.data->columns;
-    double intercept = change_at(x, columns, pace.time), moves[SLAB], factors[SLAB];
+    double intercept = change_at(x, columns, pace.step_sum), moves[SLAB], factors[SLAB];
     for (int64_t k = 0; k < self->centred_count; k++)
-        intercept -= pass->centre[self->centred[k]] * change_at(x, self->centred[k], pace.time);
+        intercept -= pass->centre[self->centred[k]] * change_at(x, self->centred[k], pace.step_sum);
 
-    self->problem->kernel->drifted_margins(batch, x, pace.time, moves);
+    self->problem->kernel->drifted_margins(batch, x, pace.step_sum, moves);
     for (int64_t i = 0; i < batch.count; i++) {
         __builtin_prefetch(pass->lengths + batch.rows[i + SLAB]);
         factors[i] = moves[i] += intercept;
@@ -128,7 +128,7 @@ void drifting_start(engine *engine) { team_run(engine->problem->team, start_shar
 void drifting_finish(const fit_method *method, const double *x)
 {
     const double *scale = method->pass->scale;
-    double time = pace_at(method, method->problem->data.rows + 1).time;
+    double step_sum = pace_at(method, method->problem->data.rows + 1).step_sum;
     for (int64_t j = 0; j < method->base.dimension; j++)
-        method->pass->u[j] = scale[j] > 0 ? (x[j] + time * packed_at(method, j)) / scale[j] : 0;
+        method->pass->u[j] = scale[j] > 0 ? (x[j] + step_sum * packed_at(method, j)) / scale[j] : 0;
 }

@@ -36,7 +36,7 @@ static void find_margins(const evaluation_task *task, const row_walk *walk, doub
 
 /* Puts the tangents' weighted slopes in place of the rows' own. */
 static double height_above_tangents(const pyhog_fit_evaluation *pass, const row_walk *walk,
-                                    const loss_terms *terms, double *pulls)
+                                    const loss_terms *terms, double *slopes)
 {
     double height = 0;
     for (int64_t i = 0; i < walk->piece.count; i++) {
@@ -44,7 +44,7 @@ static double height_above_tangents(const pyhog_fit_evaluation *pass, const row_
                                  terms->slopes[i], pass->tangents[walk->piece.rows[i]]};
         if (terms->weights[i] > 0)
             height += terms->weights[i] * loss_height(pass->loss, at);
-        pulls[i] = terms->weights[i] * at.other;
+        slopes[i] = terms->weights[i] * at.other;
     }
     return height;
 }
@@ -66,12 +66,12 @@ static void add_sums(const evaluation_task *task, const row_walk *walk, double *
     problem->kernel->sum_losses(task->pass->loss, piece.count, z, &terms);
     if (task->pass->tangents) {
         totals[HEIGHT] += height_above_tangents(task->pass, walk, &terms, z);
-        terms.pull = 0;
+        terms.slope = 0;
         for (int64_t i = 0; i < piece.count; i++)
-            terms.pull += z[i];
+            terms.slope += z[i];
     }
     problem->kernel->add_gradient(piece, z, sums);
-    totals[SLOPE] += terms.pull;
+    totals[SLOPE] += terms.slope;
     totals[LOSS] += terms.loss;
     totals[CURVATURE] += terms.curvature;
     totals[MISTAKES] += (double)mistakes;

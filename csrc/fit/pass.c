@@ -104,9 +104,9 @@ pyhog_status out_of_memory(const run *run)
 
 static pyhog_status check(run *run, void *repeats)
 {
-    survey survey = {0};
-    pyhog_status status = survey_data(&run->problem, &survey, run->error);
-    *(int32_t *)repeats = survey.repeats;
+    row_statistics sizes = {0};
+    pyhog_status status = measure_rows(&run->problem, &sizes, run->error);
+    *(int32_t *)repeats = sizes.repeats;
     return status;
 }
 

@@ -31,10 +31,10 @@ typedef struct {
     int64_t weighted_rows;
     double *mean, *variance,
         *frequency; /* d; the last is the share of the weight that stores one */
-} pyhog_fit_census;
+} pyhog_fit_statistics;
 
-pyhog_status pyhog_fit_take_census(const pyhog_data *data, const pyhog_options *options,
-                                   pyhog_fit_census *pass, pyhog_error *error);
+pyhog_status pyhog_fit_find_statistics(const pyhog_data *data, const pyhog_options *options,
+                                       pyhog_fit_statistics *pass, pyhog_error *error);
 
 typedef struct {
     size_t size;
@@ -119,11 +119,11 @@ typedef struct {
     double *diagonal;     /* of the Hessian; filled in where it is negative */
 
     /* For each class and then each row: */
-    const double *bends;   /* the weighted curvature, or else the weighted probability */
-    const double *chances; /* NULL if there is one margin */
-    double *moves;         /* of the margins so far */
-    double *mean_moves;    /* for each row, by the chances */
-    double fall;           /* the result, roughly */
+    const double *curvatures; /* the weighted curvature, or else the weighted probability */
+    const double *chances;    /* NULL if there is one margin */
+    double *moves;            /* of the margins so far */
+    double *mean_moves;       /* for each row, by the chances */
+    double decrease;          /* the result, roughly */
 } pyhog_fit_column_sweep;
 
 pyhog_status pyhog_fit_sweep_columns(const pyhog_data *columns, const pyhog_options *options,
@@ -200,7 +200,7 @@ typedef struct {
     const double *whitener; /* R, row by row */
     int64_t run_rows;       /* neighbours that stay together, which memory serves faster */
     int64_t steps;          /* at most one for each row */
-    double time;            /* what they add up to */
+    double step_sum;        /* what they add up to */
     int64_t warm_steps;     /* that go before them; at most as many */
     double warm_alpha;
 } pyhog_fit_whitened_epoch;
@@ -221,7 +221,7 @@ typedef struct {
      * epoch then costs only what the non-zeros do, keeps the penalty's gradient as it was at the
      * start, and in place of averaging lets the step fall by this share of itself. */
     const double *lengths;
-    double fall;
+    double decay;
 } pyhog_fit_epoch;
 
 pyhog_status pyhog_fit_run_epoch(const pyhog_data *data, const pyhog_options *options,

@@ -1,10 +1,10 @@
 /* Coordinate descent with soft thresholds, on a Hessian or on the columns that make it. */
 #include "pass.h"
 
-static double least_point(double v, double gradient, double bend, double threshold)
+static double least_point(double v, double gradient, double curvature, double threshold)
 {
-    const double pull = bend * v - gradient;
-    return copysign(max_f64(fabs(pull) - threshold, 0), pull) / bend;
+    const double unshrunk = curvature * v - gradient;
+    return copysign(max_f64(fabs(unshrunk) - threshold, 0), unshrunk) / curvature;
 }
 
 /* Returns how far the objective fell, roughly. */
@@ -12,22 +12,22 @@ static double sweep(const problem *problem, const pyhog_fit_shrinkage *pass)
 {
     const pyhog_data *hessian = &problem->data;
     const int64_t size = hessian->columns;
-    double *restrict gradient = pass->gradient, fall = 0;
+    double *restrict gradient = pass->gradient, decrease = 0;
     for (int64_t j = 0; j < size; j++) {
         const double *restrict row = (const double *)hessian->values + j * size;
-        const double bend = row[j] + pass->added[j];
-        if (!(bend > 0))
+        const double curvature = row[j] + pass->added[j];
+        if (!(curvature > 0))
             continue;
-        const double moved = least_point(pass->v[j], gradient[j], bend, pass->thresholds[j]);
+        const double moved = least_point(pass->v[j], gradient[j], curvature, pass->thresholds[j]);
         const double change = moved - pass->v[j];
         if (change == 0)
             continue;
         pass->v[j] = moved;
-        fall += bend * change * change / 2;
+        decrease += curvature * change * change / 2;
         gradient[j] += pass->added[j] * change;
         problem->kernel->add_multiple(row, change, size, gradient);
     }
-    return fall;
+    return decrease;
 }
 
 static pyhog_status shrink(run *run, void *context)
@@ -51,17 +51,17 @@ typedef struct {
     const float *values;
     const int32_t *rows;
     int64_t count;
-    const double *bends, *chances;
+    const double *curvatures, *chances;
     double *moves, *mean_moves;
 } column;
 
-INLINE double own_bend(const column *of, bool sparse, bool classes)
+INLINE double own_curvature(const column *of, bool sparse, bool classes)
 {
     double sum = 0;
     for (int64_t at = 0; at < of->count; at++) {
         const int64_t i = sparse ? of->rows[at] : at;
         const double value = (double)of->values[at];
-        sum += value * value * of->bends[i] * (classes ? 1 - of->chances[i] : 1);
+        sum += value * value * of->curvatures[i] * (classes ? 1 - of->chances[i] : 1);
     }
     return sum;
 }
@@ -69,7 +69,7 @@ INLINE double own_bend(const column *of, bool sparse, bool classes)
 INLINE double turn_of(const column *of, int64_t at, bool sparse, bool classes)
 {
     const int64_t i = sparse ? of->rows[at] : at;
-    return (double)of->values[at] * of->bends[i] *
+    return (double)of->values[at] * of->curvatures[i] *
            (of->moves[i] - (classes ? of->mean_moves[i] : 0));
 }
 
@@ -90,17 +90,17 @@ INLINE double turn_so_far(const column *of, bool sparse, bool classes)
 INLINE void visit(pyhog_fit_column_sweep *pass, int64_t which, column of, bool sparse, bool classes)
 {
     if (pass->diagonal[which] < 0)
-        pass->diagonal[which] = own_bend(&of, sparse, classes);
-    const double bend = pass->diagonal[which] + pass->added[which];
-    if (!(bend > 0))
+        pass->diagonal[which] = own_curvature(&of, sparse, classes);
+    const double curvature = pass->diagonal[which] + pass->added[which];
+    if (!(curvature > 0))
         return;
     const double gradient = pass->gradient[which] + turn_so_far(&of, sparse, classes);
-    const double moved = least_point(pass->v[which], gradient, bend, pass->thresholds[which]);
+    const double moved = least_point(pass->v[which], gradient, curvature, pass->thresholds[which]);
     const double change = moved - pass->v[which];
     if (change == 0)
         return;
     pass->v[which] = moved;
-    pass->fall += bend * change * change / 2;
+    pass->decrease += curvature * change * change / 2;
     pass->gradient[which] += pass->added[which] * change;
     for (int64_t at = 0; at < of.count; at++) {
         const int64_t i = sparse ? of.rows[at] : at;
@@ -120,7 +120,7 @@ static pyhog_status sweep_columns(run *run, void *context)
         const column of = {(const float *)data->values + entries.begin,
                            is_sparse(data) ? (const int32_t *)data->indices + entries.begin : NULL,
                            entries.end - entries.begin,
-                           pass->bends + first,
+                           pass->curvatures + first,
                            pass->chances ? pass->chances + first : NULL,
                            pass->moves + first,
                            pass->mean_moves};

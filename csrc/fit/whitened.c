@@ -3,7 +3,7 @@
  * There a few dozen steps are enough, so each batch is thousands of rows, and the workers share it.
  * They share the change of coordinates too, which is d^2 work: a worker that stepped on its own
  * would have to repeat it. */
-#include "epoch.h"
+#include "anchor.h"
 
 enum { CLAIMED = 256 }; /* rows whose numbers are worked out at once */
 
@@ -137,7 +137,7 @@ static batch batch_at(const epoch_task *task, int64_t step)
     const range positions = {rows * number / pass->steps, rows * (number + 1) / pass->steps};
     const double share = (double)(positions.end - positions.begin) / (double)rows;
     return step < 0 ? (batch){positions, pass->warm_alpha, 0}
-                    : (batch){positions, pass->time * share, share};
+                    : (batch){positions, pass->step_sum * share, share};
 }
 
 typedef void phase(const epoch_task *task, const batch *batch, int worker);

@@ -94,7 +94,7 @@ typedef enum { VALUES, SLOPES, CURVATURES } derivative;
 typedef struct {
     alignas(CACHE_LINE) double slopes[SLAB]; /* result */
     double targets[SLAB], weights[SLAB];
-    double loss, curvature, pull; /* results: weighted sums, the last of the slopes */
+    double loss, curvature, slope; /* results: weighted sums, the last of the slopes */
 } loss_terms;
 
 /* out += left^T right, for factors with `depth` rows. The rows of `right` and `out` are aligned and
@@ -143,7 +143,7 @@ typedef struct {
     double weights[DUAL_BLOCK]; /* 0 past the last row */
     double factors[DUAL_BLOCK]; /* result: minus the change to the weighted slope */
     /* Sums, which each batch adds to. */
-    double curvatures[DUAL_BLOCK], staleness[DUAL_BLOCK];
+    double curvatures[DUAL_BLOCK], slope_gap[DUAL_BLOCK];
     double visited[DUAL_BLOCK]; /* 1, or 0 for a row that sits this out */
     uint32_t due;               /* the same, as bits */
 } dual_batch;
@@ -160,7 +160,7 @@ typedef struct {
     float reaches[DUAL_BLOCK];
     double weights[DUAL_BLOCK];
     bool moved[DUAL_BLOCK];
-    double loss, curvature, staleness; /* sums, which each batch adds to */
+    double loss, curvature, slope_gap; /* sums, which each batch adds to */
 } class_batch;
 
 typedef struct {

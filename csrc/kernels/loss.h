@@ -40,9 +40,9 @@ typedef struct {
  * chi-squared distance, and under the quadratic with the lesser curvature. */
 INLINE double height_between(two_tangents at, double curvature, double other_curvature)
 {
-    const double bend = max_f64(2 * min_f64(curvature, other_curvature), curvature) + 1e-300;
+    const double divisor = max_f64(2 * min_f64(curvature, other_curvature), curvature) + 1e-300;
     const double apart = at.slope - at.other;
-    return other_curvature >= 0 ? apart * apart / bend : (double)INFINITY;
+    return other_curvature >= 0 ? apart * apart / divisor : (double)INFINITY;
 }
 
 #ifdef LANES
@@ -104,7 +104,8 @@ INLINE derivatives loss_derivatives(loss self, vec z,
                                     vec y){FOR_LOSS(EACH_LOSS, self, derivatives, z, y)}
 
 /* For a dual step: the curvature where the loss has that slope, or a guess at it. */
-INLINE vec loss_bend(loss self, vec slope, vec y){FOR_LOSS(EACH_LOSS, self, bend, slope, y)}
+INLINE vec loss_curvature_at(loss self, vec slope,
+                             vec y){FOR_LOSS(EACH_LOSS, self, curvature_at, slope, y)}
 
 /* The derivative in z. Adds a cheap lower bound on the loss to *seen, to notice divergence. A lane
  * with z = y = 0 gives 0 for both. */

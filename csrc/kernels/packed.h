@@ -130,15 +130,17 @@ static void solve_slopes(loss loss, int64_t count, const double *targets, double
         const vec weight = vec_load(batch->weights + i);
         const vec slope = loss_derivatives(loss, vec_load(batch->margins + i), y).slope;
         const vec apart = (slope - old) * vec_load(batch->visited + i);
-        const vec bend = vec_max(loss_bend(loss, old + apart * 0.5, y), vec_splat(1e-30));
+        const vec curvature =
+            vec_max(loss_curvature_at(loss, old + apart * 0.5, y), vec_splat(1e-30));
         const vec damping =
-            vec_fma(weight * bend * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
-        const vec ratio = apart / (damping * bend), change = ratio * bend;
+            vec_fma(weight * curvature * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
+        const vec ratio = apart / (damping * curvature), change = ratio * curvature;
         vec_store(solved + i, old + change);
         vec_store(batch->factors + i, -weight * change);
-        vec_store(batch->curvatures + i, vec_fma(weight, bend, vec_load(batch->curvatures + i)));
-        vec_store(batch->staleness + i,
-                  vec_fma(weight * apart * 0.5, ratio * damping, vec_load(batch->staleness + i)));
+        vec_store(batch->curvatures + i,
+                  vec_fma(weight, curvature, vec_load(batch->curvatures + i)));
+        vec_store(batch->slope_gap + i,
+                  vec_fma(weight * apart * 0.5, ratio * damping, vec_load(batch->slope_gap + i)));
     }
     if (count == DUAL_BLOCK)
         memcpy(slopes, solved, sizeof solved);

@@ -263,7 +263,7 @@ INLINE bool newton_step(const class_batch *batch, const float *logs, const float
  * how far apart those and the old ones were. */
 INLINE float first_guess(class_batch *batch, const float *old, float reach, double weight, float *p)
 {
-    floats distance = {0}, staleness = {0}, squares = {0};
+    floats distance = {0}, slope_gap = {0}, squares = {0};
     EACH_LANE_GROUP(k, batch)
     {
         const floats model = floats_load(p + k), before = floats_load(old + k);
@@ -271,10 +271,10 @@ INLINE float first_guess(class_batch *batch, const float *old, float reach, doub
         const floats damping = 1 + reach * 0.5F * both, ratio = apart / (damping * both);
         floats_store(p + k, floats_max(before + ratio * both, floats_splat(1e-14F)));
         distance += floats_abs(apart);
-        staleness += apart * ratio * damping;
+        slope_gap += apart * ratio * damping;
         squares += model * (1 - model);
     }
-    batch->staleness += weight * (double)floats_sum(staleness);
+    batch->slope_gap += weight * (double)floats_sum(slope_gap);
     batch->curvature += weight * (double)floats_sum(squares);
     return floats_sum(distance);
 }

@@ -94,7 +94,7 @@ static void derive(loss loss, derivative order, int64_t count, double *z, const 
 
 static void sum_losses(loss loss, int64_t count, double *z, loss_terms *terms)
 {
-    vec values = vec_splat(0), curvatures = values, pulls = values;
+    vec values = vec_splat(0), curvatures = values, slopes = values;
     for (int64_t i = 0; i < count; i += LANES) {
         const int lanes = (int)min_i64(count - i, LANES);
         const vec weight = vec_head_f64(terms->weights + i, lanes);
@@ -102,13 +102,13 @@ static void sum_losses(loss loss, int64_t count, double *z, loss_terms *terms)
                                                 vec_head_f64(terms->targets + i, lanes));
         values = vec_fma(weight, at.value, values);
         curvatures = vec_fma(weight, at.curvature, curvatures);
-        pulls += weight * at.slope;
+        slopes += weight * at.slope;
         vec_store(terms->slopes + i, at.slope);
         vec_store(z + i, weight * at.slope);
     }
     terms->loss = vec_sum(values);
     terms->curvature = vec_sum(curvatures);
-    terms->pull = vec_sum(pulls);
+    terms->slope = vec_sum(slopes);
 }
 
 static void add_gradient(row_list list, const double *factors, double *x)

@@ -7,15 +7,15 @@ int64_t pyhog_encode_rows(const pyhog_encoded_rows *rows)
     int64_t at = 0;
     for (int64_t row = 0; row < all.rows; row++) {
         const int64_t first = at;
-        for (int64_t j = 0; j < all.amount_count; j++) {
+        for (int64_t j = 0; j < all.number_count; j++) {
             all.indices[at] = (int32_t)j;
-            all.values[at] = all.amounts[row * all.amount_count + j];
+            all.values[at] = all.numbers[row * all.number_count + j];
             at += all.values[at] != 0;
         }
         for (int64_t k = 0; k < all.factor_count; k++) {
             const int32_t column = all.factors[k].columns[all.factors[k].codes[row]];
             all.indices[at] = column;
-            if (all.amount_count)
+            if (all.number_count)
                 all.values[at] = 1;
             at += column >= 0;
         }

@@ -103,13 +103,13 @@ typedef struct {
     const int32_t *codes, *columns;
 } pyhog_factor;
 
-/* Sparse rows: the amounts that are not zero, and then a 1 for each factor's level. */
+/* Sparse rows: the numbers that are not zero, and then a 1 for each factor's level. */
 typedef struct {
-    int64_t rows, amount_count, factor_count;
-    const double *amounts; /* row by row */
+    int64_t rows, number_count, factor_count;
+    const double *numbers; /* row by row */
     const pyhog_factor *factors;
 
-    /* Results, with room for every cell. The values are not written if there are no amounts. */
+    /* Results, with room for every cell. The values are not written if there are no numbers. */
     int32_t *lengths, *indices;
     double *values;
 } pyhog_encoded_rows;

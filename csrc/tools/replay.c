@@ -112,15 +112,15 @@ pyhog_status replay_cases(const pyhog_data *data, const pyhog_options *options,
 {
     team team;
     problem problem = {.team = &team};
-    survey survey;
+    row_statistics sizes;
     curvature curvature;
     pyhog_status status = team_start(&team, (team_plan){.size = 1}, error);
     if (status == PYHOG_OK)
         status = read_problem(&problem, data, options, error);
     if (status == PYHOG_OK)
-        status = survey_data(&problem, &survey, error);
+        status = measure_rows(&problem, &sizes, error);
     if (status == PYHOG_OK)
-        status = estimate_curvature(&problem, &survey, &curvature, error);
+        status = estimate_curvature(&problem, &sizes, &curvature, error);
 
     for (int64_t index = 0; index < count && status == PYHOG_OK; index++) {
         problem.options.threads = (int32_t)cases[index].threads;

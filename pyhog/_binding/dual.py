@@ -17,8 +17,8 @@ RESTS: int = lib.PYHOG_DUAL_RESTS
 class EpochSums(NamedTuple):
     objective: float
     curvature: float
-    staleness: float
-    pull: float
+    slope_gap: float
+    anchor_gap: float
 
 
 def _floats(count: int) -> NDArray[np.float32]:
@@ -99,7 +99,7 @@ class DualState:
                 "probabilities": _floats(rows * self.width) if self.classes > 1 else None,
                 "table": _floats(self.width * (ranks + 64)),
                 "anchors": _floats(self.classes * ranks),
-                "inertia": np.zeros(ranks, np.float32),
+                "proximal": np.zeros(ranks, np.float32),
             }
         )
         self._call(lib.pyhog_dual_pack, self._dual)

@@ -26,7 +26,7 @@ def column_names(X: Any) -> tuple[str, ...] | None:
 
 
 def check_types(X: Any) -> None:
-    """Dates would be numbers in whatever unit they happen to have, and levels would be amounts."""
+    """Dates would be numbers in whatever unit they happen to have, and levels would be numbers."""
     if not (labels := _labels(X)):
         return
     types = list(X.schema.types if hasattr(X, "num_rows") else getattr(X, "dtypes", ()))

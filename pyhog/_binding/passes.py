@@ -38,7 +38,7 @@ def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) ->
 
 
 _PASSES = {
-    "census": lib.pyhog_fit_take_census,
+    "statistics": lib.pyhog_fit_find_statistics,
     "evaluation": lib.pyhog_fit_evaluate,
     "softmax": lib.pyhog_fit_evaluate_softmax,
     "selection": lib.pyhog_fit_select,

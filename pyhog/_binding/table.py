@@ -70,15 +70,15 @@ def hashes(words: bytes) -> NDArray[np.uint32]:
 
 
 def encoded_rows(
-    amounts: NDArray[Any], factors: Sequence[tuple[NDArray[Any], NDArray[np.int32]]]
+    numeric: NDArray[Any], factors: Sequence[tuple[NDArray[Any], NDArray[np.int32]]]
 ) -> list[NDArray[Any]]:
     """The lengths, indices and values of sparse rows. A factor is its codes and their columns."""
-    (rows, count), amounts = amounts.shape, np.ascontiguousarray(amounts, np.float64)
+    (rows, count), numeric = numeric.shape, np.ascontiguousarray(numeric, np.float64)
     kept = [[np.ascontiguousarray(each, np.int32) for each in factor] for factor in factors]
     pointers = ffi.new("pyhog_factor[]", [[_pointer("int32_t", a) for a in pair] for pair in kept])
     lengths, room = np.empty(rows, np.int32), rows * (count + len(factors))
     indices, values = np.empty(room, np.int32), np.empty(room if count else 0)
-    inputs = rows, count, len(factors), ffi.cast("double *", amounts.ctypes.data), pointers
+    inputs = rows, count, len(factors), ffi.cast("double *", numeric.ctypes.data), pointers
     outputs = _pointer("int32_t", lengths), _pointer("int32_t", indices), _pointer("double", values)
     stored = lib.pyhog_encode_rows(ffi.new("pyhog_encoded_rows *", (*inputs, *outputs)))
     return [lengths, indices[:stored], values[:stored] if count else np.ones(stored, np.float32)]

@@ -17,7 +17,7 @@ from pyhog._cli import reading
 from pyhog._cli.messages import say
 from pyhog._cli.show import as_json
 from pyhog._features.spooled import MOST_LABELS_KEPT
-from pyhog._fit import surveyed
+from pyhog._fit import validated
 from pyhog._machine import limits
 from pyhog._path import grid
 from pyhog._settings import Settings
@@ -120,7 +120,7 @@ def _units_differ(data: pyhog.Data, options: dict[str, Any]) -> bool:
     unlabelled = pyhog.Data(X=data.X, y=np.zeros(data.X.shape[0]), weights=data.weights)
     threads = options["threads"] or limits.default_threads()
     settings = Settings(loss=_losses.SQUARED, l2=0, intercept=True, threads=threads, seed=0)
-    return bool(grid.doubt_about_units(surveyed(unlabelled, settings, stream=False)))
+    return bool(grid.doubt_about_units(validated(unlabelled, settings, stream=False)))
 
 
 def _cross_validated(

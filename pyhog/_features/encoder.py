@@ -15,7 +15,7 @@ KINDS: tuple[Meaning, ...] = ("number", "moment", "duration")
 
 @dataclass(frozen=True)
 class Style:
-    """What a column's amounts are, and how its words are read as such."""
+    """What a column's numbers are, and how its words are read as such."""
 
     kind: Meaning = "number"
     unit: str = ""
@@ -51,19 +51,19 @@ _SAVED = ("column", "levels", "commonest", "has_baseline")
 
 @dataclass(frozen=True)
 class Encoder:
-    """Its columns are the amounts, then their indicators, then each factor's levels."""
+    """Its columns are the numeric ones, then their indicators, then each factor's levels."""
 
     heading: Heading
-    amounts: Sequence[int]
+    numeric: Sequence[int]
     """Positions in the table, as are the keys below."""
     factors: Sequence[Factor] = ()
     others: Mapping[int, str] = field(default_factory=dict)
     styles: Mapping[int, Style] = field(default_factory=dict)
     """Those that are not plain."""
     means: Sequence[float] | None = None
-    """What fills each amount's gaps. None if they are refused."""
+    """What fills each numeric column's gaps. None if they are refused."""
     indicated: Sequence[int] = ()
-    """Places among the amounts."""
+    """Places among the numeric columns."""
     decimal: str | None = None
     """The table's mark, if it showed one."""
     gaps: Sequence[str] = ()
@@ -73,12 +73,12 @@ class Encoder:
 
     @property
     def features(self) -> list[int]:
-        return [*self.amounts, *(factor.column for factor in self.factors)]
+        return [*self.numeric, *(factor.column for factor in self.factors)]
 
     @property
     def starts(self) -> list[int]:
         """Of each factor's columns, and then the end."""
-        starts = [len(self.amounts) + len(self.indicated)]
+        starts = [len(self.numeric) + len(self.indicated)]
         for factor in self.factors:
             starts.append(starts[-1] + factor.width)
         return starts
@@ -95,10 +95,10 @@ class Encoder:
     def names(self) -> tuple[str, ...] | None:
         heading = self.heading
         if not (self.factors or self.indicated):
-            return heading.names and tuple(heading.names[column] for column in self.amounts)  # type: ignore[return-value]
+            return heading.names and tuple(heading.names[column] for column in self.numeric)  # type: ignore[return-value]
         return (
-            *map(heading.name, self.amounts),
-            *(f"{heading.name(self.amounts[place])} is missing" for place in self.indicated),
+            *map(heading.name, self.numeric),
+            *(f"{heading.name(self.numeric[place])} is missing" for place in self.indicated),
             *chain.from_iterable(self.level_names(each, each.shown()) for each in self.factors),
         )
 
@@ -115,7 +115,7 @@ class Encoder:
         return {
             "header": self.heading.names and list(self.heading.names),
             "width": self.heading.width,
-            "amounts": list(self.amounts),
+            "amounts": list(self.numeric),
             "means": None if self.means is None else list(self.means),
             "indicated": list(self.indicated),
             "styles": [
@@ -151,7 +151,7 @@ class Encoder:
         return encoder
 
     def _is_sound(self) -> bool:
-        names, width, count = self.heading.names, self.heading.width, len(self.amounts)
+        names, width, count = self.heading.names, self.heading.width, len(self.numeric)
         columns = [*self.features, *self.others]
         words = [names or (), self.gaps, *(factor.levels for factor in self.factors)]
         return (

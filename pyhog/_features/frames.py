@@ -128,7 +128,7 @@ def _tally(closer: Closer, part: Part) -> Tally:
 
 
 def _gaps(reader: Reader, part: Part) -> tuple[Gaps, Unlabelled]:
-    return Gaps.of(*reader.amounts(reader.read(part.table)), part.weights), part.unlabelled
+    return Gaps.of(*reader.numeric(reader.read(part.table)), part.weights), part.unlabelled
 
 
 def _reader(encoder: Encoder, wishes: Wishes) -> Reader:
@@ -165,7 +165,7 @@ def encoded_like(X: Any, encoder: Encoder) -> tuple[Any, list[Note]]:
 
     def choose(heading: Heading) -> tuple[Selection, Any]:
         selection = match(heading, Shape(encoder), wishes)[0]
-        return selection, set(selection.features[len(encoder.amounts) :])
+        return selection, set(selection.features[len(encoder.numeric) :])
 
     with _as_x():
         selection, table = _typed(X, choose)

@@ -1,4 +1,4 @@
-"""The second pass: each amount's mean, and how many cells lack a value."""
+"""The second pass: each numeric column's mean, and how many cells lack a value."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""What each column is, judging by its tally: amounts, levels, or of no use."""
+"""What each column is, judging by its tally: numbers, levels, or of no use."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
@@ -16,7 +16,7 @@ from pyhog._files import dates, numbers
 from pyhog._files.table import Heading, Meaning, Note, listed
 
 JUDGED_WORDS = 400
-"""Of a column's distinct words. One that is missed and is no amount is an error when it is read."""
+"""Of a column's distinct words. One that is missed and is no number is an error when it is read."""
 FEW_WORDS, FEW_VALUES, FEW_ROWS = 10, 20, 3
 FEWEST_IDENTIFIERS = 6
 SURELY_ALL = 0.95
@@ -154,7 +154,7 @@ def _settled(
 class Judgement:
     encoder: Encoder
     """It lacks only its means."""
-    labels_are_amounts: bool
+    labels_are_numbers: bool
     doubts: list[Note]
 
 
@@ -170,10 +170,10 @@ def judged(
     kinds: dict[int, Meaning] = {c: k for c in columns for k in KINDS if verdicts[c] == k}
     if target in kinds and _are_classes(tally, target, kinds[target], wishes):
         del kinds[target]
-    amounts = [column for column in selection.features if column in kinds]
+    numeric = [column for column in selection.features if column in kinds]
     unused = {c: its for c in selection.features if (its := verdicts[c]) in (EMPTY, IDENTIFIERS)}
     factors = [_factor(c, tally.words[c]) for c in selection.features if verdicts[c] == LEVELS]
-    if not (amounts or factors):
+    if not (numeric or factors):
         names = listed([heading.name(column) for column in unused])
         raise ValueError(
             f"has no columns for features, since these are empty or differ in nearly every row: "
@@ -187,7 +187,7 @@ def judged(
     of_numbers, decimal, more = styles.of_numbers(first, list(kinds.keys() - timed), wishes)
     encoder = Encoder(
         Heading(heading.names and list(heading.names), heading.width, delimiter=heading.delimiter),
-        amounts,
+        numeric,
         factors,
         {**selection.others, **unused},
         dict(sorted((of_times | of_numbers).items())),
@@ -200,7 +200,7 @@ def judged(
 
 
 def _are_classes(tally: Tally, target: int, kind: Meaning, wishes: Wishes) -> bool:
-    """Labels that could be read as amounts, and are not meant to be."""
+    """Labels that could be read as numbers, and are not meant to be."""
     if target not in tally.words:
         return False
     words = tally.words[target].filled_words(wishes.gaps)

@@ -37,11 +37,11 @@ class Maker:
     def __init__(self, reader: Reader) -> None:
         self.reader, self._encoder = reader, reader.encoder
         self._means = np.array(self._encoder.means or ())
-        self._gaps = np.zeros(len(self._encoder.amounts))
+        self._gaps = np.zeros(len(self._encoder.numeric))
 
     def _filled(self, table: Table) -> Any:
-        """The amounts and their indicators."""
-        (block, has_gaps), indicated = self.reader.amounts(table), list(self._encoder.indicated)
+        """The numeric columns and their indicators."""
+        (block, has_gaps), indicated = self.reader.numeric(table), list(self._encoder.indicated)
         if not (has_gaps or indicated):
             return block
         missing = np.isnan(values := blocks.stored(block))
@@ -52,9 +52,9 @@ class Maker:
             both = [blocks.with_values(block, values), marks[:, indicated].astype(np.float64)]
             return scipy.sparse.hstack(both, "csr")
         found = np.empty((table.rows, block.shape[1] + len(indicated)))
-        amounts, indicators = np.hsplit(found, [block.shape[1]])
-        amounts[...], indicators[...] = block, missing[:, indicated]
-        np.copyto(amounts, self._means, where=missing)
+        numeric, indicators = np.hsplit(found, [block.shape[1]])
+        numeric[...], indicators[...] = block, missing[:, indicated]
+        np.copyto(numeric, self._means, where=missing)
         return found
 
     def _columns_of_levels(self, table: Table) -> list[Levels]:
@@ -73,7 +73,7 @@ class Maker:
         """Each is for `matrix_of`, and has the next few rows."""
         block, levels = self._filled(table), self._columns_of_levels(table)
         if scipy.sparse.issparse(block):
-            yield _with_sparse_amounts(block, levels, self._encoder.width)
+            yield _with_sparse_numbers(block, levels, self._encoder.width)
         elif levels:
             step = 1 + max(slab_values // (block.shape[1] + len(levels)), min(len(levels), 1000))
             for first in range(0, table.rows, step):
@@ -84,7 +84,7 @@ class Maker:
 
     def notes(self) -> list[Note]:
         self._gaps[list(self._encoder.indicated)] = 0
-        heading, columns = self.reader.selection.heading, self.reader.amount_columns
+        heading, columns = self.reader.selection.heading, self.reader.numeric_columns
         names = [heading.name(columns[place]) for place in self._gaps.nonzero()[0].tolist()]
         text = (
             f"Filled {counted(int(self._gaps.sum()), 'missing cell')} with the training mean, in "
@@ -93,9 +93,9 @@ class Maker:
         return [*self.reader.notes(), *[Note(text, True)] * bool(names)]
 
 
-def _with_sparse_amounts(amounts: Any, levels: Sequence[Levels], width: int) -> Piece:
-    rows = amounts.shape[0]
-    X = scipy.sparse.csr_array((amounts.data, amounts.indices, amounts.indptr), (rows, width))
+def _with_sparse_numbers(numeric: Any, levels: Sequence[Levels], width: int) -> Piece:
+    rows = numeric.shape[0]
+    X = scipy.sparse.csr_array((numeric.data, numeric.indices, numeric.indptr), (rows, width))
     X = X + matrix_of(encoded_rows(np.empty((rows, 0)), levels), width)
     return [np.diff(X.indptr), X.indices, X.data]
 
@@ -104,11 +104,11 @@ def decoded(X: Any, encoder: Encoder) -> tuple[Heading, Table]:
     """The table's features again, from the rows that the encoder made of them."""
     order = {column: place for place, column in enumerate(sorted(encoder.features))}
     names = encoder.heading.names and [encoder.heading.names[column] for column in order]
-    count, starts, texts = len(encoder.amounts), encoder.starts, {}
+    count, starts, texts = len(encoder.numeric), encoder.starts, {}
     block = X[:, : starts[0]].toarray() if scipy.sparse.issparse(X) else X
-    amounts = block[:, :count].copy() if encoder.indicated else block
+    numeric = block[:, :count].copy() if encoder.indicated else block
     for indicator, place in enumerate(encoder.indicated, count):
-        amounts[block[:, indicator] != 0, place] = np.nan
+        numeric[block[:, indicator] != 0, place] = np.nan
     by_column = X.tocsc() if encoder.factors else None
     for factor, start in zip(encoder.factors, starts, strict=False):
         entries = by_column[:, start : start + factor.width].tocoo()  # type: ignore[index]
@@ -117,7 +117,7 @@ def decoded(X: Any, encoder: Encoder) -> tuple[Heading, Table]:
         rest = factor.levels[factor.commonest] if factor.has_baseline else NO_LEVEL
         texts[order[factor.column]] = Text(codes, [*factor.shown(), rest], declared=True)
     meanings = {order[c]: style.kind for c, style in encoder.styles.items() if c in order}
-    table = Table(amounts, [order[c] for c in encoder.amounts], texts, meanings)
+    table = Table(numeric, [order[c] for c in encoder.numeric], texts, meanings)
     return Heading(names, len(order), is_typed=True), table
 
 

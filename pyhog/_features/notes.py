@@ -32,14 +32,14 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
         return [Note(f"{start}: {listed(names)}.", warns)] * bool(names)
 
     styles = {
-        column: encoder.styles[column] for column in encoder.amounts if column in encoder.styles
+        column: encoder.styles[column] for column in encoder.numeric if column in encoder.styles
     }
     dated = [heading.name(column) for column, style in styles.items() if style.kind != "number"]
     shares = [heading.name(column) for column, style in styles.items() if style.unit == "%"]
     levels = [f"{heading.name(f.column):.40} ({len(f.levels):,})" for f in encoder.factors]
     alike = (_lookalikes(factor.levels) for factor in encoder.factors)
     gappy = [
-        f"{heading.name(encoder.amounts[place]):.40} ({gaps.counts[place]:,.0f})"
+        f"{heading.name(encoder.numeric[place]):.40} ({gaps.counts[place]:,.0f})"
         for place in encoder.indicated
     ]
     missing = counted(int(gaps.counts.sum()), "missing cell")

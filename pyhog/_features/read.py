@@ -182,7 +182,7 @@ class Request:
             raise ValueError("is LIBSVM, which cannot have gaps (--gaps)")
         if shape is None or self.like is None:
             return LibsvmRows(file, self.index_base)
-        if shape.encoder.width != len(shape.encoder.amounts):
+        if shape.encoder.width != len(shape.encoder.numeric):
             raise ValueError("is LIBSVM, and the model needs a table with levels or gaps")
         file.blocks = lines.joined(file.blocks, 4 * lines.BLOCK_BYTES)  # each is predicted apart
         return LibsvmRows(file, self.index_base, shape.encoder.width, self.like.index_base)

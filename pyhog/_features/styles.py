@@ -1,4 +1,4 @@
-"""How each column of amounts is written, judging by its tally."""
+"""How each numeric column is written, judging by its tally."""
 
 from collections import Counter
 from collections.abc import Mapping

@@ -178,7 +178,7 @@ def _gaps(reader: Reader, store: Store, unlabelled: Unlabelled) -> tuple[Gaps, U
             raise reader.selection.fault(
                 table, int(negative.argmax()), column, "the weight is negative"
             )
-        found = Gaps.of(*reader.amounts(table), weights)
+        found = Gaps.of(*reader.numeric(table), weights)
         total = found if total is None else total + found
     if unlabelled.count and len(classes) < 2 and not any(isinstance(c, float) for c in classes):
         left = f"only the class {classes.pop()!r:.40}" if classes else "no rows"
@@ -193,7 +193,7 @@ def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: S
     assert target is not None
     spelled = [target] * labels.are_worded(file.heading, target)
     found = kinds.judged(passes.tally, selection, wishes, spelled)
-    encoder, classes = found.encoder, None if found.labels_are_amounts else ()
+    encoder, classes = found.encoder, None if found.labels_are_numbers else ()
     if len(store) > 1:
         limits.return_freed_memory()
     selection = replace(selection, features=encoder.features)

@@ -1,4 +1,4 @@
-"""A table's cells as an encoder reads them: amounts with their gaps, and the levels' places."""
+"""A table's cells as an encoder reads them: numbers with their gaps, and the levels' places."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._features import blocks
-from pyhog._features.amounts import Amounts
 from pyhog._features.columns import TARGET, Selection, Wishes
 from pyhog._features.encoder import Encoder
 from pyhog._features.labels import labelled
 from pyhog._features.levels import UNSEEN, Places
+from pyhog._features.numeric import NumericColumns
 from pyhog._files.table import Note, Table, counted, listed
 
 MOST_LABEL_CHARACTERS = 1000
@@ -27,7 +27,7 @@ class Reader:
     """For the pieces of one table, whose selected features are in the encoder's order. Each piece
     goes through `read` before anything else is asked of it.
 
-    `classes` is None if the labels are amounts, and else has any that are known already.
+    `classes` is None if the labels are numbers, and else has any that are known already.
     """
 
     def __init__(
@@ -39,18 +39,18 @@ class Reader:
     ) -> None:
         self.encoder, self.selection, self._wishes = encoder, selection, wishes
         self._classes = classes
-        count = len(encoder.amounts)
-        self.amount_columns = selection.features[:count]
+        count = len(encoder.numeric)
+        self.numeric_columns = selection.features[:count]
         self._factor_columns = selection.features[count:]
-        self._place_of = {column: place for place, column in enumerate(self.amount_columns)}
+        self._place_of = {column: place for place, column in enumerate(self.numeric_columns)}
         roles: dict[str, Any] = dict(selection.roles)
         if classes is None and selection.target is not None:
             roles[TARGET] = selection.target
         its = {part: column for column, part in encoder.others.items()}
-        places = dict(zip(self.amount_columns, encoder.amounts, strict=True))
+        places = dict(zip(self.numeric_columns, encoder.numeric, strict=True))
         places |= {column: its.get(role, -1) for role, column in roles.items()}
-        self._amounts = Amounts(encoder, selection, wishes, places)
-        self.read = self._amounts.read
+        self._numeric = NumericColumns(encoder, selection, wishes, places)
+        self.read = self._numeric.read
         self._unseen: Counter[int] = Counter()
         self._first_unseen = ""
 
@@ -62,17 +62,17 @@ class Reader:
         """The columns that are not worth parsing as plain numbers."""
         target = self.selection.target
         labels = [] if target is None or self._classes is None else [target]
-        worded = (c for c, s in self._amounts.styles.items() if s.unit or s.kind != "number")
+        worded = (c for c, s in self._numeric.styles.items() if s.unit or s.kind != "number")
         return {
             *self._factor_columns,
             *labels,
             *(worded if self.selection.heading.delimiter else ()),
         }
 
-    def amounts(self, table: Table) -> tuple[Any, bool]:
+    def numeric(self, table: Table) -> tuple[Any, bool]:
         """And whether they have any gaps."""
         worded = {self._place_of[c]: table.column(c) for c in table.texts if c in self._place_of}
-        plain = [column for column in self.amount_columns if column not in table.texts]
+        plain = [column for column in self.numeric_columns if column not in table.texts]
         block = blocks.with_columns(table.block(plain), worded)
         if (table.is_complete and not worded) or np.isfinite(values := blocks.stored(block)).all():
             return block, False
@@ -80,7 +80,7 @@ class Reader:
         if refused.any():
             row, place = blocks.first(block, refused)
             what = "is infinite" if np.isinf(values[refused][0]) else "is empty or missing"
-            raise self.selection.fault(table, row, self.amount_columns[place], f"the cell {what}")
+            raise self.selection.fault(table, row, self.numeric_columns[place], f"the cell {what}")
         return block, True
 
     def levels(self, table: Table) -> list[Levels]:
@@ -133,7 +133,7 @@ class Reader:
         return np.nan_to_num(values, posinf=0, neginf=0)
 
     def notes(self) -> Sequence[Note]:
-        notes, name = self._amounts.notes(), self.selection.heading.name
+        notes, name = self._numeric.notes(), self.selection.heading.name
         nulls = [
             f"{word!r} for {level!r} in {name(column)}"
             for column, places in zip(self._factor_columns, self._places, strict=True)

@@ -27,8 +27,8 @@ def _noise(rows: Rows, objective: Objective, x: Vector) -> tuple[Vector, Vector,
     """The mean outer product of the rows' gradients; and with squared weights, their sum and that
     of those weights."""
     weights = rows.weights_of(None)
-    pulls = rows.loss.slopes(rows.margins_at(x), rows.targets).T * weights
-    outer = summed_by_class(objective, rows, None, len(x), lambda k: pulls[k] * pulls[k:])
+    slopes = rows.loss.slopes(rows.margins_at(x), rows.targets).T * weights
+    outer = summed_by_class(objective, rows, None, len(x), lambda k: slopes[k] * slopes[k:])
     return outer, replace(rows, weights=weights**2).sums(x).gradient, float(weights @ weights)
 
 
@@ -75,9 +75,9 @@ def _separating(design: Design, point: Point, hessian: Vector) -> Vector:
         white, flat = _contrasts(objective, hessian, 0.0)
         step = -(white @ objective.gradient_in(objective.scale, gradient).ravel()) @ white
         change = objective.change_from(objective.scale, step.reshape(point.x.shape))
-        if not source.total(partial(mixing.look, change=change)).leavers:
+        if not source.total(partial(mixing.look, change=change)).infeasible:
             break
-        mixing = mixing.without_leavers_of(change)
+        mixing = mixing.without_infeasible_of(change)
         gradient = source.total(mixing.apart)[1].gradient / objective.count
         hessian = source.total(partial(whole_hessian, objective=objective, mixing=mixing))
     return flat
@@ -90,8 +90,8 @@ def class_sandwich(design: Design, point: Point) -> Errors:
     noise, twice_weighted, squares = source.total(partial(_noise, objective=objective, x=x))
     # Each row's gradient has its share of the penalty's too.
     penalty = (np.append(objective.ridges, 0) * x * scale).ravel()
-    pulled = objective.gradient_in(scale, twice_weighted).ravel()
-    pair = np.array([(pulled + squares / 2 * penalty) / count, penalty])
+    gradient = objective.gradient_in(scale, twice_weighted).ravel()
+    pair = np.array([(gradient + squares / 2 * penalty) / count, penalty])
     noise += product(pair.T, pair[::-1].copy())
     white, flat = _contrasts(objective, hessian, objective.penalty_in(scale))
     inverse = symmetric_product(white.T, white)

@@ -17,8 +17,8 @@ from pyhog._optimise.tiled import symmetric_product
 from pyhog._sources.rows import Rows
 
 
-def _squared_pulls(rows: Rows, curvature: Curvature) -> Vector:
-    return curvature.pulls(rows) ** 2
+def _squared_slopes(rows: Rows, curvature: Curvature) -> Vector:
+    return curvature.slopes(rows) ** 2
 
 
 def _expected_squares(rows: Rows, curvatures: Factors) -> Vector:
@@ -41,9 +41,9 @@ def _penalty_noise(inverse: Inverse, x: Vector) -> Vector:
 
 def sandwich(design: Design, point: Point) -> Errors:
     objective, curvatures = design.objective, bandwidth.curvatures(design, point.x)
-    pulls = partial(_squared_pulls, curvature=Curvature(point.x))
+    squares = partial(_squared_slopes, curvature=Curvature(point.x))
     expected = partial(_expected_squares, curvatures=curvatures)
-    hessian, noise, *weighted = design.grams(curvatures, pulls, *[expected] * objective.weighted)
+    hessian, noise, *weighted = design.grams(curvatures, squares, *[expected] * objective.weighted)
     basis = design.basis(curvatures, hessian, penalised=True)
     inverse, variances = design.inverse(basis), None
     if objective.weighted or objective.l2:
@@ -51,7 +51,7 @@ def sandwich(design: Design, point: Point) -> Errors:
             inverse.around(expected, (weighted or [hessian])[0]).diagonal() / objective.count
         )
     factors = widening(inverse, curvatures, variances)
-    covariance = inverse.around(pulls, noise)
+    covariance = inverse.around(squares, noise)
     if objective.l2:
         covariance += _penalty_noise(inverse, point.x)
     del inverse  # to leave room for the bases that follow

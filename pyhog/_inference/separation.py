@@ -16,8 +16,8 @@ from pyhog._optimise.certificates.newton import ROUNDS
 from pyhog._optimise.hessian.basis import Basis
 from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._optimise.objective import Point
-from pyhog._sources import census
 from pyhog._sources.rows import Rows
+from pyhog._sources.statistics import Statistics, statistics_of
 
 
 def separated(design: Design, point: Point, basis: Basis) -> NDArray[np.bool_]:
@@ -26,9 +26,9 @@ def separated(design: Design, point: Point, basis: Basis) -> NDArray[np.bool_]:
     gradient = point.gradient - np.append(design.objective.ridges * point.x[:-1], 0)
     for _ in range(ROUNDS):
         change = basis.newton(gradient, 1.0)[0]
-        if not source.total(partial(curvature.look, change=change)).leavers:
+        if not source.total(partial(curvature.look, change=change)).infeasible:
             break
-        curvature = curvature.without_leavers_of(change)
+        curvature = curvature.without_infeasible_of(change)
         gradient = source.total(curvature.apart)[1].gradient / design.objective.count
         basis = design.basis(curvature.of, penalised=False)
     plain = design.basis(own_weights, penalised=False) if len(basis.null) else basis
@@ -40,9 +40,9 @@ def separated(design: Design, point: Point, basis: Basis) -> NDArray[np.bool_]:
     return found if found.any() else basis.dependent
 
 
-def _census_of_counts(rows: Rows) -> census.Census:
+def _statistics_of_counts(rows: Rows) -> Statistics:
     counted = replace(rows, weights=rows.weights_of(None) * (rows.targets > 0))
-    return census.take(counted, checked=True, with_targets=False)
+    return statistics_of(counted, checked=True, with_targets=False)
 
 
 def _sides(rows: Rows, columns: NDArray[np.intp], levels: Vector) -> Vector:
@@ -63,7 +63,7 @@ def without_counts(design: Design) -> NDArray[np.intp]:
     """Columns that have one value on all rows with y > 0, and else lie on one side of it. That is
     the usual kind of separation for counts, and takes no matrix to find."""
     objective = design.objective
-    levels, variances, _ = design.source.total(_census_of_counts).columns
+    levels, variances, _ = design.source.total(_statistics_of_counts).columns
     movable = (objective.spread > 0) & (objective.intercept | (levels == 0))
     columns = np.flatnonzero((variances == 0) & movable)
     if not len(columns):

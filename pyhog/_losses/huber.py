@@ -22,7 +22,7 @@ class Huber(Loss):
     has_easier = True
 
     @property
-    def bend_width(self) -> float:
+    def curved_width(self) -> float:
         return self.delta
 
     def values(self, z: Vector, y: Vector) -> Vector:

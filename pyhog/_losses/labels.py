@@ -10,7 +10,7 @@ from pyhog._binding.arrays import Vector, as_vector
 from pyhog._losses.loss import Loss
 
 MOST_CLASSES = 1000
-"""More are most likely amounts, and each row would need a margin for each."""
+"""More are most likely quantities, and each row would need a margin for each."""
 
 
 def targets(y: Any, loss: Loss, rows: int) -> tuple[Vector, NDArray[Any] | None]:

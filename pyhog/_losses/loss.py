@@ -47,7 +47,7 @@ class Loss(ABC):
     """With no offset, `link` of the targets' mean is the best intercept."""
 
     @property
-    def bend_width(self) -> float | None:
+    def curved_width(self) -> float | None:
         """About how far a margin moves for the loss to become straight. None if it never does."""
         return 1.0 if self.has_link else None
 

@@ -104,10 +104,10 @@ class Recursion:
             slopes, curvatures = loss.slopes(z, y), loss.curvatures(z, y)
             if steady:  # a row far on the wrong side would ask for a step without end
                 curvatures = np.maximum(curvatures, np.abs(slopes) / (4 + 4 * np.abs(z)))
-            hessian, pulls = own.gram(
+            hessian, gradients = own.gram(
                 None, weights * [curvatures, slopes], centre, np.ones(len(centre))
             )
-            gradient = kept * (past.gradient + times(past.hessian, v)) + pulls[-1]
+            gradient = kept * (past.gradient + times(past.hessian, v)) + gradients[-1]
             return Past(gradient, kept * past.hessian + hessian)
 
         def value(v: Vector) -> float:

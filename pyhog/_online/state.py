@@ -13,11 +13,13 @@ from pyhog._optimise.algebra import dot, ignoring_float_errors, reciprocal
 from pyhog._optimise.hessian.basis import Columns
 from pyhog._optimise.objective import Objective
 from pyhog._settings import Settings
-from pyhog._sources.census import Census
-from pyhog._sources.census import Columns as Statistics
 from pyhog._sources.rows import Rows
-from pyhog._sources.survey import Chunk, Survey
+from pyhog._sources.statistics import Columns as ColumnStatistics
+from pyhog._sources.statistics import Statistics
+from pyhog._sources.validation import Chunk, Validation
 
+STATISTICS_KEY = "census"
+"""What stored states call them."""
 VERSION = 2
 LATE_WEIGHT = 0.5
 """Row t weighs t to this power in the average, which so forgets its start."""
@@ -36,7 +38,7 @@ class Online:
     steps: int = 0
     """Rows stepped through."""
     target_means: Vector | None = None
-    census: Census | None = None
+    statistics: Statistics | None = None
     weight_unit: float = 1.0
     extent: Vector | None = None
     """Each column's least and greatest value."""
@@ -48,24 +50,26 @@ class Online:
 
     def plain(self) -> dict[str, Any]:
         """In types that any later release can unpickle."""
-        census = self.census and vars(self.census) | {"columns": tuple(self.census.columns)}
-        return vars(self) | {"census": census, "version": VERSION}
+        fields, found = vars(self) | {"version": VERSION}, self.statistics
+        del fields["statistics"]
+        return fields | {STATISTICS_KEY: found and vars(found) | {"columns": tuple(found.columns)}}
 
     @classmethod
     def from_plain(cls, state: dict[str, Any]) -> Self:
         fields = dict(state)
         if fields.pop("version") > VERSION:
             raise ValueError("this estimator was pickled by a newer pyhog; upgrade it")
-        if census := fields["census"]:
-            fields["census"] = Census(**census | {"columns": Statistics(*census["columns"])})
+        if found := fields.pop(STATISTICS_KEY):
+            columns = ColumnStatistics(*found["columns"])
+            fields["statistics"] = Statistics(**found | {"columns": columns})
         return cls(**fields)
 
     @classmethod
-    def fitted(cls, models: Vector, surveys: list[Survey]) -> Self:
+    def fitted(cls, models: Vector, validations: list[Validation]) -> Self:
         """After `fit` has found each model."""
-        census, unit = surveys[0].census, surveys[0].weight_unit
-        means = np.array([survey.census.target_mean for survey in surveys])
-        return cls(models.copy(), models.copy(), census.weighted_rows, means, census, unit)
+        statistics, unit = validations[0].statistics, validations[0].weight_unit
+        means = np.array([validation.statistics.target_mean for validation in validations])
+        return cls(models.copy(), models.copy(), statistics.weighted_rows, means, statistics, unit)
 
     def from_models(self, models: Vector) -> Self:
         """To go on from models that may not be its own."""
@@ -74,35 +78,40 @@ class Online:
         return replace(self, x=models, average=models, steps=self.steps or GIVEN_ROWS, pasts=None)
 
     def _counting(
-        self, chunk: Chunk, targets: list[Vector], survey: Survey
-    ) -> tuple[Survey, Vector, Vector]:
-        """The survey, the columns' extent and the targets' means, of all the rows so far."""
-        extent = _extent(chunk, survey.census)
+        self, chunk: Chunk, targets: list[Vector], validation: Validation
+    ) -> tuple[Validation, Vector, Vector]:
+        """The validation, the columns' extent and the targets' means, of all the rows so far."""
+        extent = _extent(chunk, validation.statistics)
         means = np.array([np.average(y, weights=chunk.weights) for y in targets])
-        if self.census is None:
-            return survey, extent, means
-        before = replace(survey, census=self.census, weight_unit=self.weight_unit)
-        own_weight, survey = survey.census.weight * survey.weight_unit, before + survey
-        share = own_weight / (survey.census.weight * survey.weight_unit)
-        mean, variance, _ = self.census.columns
+        if self.statistics is None:
+            return validation, extent, means
+        before = replace(validation, statistics=self.statistics, weight_unit=self.weight_unit)
+        own_weight, validation = (
+            validation.statistics.weight * validation.weight_unit,
+            before + validation,
+        )
+        share = own_weight / (validation.statistics.weight * validation.weight_unit)
+        mean, variance, _ = self.statistics.columns
         known = mean + np.sqrt(variance) * [[-1], [1]] if self.extent is None else self.extent
         extent = np.array([np.fmin(extent, known)[0], np.fmax(extent, known)[1]])
-        return survey, extent, share * means + (1 - share) * np.asarray(self.target_means)
+        return validation, extent, share * means + (1 - share) * np.asarray(self.target_means)
 
     @ignoring_float_errors()  # a wild step is caught by its objective
     def after(self, chunk: Chunk, targets: list[Vector], settings: Settings) -> Self:
         """`targets` has the chunk's for each model."""
-        survey = Survey.of(chunk, replace(settings, loss=SQUARED))
-        if survey.census.weight == 0:
+        validation = Validation.of(chunk, replace(settings, loss=SQUARED))
+        if validation.statistics.weight == 0:
             return self
-        survey, extent, means = self._counting(chunk, targets, survey)
-        rows = survey.rows(chunk, settings)
+        validation, extent, means = self._counting(chunk, targets, validation)
+        rows = validation.rows(chunk, settings)
         steps, columns, models = self.steps + rows.count, np.arange(0), []
         for number, (y, mean) in enumerate(zip(targets, means, strict=True)):
             # The shrinking keeps a class that has not been met yet from an infinite intercept.
             mean *= steps / (steps + 2) if settings.loss.classifies else 1
-            census = replace(survey.census, target_mean=mean, sparse=chunk.matrix.sparse)
-            objective = Objective(census, settings.loss, settings.l2, settings.intercept)
+            statistics = replace(
+                validation.statistics, target_mean=mean, sparse=chunk.matrix.sparse
+            )
+            objective = Objective(statistics, settings.loss, settings.l2, settings.intercept)
             objective.count = rows.count
             columns = columns if number else choose_columns(objective, extent, self.columns)
             recursion = Recursion(
@@ -117,8 +126,8 @@ class Online:
             np.array(average),
             steps,
             means,
-            survey.census,
-            survey.weight_unit,
+            validation.statistics,
+            validation.weight_unit,
             extent,
             columns,
             objective.centre[columns],
@@ -133,8 +142,10 @@ class Online:
         x, average = (
             (self.x[number], self.average[number]) if self.steps else [objective.null_model()] * 2
         )
-        if self.census is not None:
-            x, average = (_rescaled(each, self.census, objective, rows) for each in (x, average))
+        if self.statistics is not None:
+            x, average = (
+                _rescaled(each, self.statistics, objective, rows) for each in (x, average)
+            )
         if self.pasts is None or self.centre is None:
             past = recursion.guessed_past(rows, x)
         else:
@@ -160,18 +171,18 @@ class Online:
         return x, kept * average + (1 - kept) * x, (past.gradient, past.hessian)
 
 
-def _extent(chunk: Chunk, census: Census) -> Vector:
+def _extent(chunk: Chunk, statistics: Statistics) -> Vector:
     matrix = chunk.matrix
     if matrix.indices is None:
         return np.array([matrix.values.min(axis=0), matrix.values.max(axis=0)], np.float64)
-    extent = np.tile(np.where(census.columns.frequency < 1, 0, census.columns.mean), (2, 1))
+    extent = np.tile(np.where(statistics.columns.frequency < 1, 0, statistics.columns.mean), (2, 1))
     values = matrix.values.astype(np.float64, copy=False)
     np.minimum.at(extent[0], matrix.indices, values)
     np.maximum.at(extent[1], matrix.indices, values)
     return extent
 
 
-def _rescaled(x: Vector, before: Census, objective: Objective, rows: Rows) -> Vector:
+def _rescaled(x: Vector, before: Statistics, objective: Objective, rows: Rows) -> Vector:
     """With smaller coefficients for columns that have grown, if these rows bear that out."""
     old, new = before.columns.variance, objective.spread
     misjudged = (new > MOST_GROWTH * old) & (old > 0)

@@ -145,12 +145,12 @@ class Trimmed:
         outline = source.total(outline_of)
         if outline.empty_rows and outline.other_sums[1]:
             mean = float(outline.other_sums[0] / outline.other_sums[1])
-            census = replace(objective.census, target_mean=mean)
-            objective = replace(objective, census=census, weighted=True)
+            statistics = replace(objective.statistics, target_mean=mean)
+            objective = replace(objective, statistics=statistics, weighted=True)
             view = View(view, _without_empty_rows)
             outline = view.total(outline_of)
         sample = Targets.joined(outline.sample)
-        if unit := loss.bend_width:
+        if unit := loss.curved_width:
             wanted = loss.wanted_margins(sample.y, sample.offsets)
             middle = sample.quantile(wanted, 0.5)
             reach = width * max(unit, sample.quantile(np.abs(wanted - middle), 0.25))
@@ -173,7 +173,7 @@ class Trimmed:
 def changeable_loss(objective: Objective, source: Source, x: Vector) -> float:
     """About how much of the mean loss at x a plausible change to the margins could remove."""
     loss = objective.loss
-    if not loss.bend_width or (loss.classifies and not objective.has_offset):
+    if not loss.curved_width or (loss.classifies and not objective.has_offset):
         return np.inf
     sample = Targets.joined(source.total(partial(_sample, count=objective.count, x=x)))
     y, z, _ = sample

@@ -35,7 +35,7 @@ class Minimiser:
         self._stage, self.verdict = next(self._stages), Verdict(math.inf)
         self.methods: list[str] = []
         """Those that have proposed a point, in order."""
-        self._false_leads = self._distrusted_until = 0
+        self._consecutive_failures = self._next_try = 0
         self._begin(start)
 
     @ignoring_float_errors()
@@ -119,15 +119,15 @@ class Minimiser:
         """Its direction ignores the rows that it left out, which may bar the way. Each time that it
         gains less than the method expects to, it waits longer for its next turn."""
         verdict, budget = self.verdict, self.problem.budget
-        if verdict.direction is None or budget.steps < self._distrusted_until:
+        if verdict.direction is None or budget.steps < self._next_try:
             return False
         tried = self._shortened(self._stage.method.at(self.point.x + verdict.direction))
         wanted = min(verdict.estimate, verdict.gap / 100)
         if self._improves(tried) and self.point.value - tried.value > wanted:
-            self.point, self._false_leads, budget.steps = tried, 0, budget.steps + 1
+            self.point, self._consecutive_failures, budget.steps = tried, 0, budget.steps + 1
             return True
-        self._false_leads += 1
-        self._distrusted_until = budget.steps + 1 + self._false_leads
+        self._consecutive_failures += 1
+        self._next_try = budget.steps + 1 + self._consecutive_failures
         return False
 
     def sharpen(self) -> None:

@@ -12,10 +12,10 @@ from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
 from pyhog._optimise.algebra import EPSILON, dot, reciprocal
 from pyhog._settings import Settings
-from pyhog._sources.census import Census, Columns
 from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Source
-from pyhog._sources.survey import Survey
+from pyhog._sources.statistics import Columns, Statistics
+from pyhog._sources.validation import Validation
 
 # The relative gap is (f - f*) / max(f*, floor). The floor is the larger of these shares of the
 # intercept-only model's objective and of its intercept's square, times its curvature.
@@ -61,7 +61,7 @@ class Objective:
     """The weighted mean loss plus l1 |coef|_1 + l2 / 2 |coef|^2. It holds no rows, so it can be
     sent to them."""
 
-    census: Census
+    statistics: Statistics
     loss: Loss
     l2: float
     intercept: bool
@@ -76,31 +76,33 @@ class Objective:
     offset_size: float = 0.0
 
     def __post_init__(self) -> None:
-        census = self.census
-        self.count, self.sparse = census.rows, census.sparse
-        self.target_mean: Any = self.class_shares if self.loss.margin_shape else census.target_mean
-        self.values_per_row = max(1.0, census.stored / census.rows)
-        self.mean, self.variance, self.frequency = census.columns
+        statistics = self.statistics
+        self.count, self.sparse = statistics.rows, statistics.sparse
+        self.target_mean: Any = (
+            self.class_shares if self.loss.margin_shape else statistics.target_mean
+        )
+        self.values_per_row = max(1.0, statistics.stored / statistics.rows)
+        self.mean, self.variance, self.frequency = statistics.columns
 
     @classmethod
-    def of(cls, survey: Survey, settings: Settings) -> Self:
+    def of(cls, validation: Validation, settings: Settings) -> Self:
         return cls(
-            survey.census,
-            survey.loss(settings),
+            validation.statistics,
+            validation.loss(settings),
             settings.l2,
             settings.intercept,
             l1=settings.l1,
             standardize=settings.standardize,
-            weighted=survey.layout.weighted,
-            class_shares=survey.class_weights / survey.census.weight,
-            has_offset=survey.layout.offset,
+            weighted=validation.layout.weighted,
+            class_shares=validation.class_weights / validation.statistics.weight,
+            has_offset=validation.layout.offset,
         )
 
     def only(self, columns: RowNumbers) -> Self:
         """With the other coefficients at 0."""
-        kept = Columns(*(each[columns] for each in self.census.columns))
+        kept = Columns(*(each[columns] for each in self.statistics.columns))
         stored = int(self.count * kept.frequency.sum())
-        return replace(self, census=replace(self.census, columns=kept, stored=stored))
+        return replace(self, statistics=replace(self.statistics, columns=kept, stored=stored))
 
     def _for_each_column(self, penalty: float, power: float) -> Vector:
         if not self.standardize:

@@ -11,7 +11,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._fit import Input
 from pyhog._fitted import objective_of
-from pyhog._optimise.certificates.shrinking import pulls
+from pyhog._optimise.certificates.shrinking import centred_gradient
 from pyhog._outcome import Solver
 from pyhog._settings import Settings, integer
 from pyhog._sources.rows import Rows
@@ -52,11 +52,11 @@ def first_grid(
     """And the model with only an intercept. l1 is on the scale of the gradient there, and l2 on
     that of the Hessian, so each follows the units of y and X as it should."""
     count = integer("penalties", count, 1, MOST_PENALTIES)
-    objective = objective_of(given.source, given.survey, settings)
+    objective = objective_of(given.source, given.validation, settings)
     solver = Solver(objective, given.source, replace(settings, tol=NULL_TOL))
     null = solver.solved(OVERWHELMING, 0, None, lambda *_: None).x
     source, unit = solver.trimmed.source, solver.trimmed.objective.penalised(1, 1)
-    reach = np.abs(pulls(unit, unit.at(source, null))) * (unit.spread > 0) / unit.lassos
+    reach = np.abs(centred_gradient(unit, unit.at(source, null))) * (unit.spread > 0) / unit.lassos
     if not (zeroing := float(reach.max())) > 0:
         raise ValueError("no column has any bearing on y, so every penalty gives the same model")
     curvature = source.total(partial(_total_curvature, x=null)) / unit.count
@@ -92,7 +92,7 @@ def thinned(gains: Vector, count: int) -> NDArray[np.intp]:
 def doubt_about_units(given: Input) -> str | None:
     """A column's size is its deviation where it has values. Being rare does not make an indicator
     small, and the sparse columns count as one, since they are mostly words or levels."""
-    mean, variance, frequency = given.survey.census.columns
+    mean, variance, frequency = given.validation.statistics.columns
     if not len(varying := np.flatnonzero(variance > 0)):
         return None
     mean, variance, frequency = mean[varying], variance[varying], frequency[varying]
@@ -102,7 +102,7 @@ def doubt_about_units(given: Input) -> str | None:
         sizes[rare] = np.median(sizes[rare])
     if (factor := sizes.max() / sizes.min()) <= LIKE_UNITS:
         return None
-    names = given.file.names or given.survey.layout.names
+    names = given.file.names or given.validation.layout.names
     large, small = (
         listed([names[j] if names else f"x{j}"]) for j in varying[[sizes.argmax(), sizes.argmin()]]
     )

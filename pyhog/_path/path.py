@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pyhog import _losses
 from pyhog._errors import ConvergenceWarning
 from pyhog._features.columns import Column, Wishes, listed_columns
-from pyhog._fit import as_numbers, surveyed
+from pyhog._fit import as_numbers, validated
 from pyhog._losses.labels import doubt_about
 from pyhog._machine import limits
 from pyhog._path import grid
@@ -68,12 +68,12 @@ def path(
     count = integer("folds", folds, 2, 1000) if folds else 0
     wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
     data = as_numbers(X, y, sample_weight, offset, Rules(wishes, ratio == 1, settings.intercept))
-    given = surveyed(data, settings, stream=False)
+    given = validated(data, settings, stream=False)
     if count and given.chunk is None:
         raise ValueError("cross-validation needs the rows in memory; for chunks, set folds=0")
     is_automatic = isinstance(penalties, Integral)
     chooses = (count or is_automatic) and not standardize
-    for doubt in (doubt_about(given.survey.classes), chooses and grid.doubt_about_units(given)):
+    for doubt in (doubt_about(given.validation.classes), chooses and grid.doubt_about_units(given)):
         if doubt:
             warnings.warn(doubt, UserWarning, stacklevel=2)
     if is_automatic:

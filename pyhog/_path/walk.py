@@ -30,12 +30,12 @@ class Walk:
         self.complaints: list[tuple[float, str | None]] = []
 
     def _fits(self, given: Input, number: int, penalties: list[float]) -> Iterator[Model]:
-        objective = objective_of(given.source, given.survey, self._settings)
+        objective = objective_of(given.source, given.validation, self._settings)
         solver = Solver(objective, given.source, self._settings)
         for penalty in penalties:
             objective = objective.penalised(self._ratio * penalty, (1 - self._ratio) * penalty)
             outcome = solver.solved(objective.l1, objective.l2, self._last[number], lambda *_: None)
-            fit = Fit.of(outcome, objective, given.source, given.survey, given.file)
+            fit = Fit.of(outcome, objective, given.source, given.validation, given.file)
             self._last[number] = outcome.x
             self.complaints.append((penalty, fit.complaint))
             self._bar.update()
@@ -73,6 +73,6 @@ class Walk:
             models=tuple(self._models[place] for place in kept),
             scores=scores,
             score_errors=errors,
-            _spreads=np.sqrt(self._given.survey.census.columns.variance),
+            _spreads=np.sqrt(self._given.validation.statistics.columns.variance),
             _best=best,
         )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._machine import limits
-from pyhog._sources.survey import Chunk, Layout
+from pyhog._sources.validation import Chunk, Layout
 
 BLOCK_VALUES = 1 << 21
 """Larger blocks mix the rows better and start fewer threads, for more memory."""

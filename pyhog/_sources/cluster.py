@@ -18,7 +18,6 @@ from pyhog._machine import limits
 from pyhog._settings import Settings
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Epoch, Relay, T, add
-from pyhog._sources.survey import Chunk, Survey
 from pyhog._sources.tasks import (
     Held,
     current_client,
@@ -27,6 +26,7 @@ from pyhog._sources.tasks import (
     summed,
     without_size_warning,
 )
+from pyhog._sources.validation import Chunk, Validation
 
 MOST_GROUP_BYTES = 1 << 28
 """A task needs all of its group in memory at once."""
@@ -76,12 +76,12 @@ class Cluster:
         client, alone = current_client(), replace(settings, threads=1)
         if client:  # its workers spill to disk what they cannot hold
             chunks = list(without_size_warning(dask.persist, *chunks))
-        survey, outlines = _surveyed(chunks, alone)
+        validation, outlines = _validated(chunks, alone)
         kept = client or sum(each.nbytes for each in outlines) < limits.usable_memory() / 2
         if kept and not client:  # a sample of a shuffled frame has other rows the second time
             chunks = list(dask.persist(*chunks))
-            survey, outlines = _surveyed(chunks, alone)
-        self.survey: Survey = survey.finished()
+            validation, outlines = _validated(chunks, alone)
+        self.validation: Validation = validation.finished()
         self.epoch_rows, self.workers, self._groups = 0, 0, []
 
         for threads, numbers in _by_worker(chunks, client):
@@ -91,7 +91,7 @@ class Cluster:
             self.workers += min(threads, count)
             for group in (numbers[first::count] for first in range(count)):
                 each = replace(settings, threads=min(settings.threads, max(1, threads // count)))
-                prepare = delayed(_rows, self.survey, each, [outlines[n] for n in group])
+                prepare = delayed(_rows, self.validation, each, [outlines[n] for n in group])
                 self._groups.append(prepare(*(chunks[number] for number in group)))
                 self.epoch_rows = max(self.epoch_rows, sum(outlines[n].rows for n in group))
         if kept:
@@ -107,14 +107,16 @@ class Cluster:
     def sweep(self, epoch: Epoch, u: Vector) -> Vector:
         """Each group steps from u through its own rows, but along the gradient of all of them. So
         the mean of where they end rests only at the true optimum, however the groups differ."""
-        return self._over_groups(partial(_weighted_end, epoch, u)) / self.survey.census.rows
+        return self._over_groups(partial(_weighted_end, epoch, u)) / self.validation.statistics.rows
 
 
-def _surveyed(chunks: list[Any], settings: Settings) -> tuple[Survey, list[_Outline]]:
-    survey, outlines = summed([delayed(_survey, settings, n)(c) for n, c in enumerate(chunks)])
-    if survey is None:
+def _validated(chunks: list[Any], settings: Settings) -> tuple[Validation, list[_Outline]]:
+    validation, outlines = summed(
+        [delayed(_validate, settings, n)(c) for n, c in enumerate(chunks)]
+    )
+    if validation is None:
         raise ValueError("X has no rows")
-    return survey, outlines
+    return validation, outlines
 
 
 def _by_worker(chunks: list[Any], client: Any) -> list[tuple[int, list[int]]]:
@@ -144,7 +146,7 @@ def _weighted_end(epoch: Epoch, u: Vector, group: list[Rows]) -> Vector:
 
 
 def _rows(
-    survey: Survey, settings: Settings, outlines: list[_Outline], *chunks: list[Chunk]
+    validation: Validation, settings: Settings, outlines: list[_Outline], *chunks: list[Chunk]
 ) -> Held:
     again = [_Outline.of(held[0]) if held else _Outline() for held in chunks]
     if not all(map(_Outline.matches, outlines, again)):
@@ -152,13 +154,13 @@ def _rows(
             "a partition has other rows, or other labels for them, each time that it is computed; "
             "persist the frame or array that X and y are taken from"
         )
-    return Held(survey.rows(chunk, settings) for chunk in chain(*chunks))
+    return Held(validation.rows(chunk, settings) for chunk in chain(*chunks))
 
 
-def _survey(
+def _validate(
     settings: Settings, number: int, held: list[Chunk]
-) -> tuple[Survey | None, list[_Outline]]:
+) -> tuple[Validation | None, list[_Outline]]:
     if not held:
         return None, [_Outline()]
     with naming_partition(number):
-        return Survey.of(held[0], settings), [_Outline.of(held[0])]
+        return Validation.of(held[0], settings), [_Outline.of(held[0])]

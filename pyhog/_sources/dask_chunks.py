@@ -14,9 +14,9 @@ from pyhog._features.frames import Encoding, Part
 from pyhog._files.frames import heading_of
 from pyhog._files.table import Note
 from pyhog._settings import Settings
-from pyhog._sources.survey import Chunk
 from pyhog._sources.tables import Rules
 from pyhog._sources.tasks import Held, current_client, delayed, naming_partition, summed
+from pyhog._sources.validation import Chunk
 
 Blocks = Sequence[tuple[Any, ...]]
 """Each partition's X, y, weights and offset, as Delayed objects or None."""

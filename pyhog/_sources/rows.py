@@ -150,9 +150,9 @@ class Rows:
         """The sum of those rows times their factors, with a 1 for the intercept."""
         targets = np.zeros(self.count)
         targets[chosen] = -factors
-        pulled = replace(self.quadratic(None), targets=targets)
+        linear = replace(self.quadratic(None), targets=targets)
         zeros = np.zeros(self.matrix.columns + 1)
-        return pulled.sums(zeros, chosen).gradient if len(chosen) else zeros
+        return linear.sums(zeros, chosen).gradient if len(chosen) else zeros
 
     def lengths(self, centre: Vector, metric: Vector) -> Vector:
         """For each row, sum_j metric_j (a_j - centre_j)^2."""

@@ -16,7 +16,7 @@ from pyhog._settings import Settings
 from pyhog._sources.blocks import blocks
 from pyhog._sources.rows import Rows, Usage
 from pyhog._sources.source import Epoch, Relay, T, add, quietly
-from pyhog._sources.survey import Chunk, Survey
+from pyhog._sources.validation import Chunk, Validation
 
 _NOT_CHUNKS = (
     "fit needs y, or in place of X a source of (X, y), (X, y, sample_weight) or "
@@ -46,14 +46,14 @@ class Stream:
         self._random = np.random.default_rng(settings.seed)
         self._usage, self._pass_workers = Usage(), 1
         self._first_pass: tuple[int, int] | None = None
-        survey: Survey | None = self._total(partial(Survey.of, settings=settings))
-        if survey is None:
+        validation: Validation | None = self._total(partial(Validation.of, settings=settings))
+        if validation is None:
             raise ValueError("the chunks have no rows")
-        self.survey = survey.finished()
+        self.validation = validation.finished()
 
     @property
     def epoch_rows(self) -> int:
-        return self.survey.census.rows
+        return self.validation.statistics.rows
 
     @property
     def workers(self) -> int:
@@ -83,8 +83,8 @@ class Stream:
         return total
 
     def _rows(self, block: Chunk) -> Rows:
-        self.survey.layout.require(block.layout)
-        rows = replace(self.survey.rows(block, self._settings), usage=self._usage)
+        self.validation.layout.require(block.layout)
+        rows = replace(self.validation.rows(block, self._settings), usage=self._usage)
         self._pass_workers = max(self._pass_workers, rows.most_workers())
         return rows
 

@@ -16,7 +16,7 @@ from pyhog._losses import LOGISTIC, SQUARED, Loss
 from pyhog._model.margins import margins
 from pyhog._online.state import Online
 from pyhog._settings import Settings
-from pyhog._sources.survey import Chunk
+from pyhog._sources.validation import Chunk
 from pyhog.sklearn._shared import ConvergenceWarning, checked, per_row, seed_from, threads_for
 
 
@@ -71,7 +71,7 @@ class _Hogwild(BaseEstimator):  # type: ignore[misc]
         models = [each.model for each in fits]
         found = np.array([np.append(model.coef, model.intercept) for model in models])
         self.n_iter_ = max(model.epochs for model in models)
-        self._online = Online.fitted(found, [each.survey for each in fits]).plain()
+        self._online = Online.fitted(found, [each.validation for each in fits]).plain()
         return found
 
     def _continue_all(self, X: Any, targets: list[Any], loss: Loss, sample_weight: Any) -> Vector:

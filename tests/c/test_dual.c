@@ -1,24 +1,29 @@
 /* Runs the dual method under the sanitizers, on a problem whose answer is known. */
+#include <string.h>
+
 #include "check.h"
 #include "dual/pyhog_dual.h"
 
 enum { ROWS = 3001, FEW = 300, MANY = 70000 };
 
 typedef struct {
-    void *each[20];
+    void *each[24];
     int count;
 } buffers;
 
 static void *take(buffers *all, size_t count, size_t item_bytes)
 {
-    void *memory = all->each[all->count++] = calloc(count, item_bytes);
+    const size_t bytes = (count * item_bytes + 63) / 64 * 64;
+    void *memory = all->each[all->count++] = aligned_alloc(64, bytes);
     CHECK(memory);
-    return memory;
+    return memset(memory, 0, bytes);
 }
 
 /* It claims that every column is in use, so that MANY of them need wide ranks. */
-static pyhog_dual described(buffers *all, const example *made, size_t columns, bool even)
+static pyhog_dual described(buffers *all, const example *made, size_t columns, bool even,
+                            size_t classes)
 {
+    const size_t width = classes == 1 ? 2 : classes / 8 * 8 + 8;
     double *frequency = take(all, columns, 8), *mean = take(all, columns, 8),
            *variance = take(all, columns, 8);
     for (size_t j = 0; j < columns; j++) {
@@ -30,7 +35,11 @@ static pyhog_dual described(buffers *all, const example *made, size_t columns, b
     return (pyhog_dual){.frequency = frequency,
                         .mean = mean,
                         .variance = variance,
-                        .l2 = 1e-7,
+                        .l2 = classes == 1 ? 1e-7 : 1e-5,
+                        .loss = {.kind = classes == 1 ? PYHOG_SQUARED : PYHOG_LOGISTIC},
+                        .classes = (int64_t)classes,
+                        .width = (int64_t)width,
+                        .first_intercepts = take(all, classes, 8),
                         .ranks = take(all, columns, 4),
                         .counts = take(all, ranks, 4),
                         .penalties = take(all, ranks, 4),
@@ -40,9 +49,10 @@ static pyhog_dual described(buffers *all, const example *made, size_t columns, b
                         .values = even ? NULL : take(all, stored, 2),
                         .targets = take(all, ROWS, 8),
                         .slopes = take(all, ROWS, 8),
-                        .pairs = take(all, ranks, 8),
-                        .anchors = take(all, ranks, 4),
-                        .inertia = take(all, ranks, 4)};
+                        .probabilities = take(all, ROWS, 4 * width),
+                        .table = take(all, ranks + 64, 4 * width),
+                        .anchors = take(all, ranks, 4 * classes),
+                        .proximal = take(all, ranks, 4)};
 }
 
 /* Real threads may lose an update, so only one thread and simulated ones must reach the answer. */
@@ -55,7 +65,7 @@ static void every_coefficient_is_one(pyhog_options options, int64_t columns, boo
         made.targets[at / 3] = 3;
     }
     buffers all = {0};
-    pyhog_dual dual = described(&all, &made, (size_t)columns, even);
+    pyhog_dual dual = described(&all, &made, (size_t)columns, even, 1);
     CHECK(pyhog_dual_rank(&made.data, &options, &dual, NULL) == PYHOG_OK);
     CHECK(dual.used == columns + 1 && dual.uneven == (even ? 0 : columns));
     CHECK(pyhog_dual_pack(&made.data, &options, &dual, NULL) == PYHOG_OK);
@@ -63,18 +73,64 @@ static void every_coefficient_is_one(pyhog_options options, int64_t columns, boo
 
     const int64_t ends[] = {64, hot ? hot : dual.used}, slices[] = {1, 2};
     pyhog_dual_epoch epoch = {.dual = &dual,
-                              .inertia = 0.5,
+                              .proximal_weight = 0.5,
                               .turn_rows = 16,
                               .tiers = 2,
                               .tier_ends = ends,
                               .tier_slices = slices};
     for (options.seed = 0; options.seed < 20; options.seed++)
         CHECK(pyhog_dual_run_epoch(&made.data, &options, &epoch, NULL) == PYHOG_OK);
-    pyhog_dual_answer answer = {0, &dual, take(&all, (size_t)columns + 1, 8), take(&all, ROWS, 8)};
+    pyhog_dual_answer answer = {
+        .dual = &dual, .x = take(&all, (size_t)columns + 1, 8), .slopes = take(&all, ROWS, 8)};
     CHECK(pyhog_dual_read(&made.data, &options, &answer, NULL) == PYHOG_OK);
     for (int j = 0; j < FEW; j++)
         CHECK(options.simulation || options.threads == 1 ? fabs(answer.x[j] - 1) < 0.01
                                                          : isfinite(answer.x[j]));
+    while (all.count > 0)
+        free(all.each[--all.count]);
+    example_free(&made);
+}
+
+/* All of a row's columns leave its class as their remainder. */
+static void each_column_names_its_class(pyhog_options options, int64_t classes, int64_t hot)
+{
+    example made = example_create(ROWS, FEW, true);
+    for (int64_t at = 0; at < made.data.stored; at++) {
+        const int64_t class = at / 3 % classes;
+        made.values[at] = 1;
+        made.indices[at] = (int32_t)(made.indices[at] % (FEW / classes) * classes + class);
+        made.targets[at / 3] = (double)class;
+    }
+    buffers all = {0};
+    const size_t count = (size_t)classes;
+    pyhog_dual dual = described(&all, &made, FEW, true, count);
+    CHECK(pyhog_dual_rank(&made.data, &options, &dual, NULL) == PYHOG_OK);
+    CHECK(pyhog_dual_pack(&made.data, &options, &dual, NULL) == PYHOG_OK);
+    const int64_t ends[] = {64, hot ? hot : dual.used}, slices[] = {1, 2};
+    pyhog_dual_epoch epoch = {.dual = &dual,
+                              .proximal_weight = 0.05,
+                              .turn_rows = 16,
+                              .tiers = 2,
+                              .tier_ends = ends,
+                              .tier_slices = slices};
+    for (options.seed = 0; options.seed < 5; options.seed++)
+        CHECK(pyhog_dual_run_epoch(&made.data, &options, &epoch, NULL) == PYHOG_OK);
+    double *factors = take(&all, count * count, 8);
+    for (size_t k = 0; k < count * count; k++)
+        factors[k] = 1;
+    pyhog_dual_answer answer = {.dual = &dual,
+                                .x = take(&all, count * (FEW + 1), 8),
+                                .slopes = take(&all, count * ROWS, 8),
+                                .class_sums = take(&all, count * count, 8)};
+    CHECK(pyhog_dual_read(&made.data, &options, &answer, NULL) == PYHOG_OK);
+    answer.class_factors = factors;
+    CHECK(pyhog_dual_read(&made.data, &options, &answer, NULL) == PYHOG_OK);
+    for (int64_t j = 0; j < FEW; j++)
+        for (int64_t k = 0; k < classes; k++) {
+            const double lead = answer.x[j % classes * (FEW + 1) + j] - answer.x[k * (FEW + 1) + j];
+            CHECK(options.simulation || options.threads == 1 ? k == j % classes || lead > 1
+                                                             : isfinite(lead));
+        }
     while (all.count > 0)
         free(all.each[--all.count]);
     example_free(&made);
@@ -93,6 +149,16 @@ int main(void)
             options.simulation = PYHOG_ROUND_ROBIN;
             every_coefficient_is_one(options, columns, form % 2,
                                      columns == FEW && form % 2 ? 0 : 150);
+        }
+    for (int k = 0; pyhog_kernel_name(k); k++)
+        for (int64_t classes = 3; classes <= 20; classes += 17) {
+            pyhog_options options = default_options();
+            options.kernel = pyhog_kernel_name(k);
+            each_column_names_its_class(options, classes, 0);
+            options.threads = 3;
+            each_column_names_its_class(options, classes, 150);
+            options.simulation = PYHOG_ROUND_ROBIN;
+            each_column_names_its_class(options, classes, 0);
         }
     return 0;
 }

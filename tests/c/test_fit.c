@@ -30,14 +30,14 @@ static void set_up(fixture *f, bool sparse, const char *kernel)
     }
 }
 
-static void the_gram_matrix_and_census_are_right(fixture *f)
+static void the_gram_matrix_and_statistics_are_right(fixture *f)
 {
     double sums[SIZE][SIZE], columns[3][COLUMNS];
     pyhog_fit_gram gram = {0, NULL, ROWS, 1, f->ones, f->centre, f->ones, &sums[0][0]};
     CHECK(pyhog_fit_sum_gram(&f->made.data, &f->options, &gram, NULL) == PYHOG_OK);
-    pyhog_fit_census census = {
+    pyhog_fit_statistics statistics = {
         .checked = true, .mean = columns[0], .variance = columns[1], .frequency = columns[2]};
-    CHECK(pyhog_fit_take_census(&f->made.data, &f->options, &census, NULL) == PYHOG_OK);
+    CHECK(pyhog_fit_find_statistics(&f->made.data, &f->options, &statistics, NULL) == PYHOG_OK);
     for (int j = 0; j < SIZE; j++)
         for (int k = 0; k < SIZE; k++) {
             double expected = 0;
@@ -109,7 +109,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                              .u = u,
                              .curvature = 1,
                              .lengths = f->made.data.offsets ? lengths : NULL,
-                             .fall = 1};
+                             .decay = 1};
     pyhog_fit_whitened_epoch steps = {.anchor = margins,
                                       .centre = f->centre,
                                       .scale = f->ones,
@@ -119,7 +119,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
                                       .whitener = &identity[0][0],
                                       .run_rows = 3,
                                       .steps = 9,
-                                      .time = 2,
+                                      .step_sum = 2,
                                       .warm_steps = 2,
                                       .warm_alpha = 0.4};
     CHECK((whitened ? pyhog_fit_run_whitened_epoch(&f->made.data, &options, &steps, NULL)
@@ -179,7 +179,7 @@ static void a_sweep_solves_for_orthogonal_columns(const fixture *f, bool sparse)
     const float all[] = {1, 0, 1, 0, 2, 0}, stored[] = {1, 1, 2};
     const int32_t offsets[] = {0, 2, 3}, rows[] = {0, 2, 1};
     const int64_t order[] = {1, 0};
-    const double bends[] = {1, 1, 3}, added[] = {1, 0}, thresholds[] = {1, 1};
+    const double curvatures[] = {1, 1, 3}, added[] = {1, 0}, thresholds[] = {1, 1};
     double v[] = {0, 1}, gradient[] = {-11, 3.5}, diagonal[] = {-1, -1}, moves[3] = {0};
     pyhog_data columns = f->made.data;
     columns.rows = 2;
@@ -196,7 +196,7 @@ static void a_sweep_solves_for_orthogonal_columns(const fixture *f, bool sparse)
                                    .v = v,
                                    .gradient = gradient,
                                    .diagonal = diagonal,
-                                   .bends = bends,
+                                   .curvatures = curvatures,
                                    .moves = moves};
     CHECK(pyhog_fit_sweep_columns(&columns, &f->options, &pass, NULL) == PYHOG_OK);
     CHECK(v[0] == 2 && v[1] == 0 && moves[1] == -2 && moves[2] == 2);
@@ -208,7 +208,7 @@ int main(void)
     for (int k = 0; pyhog_kernel_name(k); k++)
         for (int sparse = 0; sparse < 2; sparse++) {
             set_up(&f, sparse, pyhog_kernel_name(k));
-            the_gram_matrix_and_census_are_right(&f);
+            the_gram_matrix_and_statistics_are_right(&f);
             even_rows_are_drawn_evenly(&f);
             two_classes_are_the_logistic_loss(&f);
             a_column_is_copied(&f);

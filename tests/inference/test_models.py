@@ -64,7 +64,7 @@ def test_three_classes_with_weights_and_a_penalty():
     u = np.c_[model.coef, model.intercept].T
     slopes = exact.derivatives(plain.margins(u), y, "multinomial")[0]
     each = (slopes[:, :, None] * plain.A[:, None] + (plain.ridges * u).T).reshape(600, -1)
-    inverse = np.linalg.pinv(plain.hessian(plain.gradient_and_bends(u)[1]), 1e-10)
+    inverse = np.linalg.pinv(plain.hessian(plain.gradient_and_curvatures(u)[1]), 1e-10)
     errors = np.linalg.norm(inverse @ each.T * plain.weights, axis=1).reshape(3, 3)
     np.testing.assert_allclose(np.c_[model.stderr, model.intercept_stderr], errors, rtol=1e-6)
 

@@ -89,16 +89,18 @@ class Problem:
             self.ridges * u**2 / 2
         )
 
-    def gradient_and_bends(self, u):
+    def gradient_and_curvatures(self, u):
         with np.errstate(all="ignore"):
-            slopes, bends = map(np.nan_to_num, derivatives(self.margins(u), self.y, self.loss))
+            slopes, curvatures = map(np.nan_to_num, derivatives(self.margins(u), self.y, self.loss))
         pulls = slopes.reshape(len(self.y), -1) * self.weights[:, None]
-        bends = bends.reshape(len(self.y), u.shape[1], -1) * self.weights[:, None, None]
-        return self.A.T @ pulls + self.ridges * u, bends
+        curvatures = curvatures.reshape(len(self.y), u.shape[1], -1) * self.weights[:, None, None]
+        return self.A.T @ pulls + self.ridges * u, curvatures
 
-    def hessian(self, bends):
-        classes = range(bends.shape[1])
-        blocks = [[dense(self.A.T @ (self.A * bends[:, [k], j])) for j in classes] for k in classes]
+    def hessian(self, curvatures):
+        classes = range(curvatures.shape[1])
+        blocks = [
+            [dense(self.A.T @ (self.A * curvatures[:, [k], j])) for j in classes] for k in classes
+        ]
         return np.block(blocks) + np.diag(np.tile(self.ridges[:, 0], len(classes)))
 
     def newton(self, u, turns, extra=lambda u: (0, 0, 0)):
@@ -108,13 +110,13 @@ class Problem:
             return self.value(u) + extra(u)[0]
 
         for turn in range(turns):
-            value, (gradient, bends), (_, pulls, diagonal) = (
+            value, (gradient, curvatures), (_, pulls, diagonal) = (
                 total(u),
-                self.gradient_and_bends(u),
+                self.gradient_and_curvatures(u),
                 extra(u),
             )
             gradient = (gradient + pulls).T.ravel()
-            hessian = self.hessian(bends) + np.diag((diagonal + 0 * u).T.ravel())
+            hessian = self.hessian(curvatures) + np.diag((diagonal + 0 * u).T.ravel())
             unit = np.maximum(hessian.diagonal(), 1e-200) ** -0.5
             scaled = hessian * unit * unit[:, None] + 1e-12 * np.eye(u.size)
             step = unit * np.linalg.solve(scaled, unit * gradient)

@@ -254,9 +254,9 @@ def test_running_out_of_epochs():
 def test_a_worse_epoch_is_rolled_back(monkeypatch):
     epoch, times = rows.Rows.epoch, []
 
-    def wild_at_first(self, *arguments, time, **rest):
-        times.append(time)
-        return epoch(self, *arguments, time=time * (1e4 if len(times) == 1 else 1), **rest)
+    def wild_at_first(self, *arguments, step_sum, **rest):
+        times.append(step_sum)
+        return epoch(self, *arguments, step_sum=step_sum * (1e4 if len(times) == 1 else 1), **rest)
 
     monkeypatch.setattr(rows.Rows, "epoch", wild_at_first)
     X, y = make_data(50000, 40)

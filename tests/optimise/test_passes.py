@@ -10,8 +10,8 @@ from pyhog._binding.arrays import as_matrix
 from pyhog._losses import LOGISTIC
 from pyhog._optimise import algebra
 from pyhog._optimise.hessian import sample
-from pyhog._sources import census
 from pyhog._sources.rows import Rows
+from pyhog._sources.statistics import IrregularRowsError, statistics_of
 from tests.support import dense, make_data
 
 THREADS = pytest.mark.parametrize("threads", [1, 3, 64])
@@ -55,13 +55,13 @@ def test_a_singular_matrix_has_a_whitener_and_a_broken_one_has_none():
 
 @THREADS
 @pytest.mark.parametrize("kind", ["dense", "ones", "ones and others", "weighted"])
-def test_census(kind, threads):
+def test_statistics(kind, threads):
     random, (X, y) = np.random.default_rng(0), make_data(900, 40, density=0.1)
     X.data[: {"ones": X.nnz, "ones and others": X.nnz // 2}.get(kind, 0)] = 1
     X = dense(X) + 1e9 if kind == "dense" else X
     weights = random.random(900).round(1) if kind == "weighted" else None
     rows = Rows(as_matrix(X), y, threads, weights=weights)
-    found = census.take(rows, checked=False, with_targets=True)
+    found = statistics_of(rows, checked=False, with_targets=True)
     shifted = dense(X) - dense(X)[0]
     mean = np.average(shifted, 0, weights)
     np.testing.assert_allclose(found.columns.mean, mean + dense(X)[0], atol=1e-14)
@@ -75,11 +75,11 @@ def test_census(kind, threads):
 
 @pytest.mark.parametrize("row", [0, 1, 31, 32, 99])
 @pytest.mark.parametrize("indices", [(2, 1), (1, 1), (1, 5), (-1, 1)])
-def test_the_census_notices_any_row_that_needs_a_check(row, indices):
+def test_the_statistics_pass_notices_any_row_that_needs_a_check(row, indices):
     X = sp.csr_array((np.ones(200), np.tile([1, 3], 100), np.arange(0, 201, 2)), (100, 5))
     X.indices[2 * row : 2 * row + 2] = indices
-    with pytest.raises(census.IrregularRowsError):
-        census.take(Rows(as_matrix(X), np.ones(100), 2), checked=False, with_targets=True)
+    with pytest.raises(IrregularRowsError):
+        statistics_of(Rows(as_matrix(X), np.ones(100), 2), checked=False, with_targets=True)
 
 
 @THREADS

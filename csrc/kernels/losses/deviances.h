@@ -53,7 +53,7 @@ INLINE log_ratio log_ratio_of(vec z, vec y)
     return (log_ratio){log_y, capped, z - log_y, capped - log_y};
 }
 
-INLINE vec poisson_bend(UNUSED loss self, vec slope, vec y) { return slope + y; }
+INLINE vec poisson_curvature_at(UNUSED loss self, vec slope, vec y) { return slope + y; }
 
 INLINE derivatives poisson_derivatives(UNUSED loss self, vec z, vec y)
 {
@@ -63,7 +63,7 @@ INLINE derivatives poisson_derivatives(UNUSED loss self, vec z, vec y)
                          mean - y, mean};
 }
 
-INLINE vec gamma_bend(UNUSED loss self, vec slope, UNUSED vec y) { return 1.0 - slope; }
+INLINE vec gamma_curvature_at(UNUSED loss self, vec slope, UNUSED vec y) { return 1.0 - slope; }
 
 INLINE derivatives gamma_derivatives(UNUSED loss self, vec z, vec y)
 {
@@ -79,7 +79,7 @@ INLINE vec tweedie_unit(loss self, vec y)
 }
 
 /* Exact at a slope of 0, for y = 0, and far out on either side. */
-INLINE vec tweedie_bend(loss self, vec slope, vec y)
+INLINE vec tweedie_curvature_at(loss self, vec slope, vec y)
 {
     return tweedie_unit(self, y) +
            vec_max((2 - self.parameter) * slope, (1 - self.parameter) * slope);

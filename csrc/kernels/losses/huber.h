@@ -13,7 +13,10 @@ INLINE double huber_height(loss self, two_tangents at)
 }
 
 #ifdef LANES
-INLINE vec huber_bend(UNUSED loss self, UNUSED vec slope, UNUSED vec y) { return vec_splat(1); }
+INLINE vec huber_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
+{
+    return vec_splat(1);
+}
 
 INLINE derivatives huber_derivatives(loss self, vec z, vec y)
 {

@@ -21,12 +21,15 @@ INLINE double logistic_height(loss self, two_tangents at)
 }
 
 #ifdef LANES
-INLINE vec logistic_bend(UNUSED loss self, vec slope, vec y) { return -slope * (y + slope); }
+INLINE vec logistic_curvature_at(UNUSED loss self, vec slope, vec y)
+{
+    return -slope * (y + slope);
+}
 
 INLINE derivatives logistic_derivatives(loss self, vec z, vec y)
 {
     const vec wrongness = -(y * z), slope = -y * sigmoid(wrongness);
-    return (derivatives){softplus(wrongness), slope, logistic_bend(self, slope, y)};
+    return (derivatives){softplus(wrongness), slope, logistic_curvature_at(self, slope, y)};
 }
 
 INLINE vec logistic_slope(UNUSED loss self, vec z, vec y, vec *seen)

@@ -13,7 +13,10 @@ INLINE double squared_leeway(UNUSED loss self, UNUSED double slope, UNUSED doubl
 INLINE double squared_height(UNUSED loss self, two_tangents at) { return height_between(at, 1, 1); }
 
 #ifdef LANES
-INLINE vec squared_bend(UNUSED loss self, UNUSED vec slope, UNUSED vec y) { return vec_splat(1); }
+INLINE vec squared_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
+{
+    return vec_splat(1);
+}
 
 INLINE derivatives squared_derivatives(UNUSED loss self, vec z, vec y)
 {

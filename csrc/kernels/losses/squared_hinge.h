@@ -5,12 +5,13 @@ INLINE double squared_hinge_leeway(UNUSED loss self, double slope, double y) { r
 
 INLINE double squared_hinge_height(UNUSED loss self, two_tangents at)
 {
-    const double apart = at.slope - at.other, pull = -at.y * at.other;
-    return pull >= 0 ? apart * apart / 4 + pull * max_f64(at.y * at.z - 1, 0) : (double)INFINITY;
+    const double apart = at.slope - at.other, multiplier = -at.y * at.other;
+    return multiplier >= 0 ? apart * apart / 4 + multiplier * max_f64(at.y * at.z - 1, 0)
+                           : (double)INFINITY;
 }
 
 #ifdef LANES
-INLINE vec squared_hinge_bend(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
+INLINE vec squared_hinge_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
 {
     return vec_splat(2);
 }

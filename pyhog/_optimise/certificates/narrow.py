@@ -50,7 +50,7 @@ class _Sampled:
     def measure(self, rows: Rows, directions: Vector, every_row: bool) -> Measures:
         chosen, times = (None, 1) if every_row else self.task.sample(rows, self.curvature.x)
         factors = self.curvature.of(rows, chosen) * times / self.task.objective.count
-        slopes = self.curvature.pulls(rows) * (factors > 0) if every_row else None
+        slopes = self.curvature.slopes(rows) * (factors > 0) if every_row else None
         return measured(rows, directions, factors, chosen, slopes)
 
 
@@ -94,7 +94,7 @@ class NarrowCertificate(NewtonCertificate):
             return Basis.from_whitener(whitener, hessian, self._frame)
         return self._resolve(curvature, hessian)
 
-    def _without_leavers(
+    def _without_infeasible(
         self, curvature: Curvature, point: Point, target: float
     ) -> tuple[float, Point]:
         """The cheapest lines that will do: their tangents, those that the step predicts, or 0."""
@@ -105,7 +105,7 @@ class NarrowCertificate(NewtonCertificate):
             else (source.total(sampled.hessian), None, None)
         )
         basis = self._resolve(curvature, hessian)
-        if self._step(curvature, point).fall < target / 2:
+        if self._step(curvature, point).decrease < target / 2:
             return 0, point
         if self.objective.l2:
             above, turn = relief or source.total(curvature.relieved)
@@ -113,23 +113,25 @@ class NarrowCertificate(NewtonCertificate):
             rounding = np.square(
                 times(np.abs(basis.directions), 4 * EPSILON * np.abs(turn / count))
             ).sum()
-            if (above := above / count + rounding) + self._step(curvature, relieved).fall < target:
+            if (above := above / count + rounding) + self._step(
+                curvature, relieved
+            ).decrease < target:
                 return above, relieved
         return self._dropped(point, *(apart or source.total(curvature.apart)))
 
     def _step(self, curvature: Curvature, point: Point) -> Step:
         basis, dispersion = self._basis(curvature), self.objective.loss.dispersion(point.value)
-        change, fall, hidden = basis.newton(point.gradient, dispersion)
+        change, decrease, hidden = basis.newton(point.gradient, dispersion)
         hidden += float(EPSILON * basis.terms(point.x[None])[0]) ** 2 / 2  # in the margins
         slopes = np.abs(times(basis.null, point.gradient))
         # The basis has only the rows with curvature, and all rows round the gradient.
         rounding = NULL_SLOPE * basis.terms(basis.null) + EPSILON * self.objective.terms(basis.null)
         if (slopes > np.sqrt(dispersion) * rounding).any():
-            fall = np.inf
+            decrease = np.inf
         lost = self._lost_directions(basis, dispersion)
         named = basis.involved(np.vstack([basis.flat, lost]), NAMED_SHARE)[:-1]
         return Step(
-            change, fall, 0.0, np.inf if len(lost) else hidden, tuple(np.flatnonzero(named))
+            change, decrease, 0.0, np.inf if len(lost) else hidden, tuple(np.flatnonzero(named))
         )
 
     def _lost_directions(self, basis: Basis, dispersion: float) -> Vector:
@@ -137,7 +139,9 @@ class NarrowCertificate(NewtonCertificate):
         if basis.remains is None or not len(basis.null):
             return basis.null
         left, terms = basis.remains.gram.diagonal(), basis.terms(basis.null)
-        chi_squared = basis.remains.pulls**2 * reciprocal(left * dispersion * self.objective.count)
+        chi_squared = basis.remains.derivatives**2 * reciprocal(
+            left * dispersion * self.objective.count
+        )
         predicts = (left > (2 * EPSILON * terms) ** 2) & (chi_squared > CHANCE)
         deep = basis.involved(basis.flat[DEEP * basis.terms(basis.flat) > 1], NAMED_SHARE)
         shares = (np.abs(basis.null) * basis.sizes)[:, :-1][:, deep[:-1]]

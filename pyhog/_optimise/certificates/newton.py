@@ -1,8 +1,8 @@
 """The argument that narrow and wide data share.
 
 Newton's step predicts a new slope for every row. If each is a slope that the loss can have, they
-are a feasible point of the dual problem, and the step's fall is a duality gap. A row for which that
-fails is bounded below by a tangent, or by zero, and the step is solved for again without it.
+are a feasible point of the dual problem, and the step's decrease is a duality gap. A row for which
+that fails is bounded below by a tangent, or by zero, and the step is solved for again without it.
 """
 
 from abc import ABC, abstractmethod
@@ -27,7 +27,7 @@ class Step:
     """Newton's, as far as it has been solved for."""
 
     change: Vector
-    fall: float
+    decrease: float
     unseen: float | None
     """How much more the quadratic model may fall. None while a better answer is to come."""
     hidden: float = 0.0
@@ -56,11 +56,11 @@ class NewtonCertificate(ABC):
     @abstractmethod
     def _look(self, curvature: Curvature, change: Vector) -> Look: ...
 
-    def _without_leavers(
+    def _without_infeasible(
         self, curvature: Curvature, point: Point, target: float
     ) -> tuple[float, Point]:
-        """How far the leavers' losses are above the lines that take their place, and the point's
-        gradient with those lines."""
+        """How far the infeasible rows' losses are above the lines that take their place, and the
+        point's gradient with those lines."""
         return self._dropped(point, *self.source.total(curvature.apart))
 
     def _dropped(self, point: Point, lost: float, sums: Sums) -> tuple[float, Point]:
@@ -78,17 +78,19 @@ class NewtonCertificate(ABC):
         curvature, rest, lost = Curvature(point.x), point, 0.0
         for _ in range(ROUNDS):
             for step in self._steps(curvature, rest, target - lost):
-                gap = lost + (np.sqrt(step.fall) + np.sqrt((step.unseen or 0) + step.hidden)) ** 2
+                gap = (
+                    lost + (np.sqrt(step.decrease) + np.sqrt((step.unseen or 0) + step.hidden)) ** 2
+                )
                 if not gap <= target:
-                    better = step.fall > max(lost, min(2 * estimate, target / 2))
-                    limited = lost + step.fall <= target < step.hidden
+                    better = step.decrease > max(lost, min(2 * estimate, target / 2))
+                    limited = lost + step.decrease <= target < step.hidden
                     return Verdict(gap, step.change if better else None, limited, step.dependent)
                 look = self._look(curvature, step.change)
-                if look.leavers:
+                if look.infeasible:
                     break
                 if step.unseen is not None:
                     gap = max(gap + look.beyond_quadratic / count, look.heaviest / count)
                     return Verdict(gap, dependent=step.dependent)
-            curvature = curvature.without_leavers_of(step.change)
-            lost, rest = self._without_leavers(curvature, point, target)
+            curvature = curvature.without_infeasible_of(step.change)
+            lost, rest = self._without_infeasible(curvature, point, target)
         return Verdict(2 * target)

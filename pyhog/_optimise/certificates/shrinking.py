@@ -58,7 +58,7 @@ def _balancing(sums: Vector) -> Vector:
     return np.asarray(factors / factors.max() if balanced and factors.any() else 0 * factors)
 
 
-def pulls(objective: Objective, point: Point) -> Vector:
+def centred_gradient(objective: Objective, point: Point) -> Vector:
     """The loss's gradient in each coefficient, were the columns centred."""
     found = (
         point.gradient[..., :-1] - objective.mean * objective.intercept * point.gradient[..., -1:]
@@ -67,7 +67,7 @@ def pulls(objective: Objective, point: Point) -> Vector:
 
 
 def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> Vector:
-    """What it can put in those columns' pulls: that of their sums, and that of the margins."""
+    """What it can put in those columns' gradients: that of their sums, and that of the margins."""
     used, x = objective.only(columns), point.x[..., np.append(columns, -1)]
     squares = used.variance + used.mean**2
     curvature = max(point.curvature, objective.typical_curvature)
@@ -79,16 +79,21 @@ def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> 
 
 
 def _options(objective: Objective, point: Point, doubts: Vector) -> list[tuple[float, float]]:
-    """Factors on all the slopes, each with the penalty's share of the gap. A pull is known to
+    """Factors on all the slopes, each with the penalty's share of the gap. A gradient is known to
     within its column's deviation times its margin's doubt, and rounding is not held against it."""
-    coef, pull = np.atleast_2d(point.x[..., :-1]), np.atleast_2d(pulls(objective, point))
+    coef, gradient = (
+        np.atleast_2d(point.x[..., :-1]),
+        np.atleast_2d(centred_gradient(objective, point)),
+    )
     doubt = doubts[:, None] * objective.deviations
-    matter = np.flatnonzero(((np.abs(pull) + doubt > objective.lassos) | (coef != 0)).any(axis=0))
-    coef, pull, doubt = coef[:, matter], pull[:, matter], doubt[:, matter]
+    matter = np.flatnonzero(
+        ((np.abs(gradient) + doubt > objective.lassos) | (coef != 0)).any(axis=0)
+    )
+    coef, gradient, doubt = coef[:, matter], gradient[:, matter], doubt[:, matter]
     lassos, ridges = objective.lassos[matter], objective.ridges[matter]
-    reach = np.maximum(np.abs(pull) + doubt - _rounding(objective, point, matter), 0)
+    reach = np.maximum(np.abs(gradient) + doubt - _rounding(objective, point, matter), 0)
     penalty = float((lassos * np.abs(coef) + ridges * coef**2 / 2).sum())
-    along = float((pull * coef + doubt * np.abs(coef)).sum())
+    along = float((gradient * coef + doubt * np.abs(coef)).sum())
     within = 1 / float((reach / lassos).max(initial=1))
     found = [(within, penalty + within * along)]
     if objective.l2:
@@ -107,7 +112,7 @@ def estimate(objective: Objective, point: Point) -> float:
 def gap(objective: Objective, source: Source, point: Point) -> float:
     groups = source.total(partial(_group_sums, x=point.x))
     factors = _balancing(groups.slopes) if objective.intercept else np.ones(len(groups.slopes))
-    # By Cauchy and Schwarz, balancing changes a centred column's pull by no more than this.
+    # By Cauchy and Schwarz, balancing changes a centred column's gradient by no more than this.
     doubts = np.sqrt((1 - factors) ** 2 @ groups.squares / objective.count)
     factor, penalties = min(
         _options(objective, point, doubts),

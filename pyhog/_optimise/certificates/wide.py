@@ -19,8 +19,8 @@ less, the epochs go on for longer before products take over."""
 NEARLY_PROVEN = 100
 """Epochs gain this factor for less than products would cost."""
 MOST_DEFERRALS = 8
-"""Where rows cross kinks, each round of leavers costs as much as a step of Newton's, and a few such
-steps usually let the gradient alone prove the gap."""
+"""Where rows cross kinks, each round of dropping rows costs as much as a Newton step, and a few
+such steps usually let the gradient alone prove the gap."""
 
 
 def by_gradient(objective: Objective, point: Point, flattest: float = USUAL_FLATTEST) -> float:
@@ -64,17 +64,17 @@ class WideCertificate(NewtonCertificate):
     def _steps(self, curvature: Curvature, point: Point, target: float) -> Iterator[Step]:
         solver = Solver(self._problem, self._preconditioner, curvature, point, target)
         looked = False
-        while not (np.sqrt(solver.fall) + np.sqrt(unseen := solver.unseen())) ** 2 <= target:
+        while not (np.sqrt(solver.decrease) + np.sqrt(unseen := solver.unseen())) ** 2 <= target:
             if solver.settled(target):
-                if solver.fall > target / 2:
-                    unseen = max(target, solver.fall)
+                if solver.decrease > target / 2:
+                    unseen = max(target, solver.decrease)
                     break
-                if not looked:  # leavers show long before the proof is done
+                if not looked:  # infeasible rows show long before the proof is done
                     looked = True
-                    yield Step(solver.change, solver.fall, None)
+                    yield Step(solver.change, solver.decrease, None)
             if not solver.advance():
                 break
-        yield Step(solver.change, solver.fall, unseen, solver.margin_noise, solver.dependent())
+        yield Step(solver.change, solver.decrease, unseen, solver.margin_noise, solver.dependent())
 
     def _look(self, curvature: Curvature, change: Vector) -> Look:
         loss = self.objective.loss

@@ -40,7 +40,7 @@ class Measures(NamedTuple):
     """h z z^T"""
     squares: Vector
     """h a^2"""
-    pulls: Vector
+    derivatives: Vector
     """s z"""
 
 
@@ -63,7 +63,7 @@ def measured(
     for places, block in rows.blocks(chosen, 2 * count):
         z = product(block, coefficients) + directions[:, -1]
         sums.squares[:-1] += (block * block).T @ factors[places]
-        sums.pulls[:] += 0 if slopes is None else slopes[places] @ z
+        sums.derivatives[:] += 0 if slopes is None else slopes[places] @ z
         weighted = z * factors[places, None]
         if weighted.any():  # the directions of rare levels leave most blocks where they are
             products[:-1] += product(block.T, weighted)
@@ -114,8 +114,8 @@ class Basis:
         return found
 
     def newton(self, gradient: Vector, dispersion: float) -> tuple[Vector, float, float]:
-        """Newton's step and fall, as far as they stand out from rounding; and the fall that
-        rounding could hide."""
+        """Newton's step and decrease, as far as they stand out from rounding; and the decrease
+        that rounding could hide."""
         white = times(self.directions, gradient)
         noise = EPSILON * np.sqrt(dispersion) * self.terms(self.directions)
         clear = np.abs(white) > noise
@@ -166,7 +166,8 @@ def _refined(
         null=product(mixes, rest),
         null_columns=basis.null_columns[others],
         remains=found._replace(
-            gram=symmetric_product(product(mixes, found.gram), mixes.T), pulls=mixes @ found.pulls
+            gram=symmetric_product(product(mixes, found.gram), mixes.T),
+            derivatives=mixes @ found.derivatives,
         ),
     )
     return refined, bool(settled[others].all())

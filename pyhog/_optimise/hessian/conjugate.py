@@ -13,8 +13,8 @@ from pyhog._optimise.hessian.basis import NEGLIGIBLE
 from pyhog._optimise.hessian.curvature import Curvature
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.problem import Problem
-from pyhog._sources import census
 from pyhog._sources.rows import Rows
+from pyhog._sources.statistics import moments
 
 LEAST_CURVATURE = 0.01
 """As a share of what would steady a row. It keeps one far on the wrong side from asking for a wild
@@ -27,8 +27,8 @@ sorted by label it grows by this much for each root of their number."""
 FEWEST_RECENT, RECENT_SHARE = 5, 4
 """Progress is judged over that many products, or one in this many of all so far."""
 ROUGH, THOROUGH = 0.03, 1e-9
-"""A step is settled once recent products have added this share to its fall. The second is for a
-quadratic, where starting again would only lose what they have learnt."""
+"""A step is settled once recent products have added this share to its decrease. The second is for
+a quadratic, where starting again would only lose what they have learnt."""
 NOTHING = 1e-12
 """It is also settled once a product adds this share. More would only follow rounding."""
 MOST_REFINEMENTS = 6
@@ -72,7 +72,7 @@ class NewtonSteps(ABC):
     def decrease(self, point: Point, target: float) -> float:
         return self._at(point, target)[2]
 
-    def hear(self, *, accepted: bool) -> None:
+    def note_outcome(self, *, accepted: bool) -> None:
         """Whether the whole step was an improvement."""
         self._kept = None
 
@@ -88,11 +88,11 @@ class ConjugateSteps(NewtonSteps):
         solver = Solver(self._problem, self._preconditioner, curvature, point, target)
         while not solver.settled(target) and solver.unseen() > target / 100 and solver.advance():
             pass
-        return solver.change, solver.fall
+        return solver.change, solver.decrease
 
 
 def _moments(rows: Rows, curvature: Curvature) -> tuple[Vector, Vector, float]:
-    return census.moments(curvature.quadratic(rows))
+    return moments(curvature.quadratic(rows))
 
 
 def rounding_share(objective: Objective) -> Vector:
@@ -132,37 +132,40 @@ class Solver:
         self.residual = (self.centre * slope - point.gradient[:-1]) * self.free
         self.change = np.zeros(objective.size)
         self.change[-1] = -slope / self.mean_curvature
-        self.falls: list[float] = [-slope * float(self.change[-1]) / 2]
+        self.decreases: list[float] = [-slope * float(self.change[-1]) / 2]
         self._direction, self._alignment = np.zeros_like(self.residual), np.inf
         self._flattest = NAMED_FLATNESS, np.zeros(0)
 
     @property
-    def fall(self) -> float:
-        return self.falls[-1]
+    def decrease(self) -> float:
+        return self.decreases[-1]
 
     @cached_property
     def _noise(self) -> Vector:
         return np.asarray(rounding_share(self.objective) * np.sqrt(self.squares * self.dispersion))
 
     def unseen(self) -> float:
-        """A bound on the rest of the fall."""
+        """A bound on the rest of the decrease."""
         excess = np.abs(self.residual)
-        if len(self.falls) > 1:
+        if len(self.decreases) > 1:
             excess = np.maximum(excess - self._noise, 0)
         return dot(excess, excess / np.maximum(self.least, 1e-300)) / 2
 
     def settled(self, target: float) -> bool:
         if self._preconditioner.is_exact:
-            return len(self.falls) > 1
-        if len(self.falls) > 2 and self.falls[-1] - self.falls[-2] < NOTHING * self.fall:
+            return len(self.decreases) > 1
+        if (
+            len(self.decreases) > 2
+            and self.decreases[-1] - self.decreases[-2] < NOTHING * self.decrease
+        ):
             return True
-        recent = max(FEWEST_RECENT, len(self.falls) // RECENT_SHARE)
-        if len(self.falls) <= recent:
+        recent = max(FEWEST_RECENT, len(self.decreases) // RECENT_SHARE)
+        if len(self.decreases) <= recent:
             return False
-        enough: float = ROUGH * self.fall
+        enough: float = ROUGH * self.decrease
         if self.objective.loss.quadratic:
-            enough = max(THOROUGH * self.fall, ROUGH * min(target, self.fall))
-        return self.fall - self.falls[-1 - recent] <= enough
+            enough = max(THOROUGH * self.decrease, ROUGH * min(target, self.decrease))
+        return self.decrease - self.decreases[-1 - recent] <= enough
 
     @cached_property
     def _diagonal(self) -> Vector:
@@ -175,7 +178,7 @@ class Solver:
 
     def advance(self) -> bool:
         """One more product. False if there is no budget for it, or nothing for it to gain."""
-        is_refined = self._preconditioner.is_exact and len(self.falls) > MOST_REFINEMENTS
+        is_refined = self._preconditioner.is_exact and len(self.decreases) > MOST_REFINEMENTS
         if self.budget.products_left < 1 or is_refined:
             return False
         self.budget.products += 1
@@ -184,20 +187,20 @@ class Solver:
         refines = self._preconditioner.is_exact
         direction = wanted if refines else wanted + alignment / self._alignment * self._direction
         change = np.append(direction, -dot(self.centre, direction))
-        product, bend = self.source.total(partial(self.curvature.product, direction=change))
+        product, curvature = self.source.total(partial(self.curvature.product, direction=change))
         product = (product[:-1] - self.centre * product[-1]) * (self.free / self.objective.count)
         product += self.least * direction
-        bend = bend / self.objective.count + dot(direction, self.least * direction)
-        if not (0 < bend < np.inf and 0 < alignment < np.inf):
+        curvature = curvature / self.objective.count + dot(direction, self.least * direction)
+        if not (0 < curvature < np.inf and 0 < alignment < np.inf):
             return False
-        length = 1.0 if refines and bend < 2 * alignment else alignment / bend
+        length = 1.0 if refines and curvature < 2 * alignment else alignment / curvature
         self.change = self.change + length * change
         self.residual -= length * product
-        self.falls.append(self.fall + length * (alignment - length * bend / 2))
+        self.decreases.append(self.decrease + length * (alignment - length * curvature / 2))
         self._direction, self._alignment = direction, alignment
         shares = direction**2 * self._diagonal
         self._flattest = min(
-            self._flattest, (bend / shares.sum(), shares), key=lambda each: each[0]
+            self._flattest, (curvature / shares.sum(), shares), key=lambda each: each[0]
         )
         return True
 

@@ -1,7 +1,8 @@
 """The rows' second derivatives at a point, less those that a step shows to be short-lived.
 
 A long row on its way to the loss's flat tail has much curvature now and none soon, so a quadratic
-model can miss a large gap behind it. Such a row is a leaver.
+model can miss a large gap behind it. Newton's step predicts a slope for it that the loss cannot
+have, or nearly so, and the row is then called infeasible.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Largest, T
 
 MOST_OVERSHOOT = 0.4
-"""An exact Hessian would allow 1. The rest is room for a sampled one, and costs more leavers."""
+"""An exact Hessian would allow 1. The rest is room for a sampled one, and drops more rows."""
 MOST_KINKED_OVERSHOOT = 0.8
 """Where the curvature jumps, some rows are always near the limit. They are left out at the one
 above, and a step stands unless it takes another past this."""
@@ -31,7 +32,7 @@ SMALL_SAMPLE = 16
 class Look(NamedTuple):
     """What a step does to the rows that have not left. Each is a sum over rows, not a mean."""
 
-    leavers: int
+    infeasible: int
     beyond_quadratic: float
     """How much more than the quadratic model says they could fall."""
     heaviest: Largest
@@ -42,7 +43,7 @@ class Look(NamedTuple):
         return cls(0, 0.0, Largest(0))
 
 
-class _Leavers(NamedTuple):
+class _InfeasibleRows(NamedTuple):
     places: RowNumbers
     falling: NDArray[np.bool_]
     """Towards a loss of zero."""
@@ -54,7 +55,7 @@ class _Leavers(NamedTuple):
 class Curvature:
     x: Vector
     changes: tuple[Vector, ...] = ()
-    """The steps whose leavers have no curvature here."""
+    """The steps whose infeasible rows have no curvature here."""
     least: float = 0.0
     """Of a row's curvature, as a share of that which would steady it."""
     reach: float = 0.0
@@ -63,7 +64,7 @@ class Curvature:
     """Whether a row must have a falling loss to leave."""
     identity: UUID = field(default_factory=uuid4, init=False)
 
-    def without_leavers_of(self, change: Vector) -> Self:
+    def without_infeasible_of(self, change: Vector) -> Self:
         return replace(self, changes=(*self.changes, change))
 
     def _at(self, rows: Rows, chosen: RowNumbers | None) -> tuple[Vector, Vector]:
@@ -82,14 +83,14 @@ class Curvature:
         rows.memo["moves"] = [(change, chosen, moves), *rows.memo["moves"][:2]]
         return moves
 
-    def _leavers(
+    def _infeasible(
         self,
         rows: Rows,
         change: Vector,
         chosen: RowNumbers | None = None,
         moves: Vector | None = None,
         most: float = MOST_OVERSHOOT,
-    ) -> _Leavers:
+    ) -> _InfeasibleRows:
         moves = self._moves(rows, change, chosen) if moves is None else moves
         safe = most * rows.loss.smooth
         places = np.flatnonzero((moves > safe) | (moves < -safe))
@@ -97,21 +98,23 @@ class Curvature:
         moves = moves[places]
         overshoots, falling = rows.loss.overshoots(z, y, moves), moves * rows.loss.slopes(z, y) < 0
         leave = (overshoots > most) & (falling | (not self.only_falling))
-        return _Leavers(
+        return _InfeasibleRows(
             places[leave],
             falling[leave] & rows.loss.fades,
             moves[leave] / np.maximum(overshoots[leave], 1),
         )
 
-    def _leavers_among_all(self, rows: Rows, change: Vector) -> _Leavers:
+    def _infeasible_among_all(self, rows: Rows, change: Vector) -> _InfeasibleRows:
         chosen = rows.within_reach(change, MOST_OVERSHOOT * rows.loss.smooth)
-        found = self._leavers(rows, change, chosen)
+        found = self._infeasible(rows, change, chosen)
         return found if chosen is None else found._replace(places=chosen[found.places])
 
-    def _all_leavers(self, rows: Rows) -> list[_Leavers]:
+    def _all_infeasible(self, rows: Rows) -> list[_InfeasibleRows]:
         """For each change."""
         return self._kept(
-            rows, _Leavers, lambda: [self._leavers_among_all(rows, each) for each in self.changes]
+            rows,
+            _InfeasibleRows,
+            lambda: [self._infeasible_among_all(rows, each) for each in self.changes],
         )
 
     def _kept(self, rows: Rows, key: type, make: Callable[[], T]) -> T:
@@ -133,12 +136,12 @@ class Curvature:
             nearness = self.reach / (self.reach + rows.loss.distances_to_curvature(z, y))
             nearness *= nearness * nearness * (nearness > LEAST_NEARNESS)
             found = np.maximum(found, nearness)
-        some = (self._leavers(rows, change, chosen) for change in self.changes)
-        for leavers in self._all_leavers(rows) if chosen is None else some:
-            found[leavers.places] = 0
+        some = (self._infeasible(rows, change, chosen) for change in self.changes)
+        for infeasible in self._all_infeasible(rows) if chosen is None else some:
+            found[infeasible.places] = 0
         return found if rows.weights is None else found * rows.weights_of(chosen)
 
-    def pulls(self, rows: Rows) -> Vector:
+    def slopes(self, rows: Rows) -> Vector:
         """The rows' weighted slopes."""
         return rows.weights_of(None) * rows.loss.slopes(*self._at(rows, None))
 
@@ -151,9 +154,9 @@ class Curvature:
         return sums.gradient, 2 * sums.loss
 
     def apart(self, rows: Rows) -> tuple[float, Sums]:
-        """The summed loss of the leavers whose loss falls, and the sums over all other rows."""
+        """The summed loss of the infeasible rows whose loss falls, and the sums over the others."""
         gone = np.unique(
-            np.concatenate([each.places[each.falling] for each in self._all_leavers(rows)])
+            np.concatenate([each.places[each.falling] for each in self._all_infeasible(rows)])
         )
         weights = rows.weights_of(None).copy()
         lost = dot(weights[gone], rows.loss.values(*self._at(rows, gone)))
@@ -161,9 +164,9 @@ class Curvature:
         return lost, replace(rows, weights=weights).sums(self.x)
 
     def relieved(self, rows: Rows) -> tuple[float, Vector]:
-        """If the first change's leavers had the slopes that it predicts: how far above those
-        tangents their losses are, and what that adds to the gradient."""
-        places, _, moves = self._all_leavers(rows)[0]
+        """If the first change's infeasible rows had the slopes that it predicts: how far above
+        those tangents their losses are, and what that adds to the gradient."""
+        places, _, moves = self._all_infeasible(rows)[0]
         (z, y), loss = self._at(rows, places), rows.loss
         turns = loss.curvatures(z, y) * moves
         slopes = loss.slopes(z, y) + turns
@@ -179,12 +182,12 @@ class Curvature:
     ) -> Look:
         """Each chosen row stands for `times` rows."""
         moves, curvatures = self._moves(rows, change, chosen), self.of(rows, chosen)
-        falls, loss = curvatures * moves**2 * times / 2, rows.loss
-        heaviest = Largest((falls * (times - 1)).max(initial=0))
+        decreases, loss = curvatures * moves**2 * times / 2, rows.loss
+        heaviest = Largest((decreases * (times - 1)).max(initial=0))
         if loss.quadratic:
             return Look(0, 0.0, heaviest)
         most = MOST_OVERSHOOT if loss.smooth else MOST_KINKED_OVERSHOOT
-        leavers = curvatures[self._leavers(rows, change, chosen, moves, most).places]
+        infeasible = curvatures[self._infeasible(rows, change, chosen, moves, most).places]
         # While a row stays, its conjugate is within this of the quadratic.
-        beyond = dot(falls, np.minimum(np.abs(moves), MOST_OVERSHOOT)) / 2 * loss.smooth
-        return Look(int(np.count_nonzero(leavers)), beyond, heaviest)
+        beyond = dot(decreases, np.minimum(np.abs(moves), MOST_OVERSHOOT)) / 2 * loss.smooth
+        return Look(int(np.count_nonzero(infeasible)), beyond, heaviest)

@@ -26,7 +26,7 @@ class HessianEstimate:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._objective, self._source = problem, problem.objective, problem.source
         self.size = sample_size(self._objective, costly=self._source.costly_passes)
-        self.time = 1.0
+        self.step_sum = 1.0
         """What the steps of the epoch that it serves add up to."""
         self._found_for: tuple[Point, int, float] | None = None
         self._ahead: tuple[Point, HessianTask, Hessians] | None = None
@@ -41,10 +41,10 @@ class HessianEstimate:
 
     def _task(self) -> HessianTask:
         seed = 0 if self.exact else self.problem.seed()
-        return HessianTask(self._objective, self._objective.scale, self.size, self.time, seed)
+        return HessianTask(self._objective, self._objective.scale, self.size, self.step_sum, seed)
 
     def _holds_at(self, point: Point | None) -> bool:
-        if self._found_for is None or self._found_for[1:] != (self.size, self.time):
+        if self._found_for is None or self._found_for[1:] != (self.size, self.step_sum):
             return False
         return self._objective.loss.quadratic or self._found_for[0] is point
 
@@ -70,7 +70,7 @@ class HessianEstimate:
             self.least = point.curvature * RIDGE * (np.maximum(offsets - 100, 0) + 10 * separable)
             self.added = objective.penalty_in(objective.scale) + self.least
             self.whitener = whitener(parts.loss, self.added, self.problem.threads)
-        self.parts, self._found_for = parts, (point, self.size, self.time)
+        self.parts, self._found_for = parts, (point, self.size, self.step_sum)
 
     def decrement(self, point: Point) -> float:
         """The decrease that Newton's step promises. It brings the estimate up to that point."""

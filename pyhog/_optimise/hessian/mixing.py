@@ -27,7 +27,7 @@ DROPPED = -1e30
 class Outlook(NamedTuple):
     """What a step does to the rows. Each is a sum over them."""
 
-    leavers: int
+    infeasible: int
     beyond_quadratic: float
     """How much more than the quadratic model says they could fall."""
 
@@ -42,10 +42,10 @@ def _gains(chances: Vector, moves: Vector) -> Vector:
 class Mixing:
     x: Vector
     changes: tuple[Vector, ...] = ()
-    """The steps whose leavers have been dropped."""
+    """The steps whose infeasible rows have been dropped."""
     identity: UUID = field(default_factory=uuid4, init=False)
 
-    def without_leavers_of(self, change: Vector) -> Self:
+    def without_infeasible_of(self, change: Vector) -> Self:
         return replace(self, changes=(*self.changes, change))
 
     def _state(self, rows: Rows) -> tuple[Vector, NDArray[np.bool_]]:

@@ -66,7 +66,7 @@ class HessianTask:
     scale: Vector
     size: int
     """Of the sample, over all the parts."""
-    time: float
+    step_sum: float
     """What an epoch's steps add up to."""
     seed: int
 
@@ -82,12 +82,12 @@ class HessianTask:
         factors = _curvatures(rows, x, heavy)
         loss = drawn.light_sum + gram(heavy, factors[None])[0] if len(heavy) else drawn.light_sum
         steadying = 0.0 if rows.loss.fades else self._steadying(rows, x)
-        if self.time <= 1:
+        if self.step_sum <= 1:
             return Hessians(loss, 0.0, steadying)
         # A row with leverage h corrects the model only once an epoch, and would overshoot by h T.
         total = self.objective.count * max(curvature, 1e-300)
         leverage = np.minimum(factors * (self._lengths(rows)[heavy] + 1) / total, 1)
-        extra = factors * (self.time * leverage - 1)
+        extra = factors * (self.step_sum * leverage - 1)
         damped = extra > 0
         damping = gram(heavy[damped], extra[None, damped])[0] if damped.any() else 0.0
         return Hessians(loss, damping, steadying)

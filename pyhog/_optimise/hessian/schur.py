@@ -63,7 +63,7 @@ def _layout(objective: Objective, rows: Rows) -> dict[str, object]:
     factors *= objective.spread > 0
     dense = np.flatnonzero(~even & (frequency > DENSE) & (factors != 0))
     others = objective.size - (levels.stop - levels.start)
-    room = BORDER_SHARE * objective.census.stored / others
+    room = BORDER_SHARE * objective.statistics.stored / others
     most = min(schur.MOST_BORDER - 1, room, 16 * schur.MOST_BORDER / objective.values_per_row)
     dense = dense[np.argsort(-frequency[dense], kind="stable")[: int(most)]]
     factors[dense] = objective.scale[dense]
@@ -106,7 +106,7 @@ class SchurComplement(NewtonSteps):
         if problem.source.costly_passes or not objective.sparse:
             return None
         is_small = max(objective.count, objective.size) < 2**31
-        fits = limits.has_room_for(16 * objective.census.stored + 32 * objective.count)
+        fits = limits.has_room_for(16 * objective.statistics.stored + 32 * objective.count)
         return problem.source.total(partial(cls, problem)) if is_small and fits else None
 
     def _solved(
@@ -125,7 +125,7 @@ class SchurComplement(NewtonSteps):
         # Its threads stay for all the iterations, so each is worth starting for less of one.
         work = self._packed.product_work * self._active / count + self._others
         threads = passes.threads_for(8 * work, self._threads)
-        cost = work / (self._objective.census.stored + self._objective.size)
+        cost = work / (self._objective.statistics.stored + self._objective.size)
         most = max(1, int(budget.products_left / cost))
         change, decrease, iterations = self._packed.solve(
             right * count, threads, share=share, enough=count * target / 4, iterations=most
@@ -161,8 +161,8 @@ class SchurComplement(NewtonSteps):
         is_solved = self._objective.loss.quadratic and self._has_stepped
         return 0.0 if is_solved else super().decrease(point, target)
 
-    def hear(self, *, accepted: bool) -> None:
-        super().hear(accepted=accepted)
+    def note_outcome(self, *, accepted: bool) -> None:
+        super().note_outcome(accepted=accepted)
         factor, self._has_stepped = 1 / DAMPING_FACTOR if accepted else DAMPING_FACTOR, True
         self._damping = min(max(self._damping * factor, LEAST_DAMPING), 1)
 

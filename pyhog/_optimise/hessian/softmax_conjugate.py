@@ -47,7 +47,7 @@ class Solver:
 
         self.residual = -objective.gradient_in(scale, point.gradient)
         self.step = np.zeros_like(self.residual)
-        self.fall, self.products = 0.0, 0
+        self.decrease, self.products = 0.0, 0
         self.alignments = [np.inf]
         """The residual's squared length by the preconditioner, before each product."""
         self._direction = np.zeros_like(self.residual)
@@ -57,18 +57,18 @@ class Solver:
         return self.objective.change_from(self.scale, self.step)
 
     def unseen(self) -> float:
-        """A bound on the rest of the fall. Solving for the intercepts would change a column's
+        """A bound on the rest of the decrease. Solving for the intercepts would change a column's
         residual by no more than Cauchy and Schwarz allow."""
         residual = self.residual - self.residual.mean(axis=0)
         excess = np.maximum(np.abs(residual) - self._noise * (self.products > 0), 0)
         intercepts = np.copysign(excess[:, -1], residual[:, -1])
-        fall = max(float(intercepts @ self._class_inverse @ intercepts), 0)
-        excess = excess[:, :-1] + np.sqrt(MOST_CURVATURE * fall) * (self.scale[:-1] > 0)
-        return (fall + dot(excess, excess * reciprocal(self._least[:-1]))) / 2
+        decrease = max(float(intercepts @ self._class_inverse @ intercepts), 0)
+        excess = excess[:, :-1] + np.sqrt(MOST_CURVATURE * decrease) * (self.scale[:-1] > 0)
+        return (decrease + dot(excess, excess * reciprocal(self._least[:-1]))) / 2
 
     def bound(self) -> float:
         """On the whole decrease of the quadratic model."""
-        return float(np.sqrt(self.fall) + np.sqrt(self.unseen() + self.hidden)) ** 2
+        return float(np.sqrt(self.decrease) + np.sqrt(self.unseen() + self.hidden)) ** 2
 
     def advance(self, inverse: Callable[[Vector], Vector]) -> bool:
         """One more product. False if there is nothing for it to gain."""
@@ -82,11 +82,11 @@ class Solver:
         product = self.objective.gradient_in(self.scale, product / self.objective.count)
         product += self._least * direction
         self.products += 1
-        if not 0 < (bend := dot(direction, product)) < np.inf:
+        if not 0 < (curvature := dot(direction, product)) < np.inf:
             return False
-        self.step += alignment / bend * direction
-        self.residual -= alignment / bend * product
-        self.fall += alignment**2 / bend / 2
+        self.step += alignment / curvature * direction
+        self.residual -= alignment / curvature * product
+        self.decrease += alignment**2 / curvature / 2
         self._direction = direction
         self.alignments.append(alignment)
         return True
@@ -118,16 +118,16 @@ class SoftmaxSteps(NewtonSteps):
         solver = Solver(self._problem.objective, self._problem.source, mixing, point)
         self._inverse = None if mixing.changes else self._inverse
         while not solver.bound() <= target and solver.products < budget.products_left:
-            share = np.clip(solver.fall / point.value, TIGHTEST, LOOSEST)
+            share = np.clip(solver.decrease / point.value, TIGHTEST, LOOSEST)
             left = solver.alignments[-1] / solver.alignments[min(1, solver.products)]
-            if solver.fall > target / 4 and left < share:
+            if solver.decrease > target / 4 and left < share:
                 break
             if not solver.advance(self._preconditioner(solver)) or left < 1e-30:
                 break
         budget.products += solver.products
         slow = solver.products > SLOW_PRODUCTS
         self._sharpness *= 1 + slow
-        stale = solver.products > STALE_PRODUCTS and solver.fall > STALE_DECREASE * point.value
+        stale = solver.products > STALE_PRODUCTS and solver.decrease > STALE_DECREASE * point.value
         # That of the model with no coefficients is cheap, and serves one more step.
         if (
             slow
@@ -141,7 +141,7 @@ class SoftmaxSteps(NewtonSteps):
 
     def _solve(self, point: Point, target: float) -> tuple[Vector, float]:
         self._solver = self.solved(Mixing(point.x), point, target)
-        return self._solver.change, self._solver.fall
+        return self._solver.change, self._solver.decrease
 
     def solver_at(self, point: Point, target: float) -> Solver:
         """Afresh, since the target may have changed."""
@@ -149,7 +149,7 @@ class SoftmaxSteps(NewtonSteps):
         self._at(point, target)
         return self._solver
 
-    def hear(self, *, accepted: bool) -> None:
+    def note_outcome(self, *, accepted: bool) -> None:
         if not accepted and self._kept and self._kept[2] < STALE_DECREASE * self._kept[0].value:
             self._inverse, self._sharpness = None, 4 * self._sharpness
-        super().hear(accepted=accepted)
+        super().note_outcome(accepted=accepted)

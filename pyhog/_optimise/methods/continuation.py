@@ -98,7 +98,9 @@ class L1Continuation(_Continuation):
 
     def propose(self, point: Point, verdict: Verdict, target: float) -> Point:
         true, x, self.is_stalled = self.problem.objective, point.x, True
-        excess = (np.abs(shrinking.pulls(true, point)) * (true.spread > 0) / true.lassos).max()
+        excess = (
+            np.abs(shrinking.centred_gradient(true, point)) * (true.spread > 0) / true.lassos
+        ).max()
         if not FAR < excess < np.inf:
             return point
         for factor in np.geomspace(excess, 1, int(np.log10(excess)) + 2)[1:-1].tolist():

@@ -24,13 +24,13 @@ NEAR = 30
 PACKED_SHARE = 2 / 3
 """Of X's bytes, at most, for the packed copy."""
 BYTES_PER_ROW = 48
-USUAL_TIME, SHORTEST_TIME, LONGEST_TIME = 80.0, 2.0, 200.0
+USUAL_STEP_SUM, LEAST_STEP_SUM, MOST_STEP_SUM = 80.0, 2.0, 200.0
 """What an epoch's steps add up to on a frequent column, in units of its curvature. With more, the
 anchors keep up better and the slopes are noisier."""
 BALANCE = 0.1
-"""The time is steered towards this ratio of the anchors' share of the gap to the slopes'."""
+"""That sum is steered towards this ratio of the anchors' share of the gap to the slopes'."""
 QUICK = 0.25
-"""While each epoch leaves less than this share of the slopes' part, the time is not shortened."""
+"""While each epoch leaves less than this share of the slopes' part, the sum is not lowered."""
 RECENT, PATIENCE = 5, 60
 """It gives up if, at the pace of that many epochs, it would need this many more."""
 CLASS_PATIENCE = 3
@@ -48,10 +48,10 @@ class _Epochs:
         self.rows, self.state, self.seed, self.number = rows, state, seed, 0
         self.loads: sharing.Loads | None = None
 
-    def _sharing(self, curvature: float, time: float) -> sharing.Sharing:
+    def _sharing(self, curvature: float, step_sum: float) -> sharing.Sharing:
         rows = self.rows
-        if not (self.loads and self.loads.hold_for(curvature, time)):
-            self.loads = sharing.Loads(self.state, rows, curvature, time)
+        if not (self.loads and self.loads.hold_for(curvature, step_sum)):
+            self.loads = sharing.Loads(self.state, rows, curvature, step_sum)
             self.plan = sharing.plan(
                 self.loads,
                 rows.values_per_row,
@@ -68,9 +68,11 @@ class _Epochs:
         epochs = 2 ** np.arange(1, RESTS + 1) - 1
         return np.asarray(RESTING_SLOPE * curvature * min(pace, SLOWEST_PACE) ** epochs)
 
-    def run(self, curvature: float, time: float, pace: float, exact: Vector | None) -> EpochSums:
+    def run(
+        self, curvature: float, step_sum: float, pace: float, exact: Vector | None
+    ) -> EpochSums:
         """`pace` is the share of the slopes' gap that the last epoch left."""
-        shared, self.number = self._sharing(curvature, time), self.number + 1
+        shared, self.number = self._sharing(curvature, step_sum), self.number + 1
         options = {
             "threads": shared.workers,
             "simulation": self.rows.simulate or "real-threads",
@@ -79,7 +81,7 @@ class _Epochs:
         }
         return self.state.epoch(
             options,
-            inertia=curvature / time,
+            proximal_weight=curvature / step_sum,
             exact=exact,
             rests=self._rests(curvature, pace),
             number=self.number,
@@ -146,21 +148,21 @@ class DualAscent(Method):
         )
         curvature = objective.typical_curvature
         balanced = pair_factors if objective.intercept else np.ones_like
-        # Rows that undo much of their own steps converge slowly, and inertia lessens that.
-        reach = sharing.Loads(state, rows, curvature, USUAL_TIME).reach
-        time = float(np.clip(USUAL_TIME / max(reach, 1e-9), SHORTEST_TIME, LONGEST_TIME))
+        # Rows that undo much of their own steps converge slowly, and a proximal weight helps.
+        reach = sharing.Loads(state, rows, curvature, USUAL_STEP_SUM).reach
+        step_sum = float(np.clip(USUAL_STEP_SUM / max(reach, 1e-9), LEAST_STEP_SUM, MOST_STEP_SUM))
         epochs, exact, pace = _Epochs(rows, state, self.problem.settings.seed), None, 1.0
-        staleness, caution, failures = np.inf, 1.0, 0
+        slope_gap, caution, failures = np.inf, 1.0, 0
         gaps: list[float] = []
         while not budget.is_spent and failures < FAILED_PROOFS:
-            sums = epochs.run(curvature, time, pace, exact)
-            pace = min(1, np.float64(sums.staleness) / staleness) if gaps else 1
+            sums = epochs.run(curvature, step_sum, pace, exact)
+            pace = min(1, np.float64(sums.slope_gap) / slope_gap) if gaps else 1
             # The rows were met half an epoch ago, on average.
-            guess = sums.staleness * np.sqrt(pace) + sums.pull
+            guess = sums.slope_gap * np.sqrt(pace) + sums.anchor_gap
             gaps.append(guess / np.float64(sums.objective))
             budget.steps += 1
             self.problem.report(budget.epochs, gaps[-1])
-            staleness, exact = sums.staleness, None
+            slope_gap, exact = sums.slope_gap, None
             if caution * gaps[-1] < tol:
                 x, slopes = state.answer(balanced)
                 found = duality(objective, rows, x, slopes)
@@ -168,16 +170,19 @@ class DualAscent(Method):
                 if found.gap <= tol * (found.value - found.gap):
                     return Point.unevaluated(x, found.value)
                 failures, caution = failures + 1, np.clip(found.height / guess, 1, 10)
-                exact = found.sums if found.residual > 2 * sums.pull else None
+                exact = found.sums if found.residual > 2 * sums.anchor_gap else None
             elif _hopeless(gaps, tol, CLASS_PATIENCE if state.classes > 1 else 1):
                 break
-            curvature, time = sums.curvature, _steered(time, sums, pace) if len(gaps) > 1 else time
+            curvature, step_sum = (
+                sums.curvature,
+                _steered(step_sum, sums, pace) if len(gaps) > 1 else step_sum,
+            )
         return self.at(state.answer(balanced)[0])
 
 
-def _steered(time: float, sums: EpochSums, pace: float) -> float:
-    factor = np.clip((sums.pull / (BALANCE * sums.staleness + 1e-300)) ** (1 / 3), 0.5, 2)
-    return float(np.clip(time * max(factor, pace < QUICK), SHORTEST_TIME, LONGEST_TIME))
+def _steered(step_sum: float, sums: EpochSums, pace: float) -> float:
+    factor = np.clip((sums.anchor_gap / (BALANCE * sums.slope_gap + 1e-300)) ** (1 / 3), 0.5, 2)
+    return float(np.clip(step_sum * max(factor, pace < QUICK), LEAST_STEP_SUM, MOST_STEP_SUM))
 
 
 def _hopeless(gaps: list[float], tol: float, factor: int) -> bool:

@@ -62,14 +62,14 @@ class _Anchored:
 @dataclass(frozen=True)
 class WhitenedEpoch(_Anchored):
     whitener: Vector
-    time: float
+    step_sum: float
     """What its steps add up to."""
     may_use_runs: bool
     averaged = True
 
     def __call__(self, rows: Rows, u: Vector, begin: float, end: float) -> Vector:
-        time, whole = self.time * (end - begin), end - begin == 1
-        steps = min(math.ceil(time / ALPHA), rows.count)
+        step_sum, whole = self.step_sum * (end - begin), end - begin == 1
+        steps = min(math.ceil(step_sum / ALPHA), rows.count)
         run = rows.count // (RUNS_PER_COLUMN * self.objective.size) * self.may_use_runs
         return self._run(
             "whitened_epoch",
@@ -81,9 +81,9 @@ class WhitenedEpoch(_Anchored):
             whitener=self.whitener,
             run_rows=min(max(1, run), LONGEST_RUN),
             steps=steps,
-            time=time,
+            step_sum=step_sum,
             warm_steps=min(WARM_STEPS, steps // 3) * whole,
-            warm_alpha=WARM_ALPHA / ALPHA * time / steps,
+            warm_alpha=WARM_ALPHA / ALPHA * step_sum / steps,
         )
 
 
@@ -126,7 +126,7 @@ class ScaledEpoch(_Anchored):
             begin,
             workers,
             options,
-            fall=(end - begin) / (1 - begin),
+            decay=(end - begin) / (1 - begin),
             curvature=curvature,
             weights=self._thinned_weights(rows) if sparse else rows.weights,
             lengths=rows.lengths(objective.centre, self.scale[:-1] ** 2) if sparse else None,

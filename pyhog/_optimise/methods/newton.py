@@ -22,10 +22,10 @@ class Newton(Method):
         return self.at(point.x + change)
 
     def accepted(self, before: Point, after: Point) -> None:
-        self._steps.hear(accepted=True)
+        self._steps.note_outcome(accepted=True)
         self._consecutive_failures, self.is_stalled = 0, self._steps.is_idle
 
     def rejected(self, *, shortened: bool) -> None:
-        self._steps.hear(accepted=False)
+        self._steps.note_outcome(accepted=False)
         self._consecutive_failures = 0 if shortened else self._consecutive_failures + 1
         self.is_stalled = self._consecutive_failures >= MOST_FAILURES or self._steps.is_idle

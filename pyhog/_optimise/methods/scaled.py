@@ -17,7 +17,7 @@ from pyhog._optimise.objective import Point
 from pyhog._optimise.problem import Problem
 from pyhog._sources.rows import Rows
 
-LONGEST_TIME = 8
+MOST_STEP_SUM = 8
 """What an epoch's steps add up to on a frequent column, in units of its own curvature."""
 SPARSE_BOLDNESS = 8
 """Sparse rows take this many times the step that suit a typical row, as theirs is clipped."""
@@ -38,7 +38,7 @@ class ScaledEpochs(Method):
         self.scale, self.step_scale = np.sqrt(self._column_steps()), 1.0
         self._estimates: list[float] = []
         self.secants, self.secant_count = np.empty((2, HISTORY, self.objective.size)), 0
-        self.bends = np.empty((HISTORY, HISTORY))
+        self.curvatures = np.empty((HISTORY, HISTORY))
 
     def start(self) -> Point:
         x, centre = self.objective.null_model(), self.objective.centre
@@ -61,7 +61,7 @@ class ScaledEpochs(Method):
         crowding = objective.values_per_row / (SPARSE_BOLDNESS if objective.sparse else 1)
         spread = np.append(objective.spread, float(objective.intercept))
         frequency = np.append(np.maximum(objective.frequency, 1e-300), 1)
-        limits = curvature * spread * (crowding / frequency + count / LONGEST_TIME)
+        limits = curvature * spread * (crowding / frequency + count / MOST_STEP_SUM)
         limits[-1] = max(limits[-1] / QUICK_INTERCEPT, curvature * SPARSE_BATCH * 8)
         limits[:-1] += count * objective.ridges
         return reciprocal(limits) * (spread > 0)
@@ -73,7 +73,7 @@ class ScaledEpochs(Method):
         if not count:
             return np.zeros_like(gradient)
         steps, turns = self.secants[:, :count]
-        curvature, newest = self.bends[:count, :count], (self.secant_count - 1) % HISTORY
+        curvature, newest = self.curvatures[:count, :count], (self.secant_count - 1) % HISTORY
         curvature[newest] = times(turns, steps[newest])
         curvature[:, newest] = times(steps, turns[newest])
         values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -96,9 +96,9 @@ class ScaledEpochs(Method):
     def accepted(self, before: Point, after: Point) -> None:
         self.step_scale = min(1, 1.5 * self.step_scale)
         turn = self.objective.gradient_in(self.scale, after.gradient - before.gradient)
-        if (bend := dot(self.u, turn)) > 0:
+        if (curvature := dot(self.u, turn)) > 0:
             for vector, history in zip((self.u, turn), self.secants, strict=True):
-                np.multiply(vector, bend**-0.5, out=history[self.secant_count % HISTORY])
+                np.multiply(vector, curvature**-0.5, out=history[self.secant_count % HISTORY])
             self.secant_count += 1
 
     def rejected(self, *, shortened: bool) -> None:

@@ -36,7 +36,7 @@ PUBLISHING_COST, ROW_COST, TURN_COST = 0.7, 8, 200
 """Of a hot column, of a row apart from its values, and of a turn; in values stepped on."""
 LONGEST_TURN = 4096
 LEAST_KEPT, MOST_KEPT = 0.6, 1.1
-"""A plan is kept while the curvature and the time stay within these factors of its own."""
+"""A plan is kept while the curvature and the steps' sum stay within these factors of its own."""
 
 
 class Sharing(NamedTuple):
@@ -50,8 +50,8 @@ class Sharing(NamedTuple):
 class Loads:
     """What an epoch's steps add up to, in units of the step that would be exact."""
 
-    def __init__(self, state: DualState, part: Rows, curvature: float, time: float) -> None:
-        self.curvature, self.time, ranked, rows = curvature, time, state.ranked, part.count
+    def __init__(self, state: DualState, part: Rows, curvature: float, step_sum: float) -> None:
+        self.curvature, self.step_sum, ranked, rows = curvature, step_sum, state.ranked, part.count
         self.rows, self.columns, self.is_dense = rows, ranked.shape[1], not part.matrix.sparse
         self.counts = ranked[0, : min(MOST_HOT, MOST_HOT_FLOATS // state.width)]
         self.starts = [0]
@@ -61,12 +61,12 @@ class Loads:
         for tier, (start, end) in enumerate(pairwise([*self.starts, self.columns])):
             stride = 1 + (end - start) // TIER_SAMPLE
             counts, penalties, means = ranked[:, start:end:stride]
-            steps = (counts > 0) / (penalties / curvature + counts / time + 1e-30)
+            steps = (counts > 0) / (penalties / curvature + counts / step_sum + 1e-30)
             reaches[tier], alone[tier] = (
                 stride * (steps * counts).sum() / rows,
                 (steps * counts).max(),
             )
-            # Rows pull together along the columns' means, which is where steps add up fastest.
+            # Rows agree along the columns' means, which is where steps add up fastest.
             together[tier] = (
                 stride * (steps * (means**2 + DENSE_CORRELATION * self.is_dense)).sum() * rows
             )
@@ -76,10 +76,10 @@ class Loads:
         loads *= CLASS_CROWDING if state.classes > 1 else 1
         self.from_tier = np.maximum(loads / (1 + self.reach), FEWEST_PUBLISHES)
 
-    def hold_for(self, curvature: float, time: float) -> bool:
+    def hold_for(self, curvature: float, step_sum: float) -> bool:
         return all(
             LEAST_KEPT < ratio < MOST_KEPT
-            for ratio in (curvature / self.curvature, time / self.time)
+            for ratio in (curvature / self.curvature, step_sum / self.step_sum)
         )
 
 

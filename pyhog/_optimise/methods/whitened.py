@@ -3,7 +3,7 @@ the Hessian is the identity. For a batch B and the anchor a,
 
     u <- u - alpha (g_B(u) - g_B(a) + g(a)).
 
-There, steps that add up to a time T shrink the error by e^-T in every direction. With the exact
+There, steps that add up to T shrink the error by e^-T in every direction. With the exact
 Hessian, the best epoch is a single batch: Newton's step.
 """
 
@@ -29,10 +29,10 @@ from pyhog._optimise.objective import Point
 from pyhog._optimise.problem import Problem
 from pyhog._sources.rows import Rows
 
-LONGEST_TIME = 12.0
+MOST_STEP_SUM = 12.0
 """What an epoch's steps add up to. More gains more, until the steps' noise undoes it."""
-LONGEST_TIME_IN_PARTS = 3.0
-"""Along a direction that only some parts have rows for, the others drift for the whole time."""
+MOST_STEP_SUM_IN_PARTS = 3.0
+"""Along a direction that only some parts have rows for, the others drift for the whole epoch."""
 WORTHWHILE_GAIN = 20
 """Newton's step needs no pass of its own. Where passes are costly, it takes over from epochs once
 one of them has divided the gap by less than this."""
@@ -50,17 +50,17 @@ class WhitenedEpochs(Method):
         self._costly, self._first_size = problem.source.costly_passes, hessian.size
         self._epochs_pay = not self._costly or self._source.epoch_rows >= 8 * self._objective.size
         self._step_scale, self._estimate, self._gap_before_epoch = 1.0, math.inf, math.inf
-        self._set_time()
+        self._set_step_sum()
         self.name = "Newton's method" if self._only_newton else "whitened SVRG"
 
     @property
     def _only_newton(self) -> bool:
         return self._hessian.exact or not self._epochs_pay
 
-    def _set_time(self) -> None:
-        longest = LONGEST_TIME_IN_PARTS if self._costly else LONGEST_TIME
-        time = min(longest, self._source.epoch_rows / self._objective.size / 4)
-        self._hessian.time = 1.0 if self._only_newton else time
+    def _set_step_sum(self) -> None:
+        longest = MOST_STEP_SUM_IN_PARTS if self._costly else MOST_STEP_SUM
+        step_sum = min(longest, self._source.epoch_rows / self._objective.size / 4)
+        self._hessian.step_sum = 1.0 if self._only_newton else step_sum
 
     def at(self, x: Vector) -> Point:
         return self._hessian.at(x)
@@ -95,7 +95,7 @@ class WhitenedEpochs(Method):
         self._estimate = verdict.estimate
         if self._costly and self._estimate * WORTHWHILE_GAIN > self._gap_before_epoch > 0:
             self._epochs_pay, self._gap_before_epoch = False, math.inf
-            self._set_time()
+            self._set_step_sum()
         # Newton's step leaves a share of the gap, since its Hessian is from a sample, and since the
         # curvatures change on the way.
         sampling_error = objective.size / hessian.size
@@ -107,10 +107,13 @@ class WhitenedEpochs(Method):
         gradient = times(white, gradient)
         u = -self._step_scale * (1 if self._only_newton else 1 - 2 * sampling_error) * gradient
         if not newton:
-            time, untroubled = hessian.time * self._step_scale, hessian.size == self._first_size
+            step_sum, untroubled = (
+                hessian.step_sum * self._step_scale,
+                hessian.size == self._first_size,
+            )
             seed = self.problem.seed()
             epoch = WhitenedEpoch(
-                objective, scale, point.x, gradient, seed, white, time, untroubled
+                objective, scale, point.x, gradient, seed, white, step_sum, untroubled
             )
             u = self._source.sweep(epoch, np.zeros_like(u))
             self._gap_before_epoch = self._estimate
@@ -121,7 +124,7 @@ class WhitenedEpochs(Method):
         is_slow = before.value - after.value < min(self._estimate, before.value) / 4
         if is_slow and (not self._costly or self._only_newton):
             self._hessian.sharpen(4)
-        self._set_time()
+        self._set_step_sum()
 
     def rejected(self, *, shortened: bool) -> None:
         if self._costly and not self._only_newton:
@@ -130,9 +133,9 @@ class WhitenedEpochs(Method):
             self._step_scale /= 1 if shortened and self._hessian.exact else 4
             self._hessian.sharpen(4)
         self.is_stalled = self._step_scale < LEAST_STEP_SCALE
-        self._set_time()
+        self._set_step_sum()
 
     def sharpen(self) -> bool:
         self._hessian.sharpen(math.inf)
-        self._set_time()
+        self._set_step_sum()
         return True

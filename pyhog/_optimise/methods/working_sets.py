@@ -24,7 +24,7 @@ FIRST_SET, GROWTH = 200, 2.5
 """The set has no more columns than that, or than this many for each that is in use. A larger one
 needs fewer looks at all the columns, and has a dearer Hessian."""
 NEARLY = 0.8
-"""A column joins once its pull is this share of its l1, so that the set lasts a while."""
+"""A column joins once its gradient is this share of its l1, so that the set lasts a while."""
 FEW_COLUMNS, COPIED_SHARE = 64, 0.5
 """All columns are used in place if there are no more, or if dense rows would need that share."""
 ROUGH = 0.5
@@ -62,8 +62,8 @@ class WorkingSets(Method):
     def _wanted(self, point: Point) -> tuple[RowNumbers, bool]:
         """The columns for the next set, and whether it has all that should be in it."""
         objective, coef = self.problem.objective, np.atleast_2d(point.x[..., :-1])
-        pulls = np.atleast_2d(np.abs(shrinking.pulls(objective, point))).max(axis=0)
-        scores = pulls / objective.lassos * (objective.spread > 0)
+        gradients = np.atleast_2d(np.abs(shrinking.centred_gradient(objective, point))).max(axis=0)
+        scores = gradients / objective.lassos * (objective.spread > 0)
         scores[used := coef.any(axis=0)] = np.inf
         if self._newton and np.isin(np.flatnonzero(scores > 1), self._columns).all():
             return self._columns, True

@@ -48,34 +48,36 @@ def transposed(rows: Rows, objective: Objective) -> Matrix | None:
 @dataclass(frozen=True)
 class ColumnSweeps:
     columns: Matrix
-    bends: Vector
+    curvatures: Vector
     chances: Vector | None
     diagonal: Vector
     random: np.random.Generator
 
     @classmethod
     def at(
-        cls, rows: Rows, columns: Matrix, bending: Curvature | Mixing, random: np.random.Generator
+        cls, rows: Rows, columns: Matrix, curvature: Curvature | Mixing, random: np.random.Generator
     ) -> "ColumnSweeps":
-        if isinstance(bending, Mixing):
-            chances = np.ascontiguousarray(bending.of(rows).T)
-            bends = chances * rows.weights_of(None)
+        if isinstance(curvature, Mixing):
+            chances = np.ascontiguousarray(curvature.of(rows).T)
+            curvatures = chances * rows.weights_of(None)
         else:
-            chances, bends = None, bending.of(rows)
-        return cls(columns, bends / rows.count, chances, np.full(bending.x.size, -1.0), random)
+            chances, curvatures = None, curvature.of(rows)
+        return cls(
+            columns, curvatures / rows.count, chances, np.full(curvature.x.size, -1.0), random
+        )
 
     def __call__(self, model: Quadratic) -> tuple[Vector, Vector]:
         """A better v, and the Hessian's diagonal."""
-        v, unused, falls = model.v.copy(), np.zeros(self.columns.rows), [0.0]
+        v, unused, decreases = model.v.copy(), np.zeros(self.columns.rows), [0.0]
         fields: dict[str, object] = {
             "added": model.added,
             "thresholds": model.thresholds,
             "v": v,
             "gradient": model.gradient.copy(),
             "diagonal": self.diagonal,
-            "bends": self.bends,
+            "curvatures": self.curvatures,
             "chances": self.chances,
-            "moves": np.zeros_like(self.bends),
+            "moves": np.zeros_like(self.curvatures),
             "mean_moves": np.zeros(self.columns.columns),
         }
         for sweep in range(MOST_SWEEPS):
@@ -83,7 +85,7 @@ class ColumnSweeps:
             order = self.random.permutation(np.flatnonzero(visited))
             fields |= {"order": order, "count": len(order)}
             done = passes.fit_pass("column_sweep", self.columns, unused, {"threads": 1}, fields)
-            falls.append(done.fall)
-            if not falls[-1] > SWEEP_GAIN * falls[1]:
+            decreases.append(done.decrease)
+            if not decreases[-1] > SWEEP_GAIN * decreases[1]:
                 break
         return v, self.diagonal

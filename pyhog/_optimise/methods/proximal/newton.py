@@ -56,11 +56,11 @@ class ProximalNewton:
         found = self.source.total(partial(task, x=point.x, curvature=point.curvature))
         return found.loss + found.steadying if np.any(found.steadying) else found.loss
 
-    def _product(self, bending: Curvature | Mixing, scale: Vector, v: Vector) -> Vector:
+    def _product(self, curvature: Curvature | Mixing, scale: Vector, v: Vector) -> Vector:
         objective = self.objective
         self.problem.budget.products += 1
-        change = objective.change_from(scale, v.reshape(bending.x.shape))
-        product = self.source.total(partial(bending.product, direction=change))[0]
+        change = objective.change_from(scale, v.reshape(curvature.x.shape))
+        product = self.source.total(partial(curvature.product, direction=change))[0]
         return objective.gradient_in(scale, product / objective.count).ravel()
 
     @cached_property
@@ -68,18 +68,18 @@ class ProximalNewton:
         copy = partial(transposed, objective=self.objective)
         return None if self.source.costly_passes else self.source.total(copy)
 
-    def _sweeps(self, bending: Curvature | Mixing) -> ColumnSweeps | None:
+    def _sweeps(self, curvature: Curvature | Mixing) -> ColumnSweeps | None:
         if self._columns is None:
             return None
         at = partial(
-            ColumnSweeps.at, columns=self._columns, bending=bending, random=self.problem.random
+            ColumnSweeps.at, columns=self._columns, curvature=curvature, random=self.problem.random
         )
         return self.source.total(at)
 
     def _proposal(self, point: Point) -> Vector:
         objective, x, scale = self.objective, point.x, self.objective.scale
-        curvature = point.curvature / self.classes or objective.typical_curvature
-        added = objective.penalty_in(scale) + (RIDGE + self.damping) * curvature * (scale > 0)
+        mean = point.curvature / self.classes or objective.typical_curvature
+        added = objective.penalty_in(scale) + (RIDGE + self.damping) * mean * (scale > 0)
         start = x * np.append(reciprocal(scale[:-1]), 0)
         model = Quadratic(
             start.flatten(),
@@ -93,9 +93,9 @@ class ProximalNewton:
                 self.hessian, self.age = self._summed_hessian(point), 0
             model.solve_with(self.hessian, self.problem.threads, exactly=self.exactly)
         else:
-            bending = Mixing(x) if x.ndim == 2 else Curvature(x, least=LEAST_CURVATURE)
-            diagonal = np.tile(curvature * (scale > 0), self.classes)
-            product, sweeps = partial(self._product, bending, scale), self._sweeps(bending)
+            curvature = Mixing(x) if x.ndim == 2 else Curvature(x, least=LEAST_CURVATURE)
+            diagonal = np.tile(mean * (scale > 0), self.classes)
+            product, sweeps = partial(self._product, curvature, scale), self._sweeps(curvature)
             model.solve_by(product, diagonal, sweeps, exactly=self.exactly)
             self.age = 0
         v = model.v.reshape(x.shape)

@@ -59,8 +59,8 @@ class Quadratic:
         shares = (0.5**k for k in range(HALVINGS) if 0.5**k > first)
         if not any(self._try(stopped_at_zero(share), product) for share in shares):
             turn = product(step) + self.added * step
-            if (bend := dot(step, turn)) > 0 < (slope := dot(step, self._descent())):
-                share = min(first, slope / bend)
+            if (curvature := dot(step, turn)) > 0 < (slope := dot(step, self._descent())):
+                share = min(first, slope / curvature)
                 self.v, self.gradient = stopped_at_zero(share), self.gradient + share * turn
         return not crossing.any()
 
@@ -101,10 +101,10 @@ class Quadratic:
                 break
             direction = steps * residual + alignments[-1] / alignments[-2] * direction
             turn = (product(direction) + self.added * direction) * free
-            if not (bend := dot(direction, turn)) > 0:
+            if not (curvature := dot(direction, turn)) > 0:
                 break
-            step += alignments[-1] / bend * direction
-            residual -= alignments[-1] / bend * turn
+            step += alignments[-1] / curvature * direction
+            residual -= alignments[-1] / curvature * turn
         return step
 
     def _centre_classes(self) -> None:

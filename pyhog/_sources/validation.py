@@ -1,4 +1,4 @@
-"""The first pass over the caller's data: checks, classes and the census."""
+"""The first pass over the caller's data: checks, classes and column statistics."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,9 +11,8 @@ from pyhog._binding.arrays import Matrix, Vector
 from pyhog._losses import Loss
 from pyhog._losses.labels import distinct, numbered, require_two, weights_by_class
 from pyhog._settings import Settings
-from pyhog._sources import census
-from pyhog._sources.census import Census
 from pyhog._sources.rows import Rows
+from pyhog._sources.statistics import IrregularRowsError, Statistics, statistics_of
 
 
 @dataclass(frozen=True)
@@ -86,13 +85,13 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The surveys of two chunks add up to that of both."""
+class Validation:
+    """Those of two chunks add up to that of both."""
 
     layout: Layout
-    census: Census
+    statistics: Statistics
     weight_unit: float
-    """What a weight of 1 in the census stands for, so that no sum of them overflows."""
+    """What a weight of 1 in the statistics stands for, so that no sum of them overflows."""
     classes: NDArray[Any] | None
     class_weights: Vector
 
@@ -105,7 +104,7 @@ class Survey:
         rows = Rows(
             chunk.matrix, targets, settings.threads_for(chunk.matrix.columns), weights=weights
         )
-        found = census.take(rows, checked=chunk.checked, with_targets=classes is None)
+        found = statistics_of(rows, checked=chunk.checked, with_targets=classes is None)
         by_class = np.zeros(0) if classes is None else weights_by_class(classes, chunk.y, weights)
         return cls(chunk.layout, found, unit, classes, by_class)
 
@@ -114,13 +113,15 @@ class Survey:
         """The same pass checks sparse rows, if they are sorted."""
         try:
             return cls.of(chunk, settings), replace(chunk, checked=True)
-        except census.IrregularRowsError:
+        except IrregularRowsError:
             chunk = chunk.after_check(settings)
             return cls.of(chunk, settings), chunk
 
-    def _in_unit(self, unit: float) -> tuple[Census, Vector]:
+    def _in_unit(self, unit: float) -> tuple[Statistics, Vector]:
         ratio = self.weight_unit / (unit or 1)
-        return replace(self.census, weight=self.census.weight * ratio), self.class_weights * ratio
+        return replace(
+            self.statistics, weight=self.statistics.weight * ratio
+        ), self.class_weights * ratio
 
     def __add__(self, other: Self) -> Self:
         self.layout.require(other.layout)
@@ -138,7 +139,7 @@ class Survey:
 
     def finished(self) -> Self:
         """Refuses data that has no fit, once every chunk is in."""
-        if self.census.weight == 0:
+        if self.statistics.weight == 0:
             raise ValueError("sample_weight is all zero; at least one weight must be non-zero")
         if self.classes is None:
             return self
@@ -149,8 +150,10 @@ class Survey:
             raise ValueError("sample_weight leaves only one class; this loss needs two")
         if len(classes) > 2 and self.layout.offset:
             raise ValueError("an offset does nothing with three or more classes")
-        census = replace(self.census, target_mean=float((weights[1] - weights[0]) / weights.sum()))
-        return replace(self, census=census, classes=classes, class_weights=weights)
+        statistics = replace(
+            self.statistics, target_mean=float((weights[1] - weights[0]) / weights.sum())
+        )
+        return replace(self, statistics=statistics, classes=classes, class_weights=weights)
 
     def loss(self, settings: Settings) -> Loss:
         return settings.loss.for_classes(len(self.class_weights))
@@ -160,7 +163,7 @@ class Survey:
         targets = chunk.y if self.classes is None else numbered(chunk.y, self.classes)
         weights = chunk.weights
         if weights is not None:
-            weights = weights / self.weight_unit * (self.census.rows / self.census.weight)
+            weights = weights / self.weight_unit * (self.statistics.rows / self.statistics.weight)
         return Rows(
             chunk.matrix,
             targets,

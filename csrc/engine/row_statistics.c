@@ -1,4 +1,4 @@
-#include "survey.h"
+#include "row_statistics.h"
 
 #include <inttypes.h>
 
@@ -7,7 +7,7 @@
 
 /* Written only by its member; read after the task. */
 typedef struct {
-    alignas(ISOLATED) survey survey;
+    alignas(ISOLATED) row_statistics sizes;
     pyhog_status status;
     pyhog_error error;
     arena arena;
@@ -17,7 +17,7 @@ typedef struct {
 typedef struct {
     const problem *problem;
     part *parts;
-} survey_task;
+} measuring;
 
 INLINE bool strictly_increasing(const void *indices, range entries, bool wide)
 {
@@ -56,7 +56,7 @@ static double unsorted_sum_squares(const pyhog_data *data, range entries, part *
     double *dense_row = part->dense_row;
     for (int64_t at = entries.begin; at < entries.end; at++) {
         double *value = &dense_row[index_at(data->indices, at, is_wide(data))];
-        part->survey.repeats |= *value != 0 || value_at(data->values, at, is_single(data)) == 0;
+        part->sizes.repeats |= *value != 0 || value_at(data->values, at, is_single(data)) == 0;
         *value += value_at(data->values, at, is_single(data));
     }
     double sum = 0;
@@ -120,9 +120,9 @@ static pyhog_status check_target(loss loss, double target, int64_t row, pyhog_er
     return PYHOG_OK;
 }
 
-static void survey_share(void *argument, int member)
+static void measure_share(void *argument, int member)
 {
-    const survey_task *task = argument;
+    const measuring *task = argument;
     const problem *problem = task->problem;
     const loss loss = loss_of(&problem->options);
     part *part = &task->parts[member];
@@ -136,33 +136,33 @@ static void survey_share(void *argument, int member)
             part->status = check_target(loss, target, row, &part->error);
         if (part->status != PYHOG_OK)
             break;
-        part->survey.mean_square += square * per_row;
-        if (square > part->survey.max_square)
-            part->survey.max_square = square;
-        part->survey.loss_at_zero += loss_at_zero(loss, target) * per_row;
+        part->sizes.mean_square += square * per_row;
+        if (square > part->sizes.max_square)
+            part->sizes.max_square = square;
+        part->sizes.loss_at_zero += loss_at_zero(loss, target) * per_row;
     }
     arena_free(&part->arena);
 }
 
-pyhog_status survey_data(const problem *problem, survey *found, pyhog_error *error)
+pyhog_status measure_rows(const problem *problem, row_statistics *found, pyhog_error *error)
 {
     arena arena = {0};
     int members = problem->team->plan.size;
-    survey_task task = {problem, arena_take(&arena, members, sizeof(part))};
+    measuring task = {problem, arena_take(&arena, members, sizeof(part))};
     if (!task.parts)
         return fail(error, PYHOG_NO_MEMORY, "out of memory while checking X");
 
     pyhog_status status =
-        team_run(problem->team, survey_share, &task) ? PYHOG_OK : PYHOG_INTERRUPTED;
-    *found = (survey){0};
+        team_run(problem->team, measure_share, &task) ? PYHOG_OK : PYHOG_INTERRUPTED;
+    *found = (row_statistics){0};
     for (int member = 0; member < members && status == PYHOG_OK; member++) {
         const part *part = &task.parts[member];
         if (part->status != PYHOG_OK)
             status = fail(error, part->status, "%s", part->error.message);
-        found->mean_square += part->survey.mean_square;
-        found->max_square = fmax(found->max_square, part->survey.max_square);
-        found->repeats |= part->survey.repeats;
-        found->loss_at_zero += part->survey.loss_at_zero;
+        found->mean_square += part->sizes.mean_square;
+        found->max_square = fmax(found->max_square, part->sizes.max_square);
+        found->repeats |= part->sizes.repeats;
+        found->loss_at_zero += part->sizes.loss_at_zero;
     }
     arena_free(&arena);
     return status;

@@ -1,4 +1,4 @@
-"""What one pass learns of the rows. The censuses of two sets of rows add up to that of both."""
+"""What one pass learns of the rows. The statistics of two sets of rows add up to those of both."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -17,7 +17,7 @@ class Columns(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Census:
+class Statistics:
     rows: int
     weighted_rows: int
     """Those with a weight above zero."""
@@ -59,7 +59,7 @@ class IrregularRowsError(Exception):
 def _measured(rows: Rows, targets: Vector | None, *, checked: bool) -> tuple[Any, Columns]:
     columns = Columns(*np.empty((3, rows.matrix.columns)))
     found = rows.run(
-        "census",
+        "statistics",
         rows.options(rows.matrix.values.size),
         weights=rows.weights,
         targets=targets,
@@ -78,7 +78,7 @@ def moments(rows: Rows) -> tuple[Vector, Vector, float]:
     return mean * found.weight, (variance + mean**2) * found.weight, found.weight
 
 
-def take(rows: Rows, *, checked: bool, with_targets: bool) -> Census:
+def statistics_of(rows: Rows, *, checked: bool, with_targets: bool) -> Statistics:
     """Values are checked here, by their moments."""
     found, columns = _measured(rows, rows.targets if with_targets else None, checked=checked)
     if found.overflows or not found.largest_target < LARGEST_TARGET or np.isnan(found.target_mean):
@@ -86,7 +86,7 @@ def take(rows: Rows, *, checked: bool, with_targets: bool) -> Census:
         raise ValueError(
             f"{'X' if found.overflows else 'y'} has values whose squares overflow; rescale it"
         )
-    return Census(
+    return Statistics(
         rows=rows.count,
         weighted_rows=found.weighted_rows,
         weight=found.weight,

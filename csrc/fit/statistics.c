@@ -21,11 +21,11 @@ typedef struct {
 
 typedef struct {
     const problem *problem;
-    const pyhog_fit_census *pass;
+    const pyhog_fit_statistics *pass;
     double *shift, target_shift;
     partial_sums moments, counts;
     tally *tallies;
-} census_task;
+} statistics_task;
 
 /* Whether the rows' offsets are in order, and each one's indices rise and are in range. */
 INLINE bool is_regular_as(const pyhog_data *data, range rows, bool wide)
@@ -85,7 +85,7 @@ static void add_entries(const pyhog_data data, range entries, double weight, dou
     }
 }
 
-static double *moments_of(const census_task *task, int member)
+static double *moments_of(const statistics_task *task, int member)
 {
     tally *own = &task->tallies[member];
     if (!own->moments) {
@@ -100,7 +100,7 @@ static double *moments_of(const census_task *task, int member)
     return own->moments;
 }
 
-static void add_sparse_piece(const census_task *task, int member, row_list piece,
+static void add_sparse_piece(const statistics_task *task, int member, row_list piece,
                              const double *weights)
 {
     const pyhog_data *data = piece.data;
@@ -120,9 +120,9 @@ static void add_sparse_piece(const census_task *task, int member, row_list piece
         add_entries(*data, row_extent(data, piece.rows[i]), weights[i], moments);
 }
 
-static void add_targets(const census_task *task, range rows, double *weights, tally *own)
+static void add_targets(const statistics_task *task, range rows, double *weights, tally *own)
 {
-    const pyhog_fit_census *pass = task->pass;
+    const pyhog_fit_statistics *pass = task->pass;
     double weight = 0, sum = 0, largest = own->largest_target;
     for (int64_t row = rows.begin; row < rows.end; row++) {
         const double w = weights[row - rows.begin] = pass->weights ? pass->weights[row] : 1;
@@ -139,7 +139,7 @@ static void add_targets(const census_task *task, range rows, double *weights, ta
 
 static void sum_share(void *argument, int member)
 {
-    const census_task *task = argument;
+    const statistics_task *task = argument;
     const problem *problem = task->problem;
     tally *own = &task->tallies[member];
     double weights[SLAB] = {0};
@@ -160,7 +160,7 @@ static void sum_share(void *argument, int member)
     }
 }
 
-static void total_of(const census_task *task, int64_t column, double *total)
+static void total_of(const statistics_task *task, int64_t column, double *total)
 {
     const double one = 1 - task->shift[column];
     for (int member = 0; member < task->moments.count; member++) {
@@ -180,8 +180,8 @@ static void total_of(const census_task *task, int64_t column, double *total)
 
 static void finish_share(void *argument, int member)
 {
-    const census_task *task = argument;
-    const pyhog_fit_census *pass = task->pass;
+    const statistics_task *task = argument;
+    const pyhog_fit_statistics *pass = task->pass;
     const pyhog_data *data = &task->problem->data;
     const range share = team_share(task->problem->team, data->columns, MODEL_PADDING, member);
     const double weight = pass->weight > 0 ? pass->weight : 1;
@@ -199,7 +199,7 @@ static void finish_share(void *argument, int member)
     }
 }
 
-static void read_origin(census_task *task)
+static void read_origin(statistics_task *task)
 {
     const pyhog_data *data = &task->problem->data;
     const range entries = row_extent(data, task->pass->origin);
@@ -211,7 +211,7 @@ static void read_origin(census_task *task)
     task->target_shift = task->pass->targets ? task->pass->targets[task->pass->origin] : 0;
 }
 
-static void take(census_task *task, pyhog_fit_census *pass)
+static void take(statistics_task *task, pyhog_fit_statistics *pass)
 {
     team *team = task->problem->team;
     const pyhog_data *data = &task->problem->data;
@@ -237,13 +237,13 @@ static void take(census_task *task, pyhog_fit_census *pass)
         pass->overflows |= task->tallies[member].overflows;
 }
 
-static pyhog_status take_census(run *run, void *context)
+static pyhog_status find_statistics(run *run, void *context)
 {
     const int members = run->team.plan.size;
     const int64_t padded = padded_columns(&run->problem);
     arena arena = {0};
-    census_task task = {&run->problem, context, arena_reserve(&arena, padded, sizeof(double)),
-                        .tallies = arena_take(&arena, members, sizeof(tally))};
+    statistics_task task = {&run->problem, context, arena_reserve(&arena, padded, sizeof(double)),
+                            .tallies = arena_take(&arena, members, sizeof(tally))};
     const bool ready = !arena.exhausted &&
                        partial_sums_create(&task.moments, members, MOMENTS * padded) &&
                        partial_sums_create(&task.counts, members, padded / 2);
@@ -255,8 +255,8 @@ static pyhog_status take_census(run *run, void *context)
     return ready ? PYHOG_OK : out_of_memory(run);
 }
 
-pyhog_status pyhog_fit_take_census(const pyhog_data *data, const pyhog_options *options,
-                                   pyhog_fit_census *pass, pyhog_error *error)
+pyhog_status pyhog_fit_find_statistics(const pyhog_data *data, const pyhog_options *options,
+                                       pyhog_fit_statistics *pass, pyhog_error *error)
 {
-    return run_pass(data, options, take_census, pass, error);
+    return run_pass(data, options, find_statistics, pass, error);
 }

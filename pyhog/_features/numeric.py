@@ -31,8 +31,8 @@ class _Parsed:
     units: NDArray[np.str_]
 
 
-class Amounts:
-    """For the pieces of one table. `places` maps its columns of amounts to the encoder's."""
+class NumericColumns:
+    """For the pieces of one table. `places` maps its numeric columns to the encoder's."""
 
     def __init__(
         self, encoder: Encoder, selection: Selection, wishes: Wishes, places: Mapping[int, int]
@@ -132,9 +132,9 @@ class Amounts:
     def _mean(self, column: int) -> float | None:
         """In training, if the model has kept it."""
         encoder, its = self._encoder, self._places[column]
-        if encoder.means is None or its not in encoder.amounts:
+        if encoder.means is None or its not in encoder.numeric:
             return None
-        return encoder.means[encoder.amounts.index(its)]
+        return encoder.means[encoder.numeric.index(its)]
 
     def _why_not(self, word: str, style: Style) -> str:
         written, order = dates.Written([word]), (self._wishes.dates | style.dates).order

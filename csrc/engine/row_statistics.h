@@ -8,7 +8,7 @@ typedef struct {
     double max_square;
     double loss_at_zero; /* f(0) */
     bool repeats;        /* a sparse row may have an index twice */
-} survey;
+} row_statistics;
 
 /* Nothing else may index with the caller's offsets and indices until this has passed. */
-pyhog_status survey_data(const problem *problem, survey *found, pyhog_error *error);
+pyhog_status measure_rows(const problem *problem, row_statistics *found, pyhog_error *error);

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "method.h"
+
+void prepare_batched(fit_method *method);
