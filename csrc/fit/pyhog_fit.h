@@ -63,7 +63,19 @@ typedef struct {
 pyhog_status pyhog_fit_evaluate(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_evaluation *pass, pyhog_error *error);
 
-/* The same for logsumexp(z) - z_y, where a row has a margin for each class and y is a class's
+/* Each row's weight times the larger of its curvature and a share of its slope's size. */
+typedef struct {
+    size_t size;
+    pyhog_any_loss loss;
+    const double *margins, *weights; /* per row; the second may be NULL */
+    double slope_share;
+    double *curvatures; /* result, per row */
+} pyhog_fit_curvatures;
+
+pyhog_status pyhog_fit_find_curvatures(const pyhog_data *data, const pyhog_options *options,
+                                       const pyhog_fit_curvatures *pass, pyhog_error *error);
+
+/* The evaluation for logsumexp(z) - z_y, where a row has a margin for each class and y is a class's
  * number. Arrays with a row for each row have a column for each class. */
 typedef struct {
     size_t size;
@@ -94,6 +106,15 @@ typedef struct {
 
 pyhog_status pyhog_fit_select(const pyhog_data *data, const pyhog_options *options,
                               const pyhog_fit_selection *pass, pyhog_error *error);
+
+/* Copies dense rows as columns, with the type that they have. */
+typedef struct {
+    size_t size;
+    void *values; /* result */
+} pyhog_fit_transposition;
+
+pyhog_status pyhog_fit_transpose(const pyhog_data *data, const pyhog_options *options,
+                                 const pyhog_fit_transposition *pass, pyhog_error *error);
 
 /* Coordinate descent on a quadratic plus sum_j thresholds_j |v_j|. The data is its Hessian. */
 typedef struct {

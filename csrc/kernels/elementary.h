@@ -82,10 +82,21 @@ INLINE vec softplus(vec t)
     return twice_atanh(small / (2.0 + small)) + vec_max(vec_splat(0), t);
 }
 
+typedef uint64_t vec_bits __attribute__((vector_size(sizeof(vec))));
+
+/* Under log(t) by at most 0.06, and about -709 at 0. A double's bits are nearly its logarithm. */
+INLINE vec rough_logarithm(vec t)
+{
+    vec_bits bits;
+    memcpy(&bits, &t, sizeof bits);
+    bits = bits << 1 >> 13 | (uint64_t)(1023 + 12) << 52;
+    memcpy(&t, &bits, sizeof t);
+    return (t - (0x1p12 + 1023)) * M_LN2;
+}
+
 /* For a positive, normal t, as n log(2) + log(m) with m in [1, 2). */
 INLINE vec logarithm(vec t)
 {
-    typedef uint64_t vec_bits __attribute__((vector_size(sizeof(vec))));
     vec_bits bits;
     memcpy(&bits, &t, sizeof bits);
     const vec_bits biased = bits >> 52 | (uint64_t)(1023 + 52) << 52;

@@ -52,6 +52,37 @@ INLINE double height_between(two_tangents at, double curvature, double other_cur
 typedef struct {
     vec value, slope, curvature;
 } derivatives;
+
+/* A row of the dual method. Adding 1 to its slope would take `reach` from its margin. */
+typedef struct {
+    vec z, y, slope, reach;
+} dual_row;
+
+/* The slope that agrees with the margin that it leads to; the curvature that the step met; and
+ * about how far the loss was above the old tangent. */
+typedef struct {
+    vec slope, curvature, height;
+} dual_step;
+
+/* Towards the slope at the row's margin, with that mean curvature on the way. It ends between the
+ * two slopes, and so at one that the loss can have. */
+INLINE dual_step secant_step(dual_row row, vec slope, vec curvature)
+{
+    const vec apart = slope - row.slope, positive = vec_max(curvature, vec_splat(1e-30));
+    const vec damping = vec_fma(positive, row.reach, vec_splat(1));
+    const vec ratio = apart / (damping * positive);
+    return (dual_step){row.slope + ratio * positive, positive, apart * 0.5 * (ratio * damping)};
+}
+
+/* Exact, for a loss whose slope is `linear` cut off at the bounds. */
+INLINE dual_step clipped_step(dual_row row, vec linear, double curvature, vec low, vec high)
+{
+    const vec free = row.slope + (linear - row.slope) / (1.0 + curvature * row.reach);
+    const vec slope = vec_max(low, vec_min(free, high)), own = vec_max(low, vec_min(linear, high));
+    const vec apart = own - row.slope, inside = vec_positive(vec_min(free - low, high - free));
+    return (dual_step){slope, inside * curvature,
+                       apart * (apart * 0.5 + (linear - own)) * (1 / curvature)};
+}
 #endif
 
 #include "losses/deviances.h"
@@ -103,9 +134,7 @@ INLINE double loss_height(loss self, two_tangents at)
 INLINE derivatives loss_derivatives(loss self, vec z,
                                     vec y){FOR_LOSS(EACH_LOSS, self, derivatives, z, y)}
 
-/* For a dual step: the curvature where the loss has that slope, or a guess at it. */
-INLINE vec loss_curvature_at(loss self, vec slope,
-                             vec y){FOR_LOSS(EACH_LOSS, self, curvature_at, slope, y)}
+INLINE dual_step loss_step(loss self, dual_row row){FOR_LOSS(EACH_LOSS, self, step, row)}
 
 /* The derivative in z. Adds a cheap lower bound on the loss to *seen, to notice divergence. A lane
  * with z = y = 0 gives 0 for both. */

@@ -119,7 +119,6 @@ static void add_packed(const packed_model *model, const int64_t *offsets, int64_
     FOR_PACKING(model, add_packed_rows, offsets, count, batch);
 }
 
-/* The new slope is between the old one and the model's, so it is one that the loss can have. */
 static void solve_slopes(loss loss, int64_t count, const double *targets, double *slopes,
                          dual_batch *batch)
 {
@@ -127,20 +126,17 @@ static void solve_slopes(loss loss, int64_t count, const double *targets, double
     for (int64_t i = 0; i < count; i += LANES) {
         const int lanes = (int)min_i64(count - i, LANES);
         const vec y = vec_head_f64(targets + i, lanes), old = vec_head_f64(slopes + i, lanes);
-        const vec weight = vec_load(batch->weights + i);
-        const vec slope = loss_derivatives(loss, vec_load(batch->margins + i), y).slope;
-        const vec apart = (slope - old) * vec_load(batch->visited + i);
-        const vec curvature =
-            vec_max(loss_curvature_at(loss, old + apart * 0.5, y), vec_splat(1e-30));
-        const vec damping =
-            vec_fma(weight * curvature * BOLDNESS, vec_load(batch->reaches + i), vec_splat(1));
-        const vec ratio = apart / (damping * curvature), change = ratio * curvature;
-        vec_store(solved + i, old + change);
-        vec_store(batch->factors + i, -weight * change);
+        const vec weight = vec_load(batch->weights + i), visited = vec_load(batch->visited + i);
+        const vec reach = weight * BOLDNESS * vec_load(batch->reaches + i);
+        const dual_step step =
+            loss_step(loss, (dual_row){vec_load(batch->margins + i), y, old, reach});
+        const vec slope = step.slope * visited + old * (1.0 - visited), counted = weight * visited;
+        vec_store(solved + i, slope);
+        vec_store(batch->factors + i, weight * (old - slope));
         vec_store(batch->curvatures + i,
-                  vec_fma(weight, curvature, vec_load(batch->curvatures + i)));
+                  vec_fma(counted, step.curvature, vec_load(batch->curvatures + i)));
         vec_store(batch->slope_gap + i,
-                  vec_fma(weight * apart * 0.5, ratio * damping, vec_load(batch->slope_gap + i)));
+                  vec_fma(counted, step.height, vec_load(batch->slope_gap + i)));
     }
     if (count == DUAL_BLOCK)
         memcpy(slopes, solved, sizeof solved);

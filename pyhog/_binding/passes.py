@@ -40,8 +40,10 @@ def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) ->
 _PASSES = {
     "statistics": lib.pyhog_fit_find_statistics,
     "evaluation": lib.pyhog_fit_evaluate,
+    "curvatures": lib.pyhog_fit_find_curvatures,
     "softmax": lib.pyhog_fit_evaluate_softmax,
     "selection": lib.pyhog_fit_select,
+    "transposition": lib.pyhog_fit_transpose,
     "shrinkage": lib.pyhog_fit_shrink,
     "column_sweep": lib.pyhog_fit_sweep_columns,
     "draw": lib.pyhog_fit_draw_rows,
@@ -67,6 +69,19 @@ def fit_pass(
     progress = None if is_brief and matrix.columns < BRIEF_COLUMNS else let_signals_in
     call_with_options(_PASSES[name], data_struct(matrix, targets), fields, progress, struct.pointer)
     return struct.pointer
+
+
+def by_rows(X: Any, threads: int) -> Any:
+    """A large array of floats in Fortran's order, as data frames have, copied to C's. NumPy's own
+    copy takes several times as long. Anything else is returned as it is."""
+    if type(X) is not np.ndarray or X.ndim != 2 or X.size < VALUES_PER_THREAD:
+        return X
+    if X.dtype not in (np.float32, np.float64) or not (X.flags.fnc and X.flags.aligned):
+        return X
+    found, options = np.empty(X.shape, X.dtype), {"threads": threads_for(X.size, threads)}
+    columns = Matrix(X.shape[1], X.shape[0], X.T)
+    fit_pass("transposition", columns, np.zeros(columns.rows), options, {"values": found})
+    return found
 
 
 def selected(matrix: Matrix, columns: NDArray[np.intp], threads: int) -> Matrix:

@@ -89,7 +89,8 @@ class Encoder:
 
     def level_names(self, factor: Factor, levels: Sequence[str]) -> list[str]:
         name = self.heading.name(factor.column)
-        return [f"{name}={level}" if level else f"{name} is missing" for level in levels]
+        prefix, missing = f"{name}=", f"{name} is missing"
+        return [prefix + level if level else missing for level in levels]
 
     @cached_property
     def names(self) -> tuple[str, ...] | None:

@@ -1,5 +1,6 @@
 """What each column is, judging by its tally: numbers, levels, or of no use."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -126,7 +127,9 @@ def _factor(column: int, words: Words) -> Factor:
         levels = [level for _, alike in groupby(levels, len) for level in sorted(alike)]
     else:
         levels.sort()
-    counts = np.fromiter(map(words.counts.__getitem__, levels), np.int64, len(levels))
+    was_sorted = all(map(operator.is_, levels, words.counts))
+    ordered = words.counts.values() if was_sorted else map(words.counts.__getitem__, levels)
+    counts = np.fromiter(ordered, np.int64, len(levels))
     rare = int(np.count_nonzero(counts <= FEW_ROWS))
     return Factor(column, levels, int(counts.argmax()), rare=rare)
 

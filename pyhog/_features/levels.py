@@ -34,9 +34,12 @@ def _milliseconds(words: Sequence[str]) -> list[float | None]:
 class Places:
     def __init__(self, levels: Sequence[str]) -> None:
         self._levels = levels
-        self._exact = dict(zip(levels, range(len(levels)), strict=True))
         self.nulls_taken: set[tuple[str, str]] = set()
         """Each spelling of a gap that was not a level, with the level that it was taken for."""
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return dict(zip(self._levels, range(len(self._levels)), strict=True))
 
     @cached_property
     def _by_number(self) -> dict[float | None, int]:
@@ -64,6 +67,8 @@ class Places:
 
     def of(self, words: list[str], used: Callable[[], NDArray[np.bool_]]) -> NDArray[np.int32]:
         """For each word that is `used` in some row."""
+        if words == self._levels:  # as for the categories that the levels were learnt from
+            return np.arange(len(words), dtype=np.int32)
         places = np.fromiter(map(self._exact.get, words, repeat(UNSEEN)), np.int32, len(words))
         if places.min() == UNSEEN and (
             unseen := np.flatnonzero((places == UNSEEN) & used()).tolist()

@@ -54,7 +54,9 @@ class NumericColumns:
         for column, each in parsed.items():
             values = np.where(each.units == "%", each.values / 100, each.values)
             texts[column] = replace(texts[column], values=values)
-        return self._without_sentinels(replace(table, texts=texts, marks=None, shown=None))
+        if parsed or table.marks is not None or table.shown is not None:  # or it keeps its caches
+            table = replace(table, texts=texts, marks=None, shown=None)
+        return self._without_sentinels(table)
 
     def _with_same_meanings(self, table: Table) -> Table:
         is_strict = self._encoder.knows_durations

@@ -6,7 +6,9 @@ import math
 import os
 import re
 import resource
+import time
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -86,8 +88,15 @@ def within_environment(threads: int) -> int:
     return min(threads, int(asked[1])) if asked else threads
 
 
+@lru_cache(maxsize=1)
+def _quota_during(_second: int, root: Path) -> float | None:
+    """A grid search would otherwise spend a millisecond of each small fit on reading it."""
+    return cpu_quota(root)
+
+
 def default_threads(root: Path = Path("/")) -> int:
-    return within_environment(threads_within(cpu_count(), cpu_quota(root)))
+    quota = _quota_during(int(time.monotonic()), root)
+    return within_environment(threads_within(cpu_count(), quota))
 
 
 def _left_in_group(folder: Path) -> Iterator[int]:

@@ -6,6 +6,7 @@ docs/internals.md has the same plan as a table.
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
@@ -41,6 +42,8 @@ FEW_ROWS = 400
 """With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
 DENSE_REACH = 30
 """Dense rows with a weaker penalty need more dual epochs than Newton's method costs."""
+FEW_FACTORS = 6
+"""With fewer values in a row, eliminating the largest factor leaves an easy system."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
@@ -52,32 +55,38 @@ def minimiser(problem: Problem, start: Vector | None) -> Minimiser:
 def _stages(problem: Problem) -> Iterator[Stage]:
     """Each is made only when the one before has given way."""
     objective, loss = problem.objective, problem.objective.loss
+    yield from _quick_stages(problem)
     if loss.has_easier:
         bound = LowerBound(problem)
         yield Stage(LossContinuation(problem, _solved, bound), bound)
     elif objective.l1 and loss.smooth and not loss.quadratic:
         yield Stage(L1Continuation(problem, _solved), LowerBound(problem))
-    yield from _direct_stages(problem)
+    yield from _sure_stages(problem)
 
 
 def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
-    inner = Minimiser(problem, _direct_stages(problem), start)
+    inner = Minimiser(problem, chain(_quick_stages(problem), _sure_stages(problem)), start)
     is_proven = inner.run(tol) == "converged"
     gap = inner.verdict.gap if is_proven else math.inf
     return Solved(inner.point.x, inner.point.value, gap, inner.methods)
 
 
-def _direct_stages(problem: Problem) -> Iterator[Stage]:
+def _quick_stages(problem: Problem) -> Iterator[Stage]:
+    """Each proves its own answer, or soon gives way."""
+    if problem.objective.l1:
+        return
+    bound = LowerBound(problem)
+    if _is_small(problem):
+        yield Stage(SmallNewton(problem, bound), bound)
+    elif _dual_suits(problem):
+        yield Stage(DualAscent(problem, bound), bound)
+
+
+def _sure_stages(problem: Problem) -> Iterator[Stage]:
     objective = problem.objective
     if objective.l1:
         yield Stage(WorkingSets(problem), ShrinkingCertificate(problem))
         return
-    if _is_small(problem):
-        bound = LowerBound(problem)
-        yield Stage(SmallNewton(problem, bound), bound)
-    elif _dual_suits(problem):
-        bound = LowerBound(problem)
-        yield Stage(DualAscent(problem, bound), bound)
     if objective.loss.margin_shape:
         steps = SoftmaxSteps(problem)
         yield Stage(Newton(problem, steps), SoftmaxCertificate(problem, steps))
@@ -122,7 +131,9 @@ def _dual_suits(problem: Problem) -> bool:
     packs = objective.sparse or (
         classes > 1 and objective.l2 > 0 and _row_reach(objective) < DENSE_REACH
     )
-    return wide and packs and objective.l2 > 0 and not problem.source.costly_passes
+    one_solve_will_do = objective.loss.quadratic and objective.values_per_row < FEW_FACTORS
+    in_memory = not problem.source.costly_passes
+    return wide and packs and objective.l2 > 0 and in_memory and not one_solve_will_do
 
 
 def _row_reach(objective: Objective) -> float:

@@ -146,6 +146,20 @@ class Rows:
             self._keep_margins(x, margins)
         return Sums(sums[:-4].reshape(x.shape), *sums[-4:].tolist())
 
+    def curvatures_at(self, x: Vector, slope_share: float) -> Vector:
+        """With their weights. None is under that share of the size of its row's slope."""
+        found = np.empty(self.count)
+        self.run(
+            "curvatures",
+            self.options(ROW_VALUES * self.count),
+            loss=self.loss.in_c(),
+            margins=self.margins_at(x),
+            weights=self.weights,
+            slope_share=slope_share,
+            curvatures=found,
+        )
+        return found
+
     def combined(self, chosen: RowNumbers, factors: Vector) -> Vector:
         """The sum of those rows times their factors, with a 1 for the intercept."""
         targets = np.zeros(self.count)

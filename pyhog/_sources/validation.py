@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._binding import arrays, frames
+from pyhog._binding import arrays, frames, passes
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._losses import Loss
 from pyhog._losses.labels import distinct, numbered, require_two, weights_by_class
@@ -54,9 +54,10 @@ class Chunk:
 
     @classmethod
     def unchecked(cls, X: Any, y: Any, weights: Any, offset: Any, settings: Settings) -> Self:
+        threads = 1
         if getattr(X, "ndim", 0) == 2:
-            settings.threads_for(X.shape[1])  # before X is converted
-        matrix = arrays.as_matrix(X)
+            threads = settings.threads_for(X.shape[1])  # which may refuse X before it is copied
+        matrix = arrays.as_matrix(passes.by_rows(X, threads))
         settings.threads_for(matrix.columns)
         weights = None if weights is None else arrays.as_weights(weights, matrix.rows)
         y = settings.loss.column(y, matrix.rows)

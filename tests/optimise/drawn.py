@@ -34,6 +34,7 @@ SMALL += [(3000, 60, 0), (500, 25, 0), (30, 200, 0), (40, 100, None), (3000, 60,
 LARGE = [(60_000, 12, None), (6000, 1020, None), (6000, 1030, None), (150, 1030, None)]
 LARGE += [(8000, 1030, 0), (8000, 300, 0)]
 LARGE += [(100, 4990, None), (100, 5010, None), (800, 9000, None), (20_000, 400, 0)]
+FACTORS = [(3000, 60, 0), (9000, 250, 0)]
 
 FIRST_LOSSES = ["squared", "logistic"]
 ALL_LOSSES = [*FIRST_LOSSES, "multinomial", "multinomial", "poisson", "gamma", "squared_hinge"]
@@ -89,6 +90,21 @@ def easy_columns(random, rows, columns, mixed, has):
     return E
 
 
+def factor_columns(random, rows, columns, mixed, has):
+    """Up to four factors, each less one level. Rows may mostly keep to one level of the next."""
+    E = np.zeros((rows, columns))
+    E[:, :mixed] = random.standard_normal((rows, mixed))
+    cuts = np.sort(random.choice(np.arange(mixed + 1, columns), random.integers(4), replace=False))
+    staying, codes = random.choice([0, 0.9, 0.99]), random.permutation(rows)
+    for start, end in zip([mixed, *cuts], [*cuts, columns], strict=True):
+        levels = end - start + 1
+        chances = np.arange(1.0, levels + 1) ** -(0.7 * has("uneven levels"))
+        anywhere = random.choice(levels, rows, p=chances / chances.sum())
+        codes = np.where(random.random(rows) < staying, codes % levels, anywhere)
+        E[np.flatnonzero(codes), start + codes[codes > 0] - 1] = 1
+    return E
+
+
 def other_targets(random, z, loss, has):
     if loss == "multinomial" or loss == "squared_hinge":
         y = exact.outcomes(z - z.mean() - 3 * has("rare class"), loss, random)
@@ -117,7 +133,7 @@ def draw(seed, shapes, every_model=False):
     mixed = min(columns, random.choice([0, 2, 4, 12])) * (not l1)  # which a turn would change
     if l1 or (loss == "multinomial" and rows > 500):  # or the exact solver takes minutes
         columns = min(columns, 400 if loss == "multinomial" else 1030)
-    E = easy_columns(random, rows, columns, mixed, has)
+    E = (factor_columns if shapes is FACTORS else easy_columns)(random, rows, columns, mixed, has)
     z = np.clip(E, -30, 30) @ random.standard_normal(columns)
     z *= random.choice([0.5, 2]) / max(z.std(), 1e-9)
     if loss == "squared":
@@ -206,7 +222,8 @@ def outcome(drawn):
     gap, said = drawn.gap(model), " ".join(str(each.message) for each in caught)
     quoted = re.search(r"gap of at most (\S+),", said)
     if model.converged:
-        word = "converged" if gap <= 10 * drawn.settings["tol"] and not said else "WRONG"
+        is_quiet = not said or said.startswith("separation: y is 0")  # which rare levels can be
+        word = "converged" if gap <= 10 * drawn.settings["tol"] and is_quiet else "WRONG"
     elif [each.category for each in caught] != [pyhog.ConvergenceWarning]:
         word = "WRONG"
     else:
@@ -214,7 +231,11 @@ def outcome(drawn):
     described = (
         f"{drawn.X.shape} {drawn.loss} {drawn.limit} {drawn.source} {drawn.settings} {drawn.traits}"
     )
-    return word, gap, f"gap {gap:.1e} after {model.epochs} epochs: {described} {said}"
+    return (
+        word,
+        gap,
+        f"gap {gap:.1e} after {model.epochs} epochs of {model.method}: {described} {said}",
+    )
 
 
 def main(count, first=0):
@@ -222,7 +243,7 @@ def main(count, first=0):
     for seed in range(first, first + count):
         every_model = seed % 3 > 0  # whose exact solvers are slower
         large = seed % (32 if every_model else 8) == 7
-        drawn = draw(seed, LARGE if large else SMALL, every_model)
+        drawn = draw(seed, LARGE if large else FACTORS if seed % 5 == 4 else SMALL, every_model)
         start = time.perf_counter()
         word, gap, details = outcome(drawn)
         words[word] += 1

@@ -26,11 +26,13 @@ def least(E, y, penalties, loss="squared"):
     return exact.least_objective(E, y, None, np.resize(penalties, E.shape[1]), loss, True)
 
 
-@pytest.mark.parametrize("every_model", [False, True])
+@pytest.mark.parametrize(
+    ("shapes", "every_model"), [(drawn.SMALL, False), (drawn.SMALL, True), (drawn.FACTORS, True)]
+)
 @pytest.mark.slow
-def test_drawn_problems(every_model):
+def test_drawn_problems(shapes, every_model):
     seeds = range(10_000, 10_100)
-    found = {seed: drawn.outcome(drawn.draw(seed, drawn.SMALL, every_model)) for seed in seeds}
+    found = {seed: drawn.outcome(drawn.draw(seed, shapes, every_model)) for seed in seeds}
     assert {seed: each for seed, each in found.items() if each[0] == "WRONG"} == {}
     assert sum(each[0] == "converged" for each in found.values()) >= 97
 

@@ -9,19 +9,11 @@ import scipy.sparse as sp
 import pyhog
 from harness.peers import workloads
 from pyhog._binding.dual import DualState
-from pyhog._optimise import plan
 from pyhog._optimise.methods import dual
 from tests.optimise import exact
 from tests.support import LOSSES, outcomes
 
 ALONE = "dual coordinate ascent"
-
-
-@pytest.fixture
-def wide(monkeypatch):
-    """Anything over 50 columns counts as wide."""
-    monkeypatch.setattr(plan, "ALWAYS_WHITEN", 50)
-    monkeypatch.setattr(plan, "NEVER_WHITEN", 0)
 
 
 def words(kind, loss, rows=6000, columns=400):
@@ -74,6 +66,68 @@ def test_rounded_values_do_not_limit_the_answer(loss, wide):
     model = pyhog.fit(X, y, loss=loss, l2=1e-3, tol=1e-11)
     assert model.method.startswith(f"{ALONE}, then Newton")
     assert gap(model, X, y, loss, 1e-3) <= 1e-11
+
+
+@pytest.mark.parametrize("loss", ["squared_hinge", ("huber", 0.05)], ids=str)
+def test_slopes_reach_their_bounds_in_few_epochs(loss, wide):
+    X, y = words("fractions", "logistic" if loss == "squared_hinge" else "squared")
+    model = pyhog.fit(X, y, l2=1e-3, threads=1, **exact.arguments(loss))
+    assert model.method == ALONE
+    assert model.epochs < 40
+    assert gap(model, X, y, loss, 1e-3) <= 1e-4
+
+
+def topics(classes, form):
+    random = np.random.default_rng(0)
+    X = words("fractions", "squared", 4000, 120)[0]
+    y = random.gumbel(X @ random.normal(size=(120, classes))).argmax(axis=1)
+    return (X.toarray().astype(np.float32) if form == "dense" else X), y
+
+
+@pytest.mark.parametrize("form", ["sparse", "dense"])
+@pytest.mark.parametrize(
+    ("classes", "more"),
+    [
+        (3, {}),
+        (8, {"intercept": False}),
+        (17, {"sample_weight": np.resize([0, 1, 3.3], 4000)}),
+    ],
+)
+def test_many_classes(classes, form, more, wide):
+    from sklearn.linear_model import LogisticRegression
+
+    (X, y), weights = topics(classes, form), more.get("sample_weight", np.ones(4000))
+    model = pyhog.fit(X, y, loss="logistic", l2=2e-3, threads=1, **more)
+    peer = LogisticRegression(C=500 / weights.sum(), fit_intercept="intercept" not in more)
+    peer.set_params(solver="newton-cg", tol=1e-8).fit(X.astype(np.float64), y, weights)
+
+    def objective(coef, intercept):
+        losses = exact.losses(X @ coef.T + intercept, y, "multinomial")
+        return np.average(losses, weights=weights) + 1e-3 * np.sum(coef**2)
+
+    assert model.method == ALONE
+    least = objective(peer.coef_, peer.intercept_)
+    assert objective(model.coef, model.intercept) == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["sparse", "dense"])
+def test_many_workers_take_at_most_twice_the_epochs_for_classes(form):
+    random = np.random.default_rng(0)
+    X = (
+        workloads.rcv1_shape(200_000).X
+        if form == "sparse"
+        else random.normal(0, 0.1, (200_000, 128))
+    )
+    z = X @ random.normal(size=(X.shape[1], 12))
+    y = random.gumbel(3 * z / z.std()).argmax(axis=1)
+    settings = {"loss": "logistic", "l2": 1 / len(y)}
+    alone = pyhog.fit(X, y, threads=1, **settings)
+    many = pyhog.fit(X, y, threads=64, simulate="round-robin", **settings)
+    assert many.method == ALONE
+    assert many.threads >= 16
+    assert many.epochs <= 2 * alone.epochs
+    assert many.objective == pytest.approx(alone.objective, rel=1e-4)
 
 
 def test_the_gap_is_an_upper_bound_at_every_epoch(wide, monkeypatch):

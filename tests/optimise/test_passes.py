@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import pyhog
 from pyhog._binding import passes
 from pyhog._binding.arrays import as_matrix
-from pyhog._losses import LOGISTIC
+from pyhog._losses import LOGISTIC, named
 from pyhog._optimise import algebra
 from pyhog._optimise.hessian import sample
 from pyhog._sources.rows import Rows
@@ -44,6 +44,30 @@ def test_whitener(size, threads):
     expected = np.linalg.inv(np.linalg.cholesky(A.T @ A + np.diag(added)))
     found = algebra.whitener(A.T @ A, added, threads)
     np.testing.assert_allclose(found * A[0], expected * A[0], atol=1e-10)
+
+
+@THREADS
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(2, 700), (1031, 131), (700, 2)])
+def test_columns_are_copied_as_rows(shape, dtype, threads):
+    X = np.asfortranarray(np.random.default_rng(0).random(shape), dtype)
+    found = passes.by_rows(X, threads)
+    assert (found.flags.c_contiguous, found.dtype) == (True, dtype)
+    np.testing.assert_array_equal(found, X)
+
+
+@THREADS
+def test_curvatures(threads):
+    random = np.random.default_rng(0)
+    X, y, weights = (
+        random.normal(size=(1001, 2)),
+        random.poisson(3, 1001) * 1.0,
+        random.random(1001),
+    )
+    rows = Rows(as_matrix(X), y, threads, named("poisson", 1.5, 1), weights)
+    means = np.exp(X @ [1, -2] + 0.5)
+    expected = weights * np.maximum(means, 0.3 * abs(means - y))
+    np.testing.assert_allclose(rows.curvatures_at(np.array([1, -2, 0.5]), 0.3), expected, 1e-12)
 
 
 def test_a_singular_matrix_has_a_whitener_and_a_broken_one_has_none():

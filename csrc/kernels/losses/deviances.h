@@ -53,8 +53,6 @@ INLINE log_ratio log_ratio_of(vec z, vec y)
     return (log_ratio){log_y, capped, z - log_y, capped - log_y};
 }
 
-INLINE vec poisson_curvature_at(UNUSED loss self, vec slope, vec y) { return slope + y; }
-
 INLINE derivatives poisson_derivatives(UNUSED loss self, vec z, vec y)
 {
     const log_ratio at = log_ratio_of(z, y);
@@ -62,8 +60,6 @@ INLINE derivatives poisson_derivatives(UNUSED loss self, vec z, vec y)
     return (derivatives){y * exp_excess(at.u, at.capped_u) + (1.0 - vec_positive(y)) * mean,
                          mean - y, mean};
 }
-
-INLINE vec gamma_curvature_at(UNUSED loss self, vec slope, UNUSED vec y) { return 1.0 - slope; }
 
 INLINE derivatives gamma_derivatives(UNUSED loss self, vec z, vec y)
 {
@@ -78,13 +74,6 @@ INLINE vec tweedie_unit(loss self, vec y)
     return vec_positive(y) * bounded_exp((2 - self.parameter) * log_ratio_of(y, y).log_y);
 }
 
-/* Exact at a slope of 0, for y = 0, and far out on either side. */
-INLINE vec tweedie_curvature_at(loss self, vec slope, vec y)
-{
-    return tweedie_unit(self, y) +
-           vec_max((2 - self.parameter) * slope, (1 - self.parameter) * slope);
-}
-
 INLINE derivatives tweedie_derivatives(loss self, vec z, vec y)
 {
     const double a = 2 - self.parameter, b = self.parameter - 1;
@@ -94,5 +83,28 @@ INLINE derivatives tweedie_derivatives(loss self, vec z, vec y)
         exp_excess(a * at.u, a * at.capped_u) / a + exp_excess(-b * at.u, -b * at.capped_u) / b;
     return (derivatives){tweedie_unit(self, y) * excess + (1.0 - vec_positive(y)) * rising / a,
                          rising - falling, a * rising + b * falling};
+}
+
+/* These take the curvature half way between the two slopes. */
+INLINE dual_step poisson_step(loss self, dual_row row)
+{
+    const vec slope = poisson_derivatives(self, row.z, row.y).slope;
+    return secant_step(row, slope, (slope + row.slope) * 0.5 + row.y);
+}
+
+INLINE dual_step gamma_step(loss self, dual_row row)
+{
+    const vec slope = gamma_derivatives(self, row.z, row.y).slope;
+    return secant_step(row, slope, 1.0 - (slope + row.slope) * 0.5);
+}
+
+/* Its guess at that is exact at a slope of 0, for y = 0, and far out on either side. */
+INLINE dual_step tweedie_step(loss self, dual_row row)
+{
+    const vec slope = tweedie_derivatives(self, row.z, row.y).slope;
+    const vec middle = (slope + row.slope) * 0.5;
+    return secant_step(row, slope,
+                       tweedie_unit(self, row.y) +
+                           vec_max((2 - self.parameter) * middle, (1 - self.parameter) * middle));
 }
 #endif

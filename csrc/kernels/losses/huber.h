@@ -13,15 +13,16 @@ INLINE double huber_height(loss self, two_tangents at)
 }
 
 #ifdef LANES
-INLINE vec huber_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
-{
-    return vec_splat(1);
-}
-
 INLINE derivatives huber_derivatives(loss self, vec z, vec y)
 {
     const vec residual = z - y, slope = vec_clamp(residual, self.parameter);
     return (derivatives){slope * (residual - slope * 0.5), slope,
                          vec_positive(self.parameter - vec_max(slope, -slope))};
+}
+
+INLINE dual_step huber_step(loss self, dual_row row)
+{
+    const vec delta = vec_splat(self.parameter);
+    return clipped_step(row, row.z - row.y, 1, -delta, delta);
 }
 #endif

@@ -21,15 +21,10 @@ INLINE double logistic_height(loss self, two_tangents at)
 }
 
 #ifdef LANES
-INLINE vec logistic_curvature_at(UNUSED loss self, vec slope, vec y)
-{
-    return -slope * (y + slope);
-}
-
-INLINE derivatives logistic_derivatives(loss self, vec z, vec y)
+INLINE derivatives logistic_derivatives(UNUSED loss self, vec z, vec y)
 {
     const vec wrongness = -(y * z), slope = -y * sigmoid(wrongness);
-    return (derivatives){softplus(wrongness), slope, logistic_curvature_at(self, slope, y)};
+    return (derivatives){softplus(wrongness), slope, -slope * (y + slope)};
 }
 
 INLINE vec logistic_slope(UNUSED loss self, vec z, vec y, vec *seen)
@@ -37,5 +32,15 @@ INLINE vec logistic_slope(UNUSED loss self, vec z, vec y, vec *seen)
     vec wrongness = -(y * z);
     *seen += vec_max(wrongness, vec_splat(0));
     return -y * sigmoid(wrongness);
+}
+
+/* The curvature half way between the slopes overstates the mean once the margin has risen by more
+ * than 2 since the old one. */
+INLINE dual_step logistic_step(loss self, dual_row row)
+{
+    const vec slope = logistic_derivatives(self, row.z, row.y).slope;
+    const vec middle = (slope + row.slope) * 0.5;
+    const vec rise = row.y * row.z + rough_logarithm(vec_max(-row.y * row.slope, vec_splat(0)));
+    return secant_step(row, slope, -middle * (row.y + middle) / vec_max(rise * 0.5, vec_splat(1)));
 }
 #endif

@@ -13,11 +13,6 @@ INLINE double squared_leeway(UNUSED loss self, UNUSED double slope, UNUSED doubl
 INLINE double squared_height(UNUSED loss self, two_tangents at) { return height_between(at, 1, 1); }
 
 #ifdef LANES
-INLINE vec squared_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
-{
-    return vec_splat(1);
-}
-
 INLINE derivatives squared_derivatives(UNUSED loss self, vec z, vec y)
 {
     return (derivatives){(z - y) * (z - y) * 0.5, z - y, vec_splat(1)};
@@ -28,5 +23,10 @@ INLINE vec squared_slope(UNUSED loss self, vec z, vec y, vec *seen)
     vec residual = z - y;
     *seen = vec_fma(residual, residual * 0.5, *seen);
     return residual;
+}
+
+INLINE dual_step squared_step(UNUSED loss self, dual_row row)
+{
+    return secant_step(row, row.z - row.y, vec_splat(1));
 }
 #endif

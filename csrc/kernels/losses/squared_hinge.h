@@ -11,14 +11,15 @@ INLINE double squared_hinge_height(UNUSED loss self, two_tangents at)
 }
 
 #ifdef LANES
-INLINE vec squared_hinge_curvature_at(UNUSED loss self, UNUSED vec slope, UNUSED vec y)
-{
-    return vec_splat(2);
-}
-
 INLINE derivatives squared_hinge_derivatives(UNUSED loss self, vec z, vec y)
 {
     const vec lack = vec_max(1.0 - y * z, vec_splat(0));
     return (derivatives){lack * lack, -2.0 * y * lack, 2.0 * vec_positive(lack)};
+}
+
+INLINE dual_step squared_hinge_step(UNUSED loss self, dual_row row)
+{
+    const vec far = row.y * -1e300, zero = vec_splat(0);
+    return clipped_step(row, 2.0 * (row.z - row.y), 2, vec_min(far, zero), vec_max(far, zero));
 }
 #endif

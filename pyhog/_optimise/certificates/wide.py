@@ -18,7 +18,7 @@ USUAL_FLATTEST = 1e-4
 less, the epochs go on for longer before products take over."""
 NEARLY_PROVEN = 100
 """Epochs gain this factor for less than products would cost."""
-MOST_DEFERRALS = 8
+MOST_DEFERRALS = 30
 """Where rows cross kinks, each round of dropping rows costs as much as a Newton step, and a few
 such steps usually let the gradient alone prove the gap."""
 

@@ -128,6 +128,16 @@ class Curvature:
         """With the rows' weights."""
         if rows.loss.quadratic:
             return rows.weights_of(chosen)
+        if chosen is None and rows.loss.has_link:  # NumPy's exp is slow, and has one thread
+            found = rows.curvatures_at(self.x, self.least)
+        else:
+            found = self._before_dropping(rows, chosen)
+        some = (self._infeasible(rows, change, chosen) for change in self.changes)
+        for infeasible in self._all_infeasible(rows) if chosen is None else some:
+            found[infeasible.places] = 0
+        return found
+
+    def _before_dropping(self, rows: Rows, chosen: RowNumbers | None) -> Vector:
         z, y = self._at(rows, chosen)
         found = rows.loss.curvatures(z, y)
         if self.least:
@@ -136,9 +146,6 @@ class Curvature:
             nearness = self.reach / (self.reach + rows.loss.distances_to_curvature(z, y))
             nearness *= nearness * nearness * (nearness > LEAST_NEARNESS)
             found = np.maximum(found, nearness)
-        some = (self._infeasible(rows, change, chosen) for change in self.changes)
-        for infeasible in self._all_infeasible(rows) if chosen is None else some:
-            found[infeasible.places] = 0
         return found if rows.weights is None else found * rows.weights_of(chosen)
 
     def slopes(self, rows: Rows) -> Vector:

@@ -25,8 +25,8 @@ from pyhog._sources.rows import Rows
 DENSE, BORDER_SHARE = 0.1, 1 / 4
 """A column of numbers joins the border if that share of the rows have it, while the border's block
 with the other columns stays under this share of the stored values."""
-ROUGH, THOROUGH = 0.1, 1e-12
-"""Shares of the decrease that may be left: by a step, and by a solve that must be exact."""
+ROUGH, NEAR, THOROUGH = 0.1, 0.02, 1e-12
+"""Shares of the decrease that may be left by a step, by one near the end, and by a full solve."""
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 0.5, 1e-3, 3
 """A row's curvature is at least that share of what would steady it. As in Levenberg and Marquardt's
 method, the share falls by the factor after each good step, and rises after a bad one."""
@@ -150,7 +150,7 @@ class SchurComplement(NewtonSteps):
         else:
             curvature = Curvature(point.x, least=self._damping, reach=self._last_move(point))
             is_near = self._objective.l2 and self._promised < target
-            found = self._solved(curvature, -point.gradient, ROUGH**3 if is_near else ROUGH, target)
+            found = self._solved(curvature, -point.gradient, NEAR if is_near else ROUGH, target)
         self._idle_steps = 0 if point.value < self._expected else self._idle_steps + 1
         self.is_idle = self._idle_steps >= MOST_IDLE_STEPS
         self._promised = found[1]
@@ -164,13 +164,15 @@ class SchurComplement(NewtonSteps):
     def note_outcome(self, *, accepted: bool) -> None:
         super().note_outcome(accepted=accepted)
         factor, self._has_stepped = 1 / DAMPING_FACTOR if accepted else DAMPING_FACTOR, True
+        if not (accepted or self._objective.loss.smooth):  # A kink has barred it, and not rounding.
+            self._expected = np.inf
         self._damping = min(max(self._damping * factor, LEAST_DAMPING), 1)
 
     def inverse(
         self, curvature: Curvature, diagonal: Vector, target: float
     ) -> Callable[[Vector], Vector]:
         # A rough step is enough to show which rows leave.
-        shares = iter(() if self._objective.loss.quadratic else [ROUGH**3])
+        shares = iter(() if self._objective.loss.quadratic else [NEAR**2])
 
         def solve(right: Vector) -> Vector:
             return self._solved(curvature, np.append(right, 0), next(shares, THOROUGH), target)[0][

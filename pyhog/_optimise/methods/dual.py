@@ -24,7 +24,7 @@ NEAR = 30
 PACKED_SHARE = 2 / 3
 """Of X's bytes, at most, for the packed copy."""
 BYTES_PER_ROW = 48
-USUAL_STEP_SUM, LEAST_STEP_SUM, MOST_STEP_SUM = 80.0, 2.0, 200.0
+FIRST_STEP_SUM, LEAST_STEP_SUM, MOST_STEP_SUM = 100.0, 2.0, 200.0
 """What an epoch's steps add up to on a frequent column, in units of its curvature. With more, the
 anchors keep up better and the slopes are noisier."""
 BALANCE = 0.1
@@ -141,29 +141,22 @@ class DualAscent(Method):
         """None if the rows cannot be packed."""
         if (state := self._state(rows)) is None:
             return None
-        objective, budget, tol = (
-            self.problem.objective,
-            self.problem.budget,
-            self.problem.settings.tol,
-        )
-        curvature = objective.typical_curvature
+        objective, budget = self.problem.objective, self.problem.budget
+        curvature, tol = objective.typical_curvature, self.problem.settings.tol
         balanced = pair_factors if objective.intercept else np.ones_like
-        # Rows that undo much of their own steps converge slowly, and a proximal weight helps.
-        reach = sharing.Loads(state, rows, curvature, USUAL_STEP_SUM).reach
-        step_sum = float(np.clip(USUAL_STEP_SUM / max(reach, 1e-9), LEAST_STEP_SUM, MOST_STEP_SUM))
         epochs, exact, pace = _Epochs(rows, state, self.problem.settings.seed), None, 1.0
-        slope_gap, caution, failures = np.inf, 1.0, 0
+        step_sum, slope_gap, caution, failures = FIRST_STEP_SUM, np.inf, 1.0, 0
         gaps: list[float] = []
         while not budget.is_spent and failures < FAILED_PROOFS:
             sums = epochs.run(curvature, step_sum, pace, exact)
             pace = min(1, np.float64(sums.slope_gap) / slope_gap) if gaps else 1
             # The rows were met half an epoch ago, on average.
-            guess = sums.slope_gap * np.sqrt(pace) + sums.anchor_gap
-            gaps.append(guess / np.float64(sums.objective))
+            guess = sums.slope_gap * np.sqrt(pace)
+            gaps.append((caution * guess + sums.anchor_gap) / np.float64(sums.objective))
             budget.steps += 1
             self.problem.report(budget.epochs, gaps[-1])
             slope_gap, exact = sums.slope_gap, None
-            if caution * gaps[-1] < tol:
+            if gaps[-1] < tol:
                 x, slopes = state.answer(balanced)
                 found = duality(objective, rows, x, slopes)
                 self._bound.include(found.value, found.gap)
@@ -173,10 +166,8 @@ class DualAscent(Method):
                 exact = found.sums if found.residual > 2 * sums.anchor_gap else None
             elif _hopeless(gaps, tol, CLASS_PATIENCE if state.classes > 1 else 1):
                 break
-            curvature, step_sum = (
-                sums.curvature,
-                _steered(step_sum, sums, pace) if len(gaps) > 1 else step_sum,
-            )
+            curvature = max(sums.curvature, curvature / 4)  # which may be 0 for a while
+            step_sum = _steered(step_sum, sums, pace) if len(gaps) > 1 else step_sum
         return self.at(state.answer(balanced)[0])
 
 

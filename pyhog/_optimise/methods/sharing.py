@@ -70,11 +70,10 @@ class Loads:
             together[tier] = (
                 stride * (steps * (means**2 + DENSE_CORRELATION * self.is_dense)).sum() * rows
             )
-        self.reach = float(reaches.sum())
-        """How much of its own step a typical row undoes, over how much it keeps."""
         loads = (together[::-1].cumsum() + np.maximum.accumulate(alone[::-1]))[::-1]
         loads *= CLASS_CROWDING if state.classes > 1 else 1
-        self.from_tier = np.maximum(loads / (1 + self.reach), FEWEST_PUBLISHES)
+        # A row undoes part of its own step, which damps the others' too.
+        self.from_tier = np.maximum(loads / (1 + reaches.sum()), FEWEST_PUBLISHES)
 
     def hold_for(self, curvature: float, step_sum: float) -> bool:
         return all(
