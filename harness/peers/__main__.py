@@ -10,10 +10,12 @@ import numpy as np
 
 from harness import cli, document, machine, plotting, records, synthetic
 from harness.peers import cluster, epochs, fits, pipelines, reading, report, workloads
-from harness.peers.solvers import SOLVERS
+from harness.peers.breadth import calls
+from harness.peers.breadth import measure as breadth
+from harness.peers.solvers import SOLVERS, import_peers
 from harness.problem import Problem
 
-PARTS = ("epochs", "fits", "growth", "reading", "dask", "tables")
+PARTS = ("epochs", "fits", "growth", "reading", "dask", "tables", "breadth")
 DATA = (
     "dense",
     "density-0.01",
@@ -28,6 +30,7 @@ DATA = (
     "claims",
     "rcv1-l1",
     "libsvm",
+    "breadth",
 )
 FILES = {name: name for name in ("forest", "rcv1", "flights", "fashion", "claims")}
 FILES["rcv1-l1"] = "rcv1"
@@ -133,7 +136,9 @@ def main() -> None:
     arguments.flights = arguments.flights or workloads.flights_file()
     if not arguments.fashion and workloads.FASHION.exists():
         arguments.fashion = workloads.FASHION
-    wanted = list(dict.fromkeys(FILES[name] for name in FILES if name in arguments.datasets))
+    reads_files = arguments.parts != ["breadth"]
+    names = [name for name in FILES if name in arguments.datasets and reads_files]
+    wanted = list(dict.fromkeys(FILES[name] for name in names))
     absent = [name for name in wanted if not getattr(arguments, name)]
     for name in set(wanted) - set(absent):
         getattr(arguments, name).stat()  # to fail now
@@ -159,6 +164,15 @@ def main() -> None:
     if "tables" in arguments.parts and "flights" in wanted and arguments.flights:
         found = pipelines.compare(arguments.flights, threads, arguments.repeats, arguments.limit)
         records.save(path, record := record | {"tables": [found]})
+    if "breadth" in arguments.parts and "breadth" in arguments.datasets:
+        import_peers(["scikit-learn"])
+        makers = calls.calls(lambda count: max(1000, count // int(arguments.shrink)))
+        with cli.progress_bar(len(makers), "Breadth") as bar:
+            for (group, name), make_call in makers.items():
+                found = breadth.compare(make_call(), threads, arguments.repeats, arguments.limit)
+                record["breadth"].append({"group": group, "name": name, **found})
+                records.save(path, record)
+                bar.update()
     document.publish(record, path, partial(report.report, folder=path.parent))
 
 

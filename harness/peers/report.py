@@ -273,6 +273,47 @@ def _dask(each: Record) -> list[Block]:
     ]
 
 
+def _breadth(calls: list[Record]) -> list[Block]:
+    rows, notes = [], []
+    for each in calls:
+        name, first, ours = (
+            f"{each['group']}: {each['name']}",
+            each["pyhog"][0],
+            _seconds(each["pyhog"]),
+        )
+        timed = {
+            rival: found for rival, runs in each["rivals"].items() if (found := _seconds(runs))
+        }
+        fastest = min(timed, key=lambda rival: timed[rival].value, default="none")
+        is_right = first.get("converged") and first["gap"] <= TARGET
+        rows.append(
+            [
+                name,
+                "{:,} x {:,}".format(*each["shape"]),
+                fastest,
+                f"{1000 * ours.value:,.1f}" if ours else "n/a",
+                _ratio(timed.get(fastest), ours) + " !" * (not is_right),
+            ]
+        )
+        if failed := [
+            f"{solver}, {runs[-1]['failure']}"
+            for solver, runs in (each["rivals"] | {"pyhog": each["pyhog"]}).items()
+            if "failure" in runs[-1]
+        ]:
+            notes.append(f"{name} ({'; '.join(failed)})")
+    return [
+        Heading("Ordinary calls of each kind"),
+        "Whole calls on generated data, to a relative gap of 1e-4. Each peer gets its loosest "
+        "tolerance that reaches it; pyhog gets its defaults, and a ! if it fell short.",
+        Table(["call", "shape", "fastest peer", "pyhog ms", "peer / pyhog"], rows, 3),
+        *(
+            [f"Not timed, with a limit of a few times the fastest: {'. '.join(notes)}."]
+            if notes
+            else []
+        ),
+    ]
+
+
 def report(record: Record, folder: Path) -> list[Block]:
     """Draws the figure into the folder."""
     blocks: list[Block] = [
@@ -300,6 +341,7 @@ def report(record: Record, folder: Path) -> list[Block]:
             *(block for each in fits for block in _fit_table(each)),
             *_threads_table(fits, record["threads"]),
         ]
+    blocks += _breadth(record["breadth"]) if record.get("breadth") else []
     blocks += _reading(record["reading"]) if record.get("reading") else []
     blocks += [block for each in record.get("tables", []) for block in _pipelines(each)]
     blocks += [block for each in record.get("dask", []) for block in _dask(each)]

@@ -4,7 +4,7 @@ docs/internals.md has the same plan as a table.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -40,6 +40,8 @@ MOST_GRAM_BYTES = 512e6
 """What csrc/fit/gram.c allows its threads."""
 FEW_ROWS = 400
 """With no more, exact steps in the span of the rows cost less than finding that epochs are slow."""
+PRODUCTS_PER_ROW = 0.5
+"""With up to a few thousand rows, those steps cost about as much as this many products."""
 DENSE_REACH = 30
 """Dense rows with a weaker penalty need more dual epochs than Newton's method costs."""
 FEW_FACTORS = 6
@@ -94,25 +96,26 @@ def _sure_stages(problem: Problem) -> Iterator[Stage]:
     if objective.size - 1 > ALWAYS_WHITEN:
         may_whiten = problem.settings.stderr or _whitening_fits(problem)
         limit = partial(_cost_of_whitening, problem) if may_whiten else lambda _: math.inf
-        for method, certificate in _wide_methods(problem):
-            yield Stage(method, certificate, limit)
+        yield from _wide_stages(problem, limit)
         if not may_whiten:
             return
     hessian = HessianEstimate(problem)
     yield Stage(WhitenedEpochs(problem, hessian), NarrowCertificate(hessian))
 
 
-def _wide_methods(problem: Problem) -> Iterator[tuple[Newton | ScaledEpochs, WideCertificate]]:
+def _wide_stages(problem: Problem, limit: Callable[[Budget], float]) -> Iterator[Stage]:
     objective = problem.objective
     has_few_rows = row_space.suits(objective)
     general: Preconditioner = row_space.RowSpace(problem) if has_few_rows else block.Block(problem)
     if not (has_few_rows and objective.count <= FEW_ROWS):
         if exact := schur.SchurComplement.of(problem):
-            yield Newton(problem, exact), WideCertificate(problem, exact, exact)
+            most = objective.count * PRODUCTS_PER_ROW if has_few_rows else math.inf
+            certificate = WideCertificate(problem, exact, exact)
+            yield Stage(Newton(problem, exact), certificate, lambda spent: min(limit(spent), most))
         else:
-            yield ScaledEpochs(problem), WideCertificate(problem, general)
+            yield Stage(ScaledEpochs(problem), WideCertificate(problem, general), limit)
     steps = ConjugateSteps(problem, general)
-    yield Newton(problem, steps), WideCertificate(problem, general, steps)
+    yield Stage(Newton(problem, steps), WideCertificate(problem, general, steps), limit)
 
 
 def _is_small(problem: Problem) -> bool:

@@ -10,7 +10,9 @@ import pytest
 
 import pyhog
 from harness.peers import __main__ as command
-from harness.peers import fits, pipelines, solvers, workloads
+from harness.peers import fits, pipelines, report, solvers, workloads
+from harness.peers.breadth import calls, rivals
+from harness.peers.breadth import measure as breadth
 from harness.peers.isolation import isolated, timed
 from harness.problem import Problem
 from tests.support import SAMPLES, make_data
@@ -109,6 +111,36 @@ def test_each_solver_is_given_our_objective(name):
         best = fits.least_objective(problem)
         (found,) = fits._attempts(name, problem, best, 2, 60, 30)
         assert abs(found["gap"]) < (0.05 if "SGD" in name else 2e-4)
+
+
+SMALL_CALLS = calls.calls(lambda count: max(1000, count // 200))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", [key for key in SMALL_CALLS if "raw" not in key[1]], ids=": ".join)
+def test_each_call_has_a_rival_with_our_objective(key):
+    call = SMALL_CALLS[key]()
+    best = breadth.of_models(call, models := breadth.by_pyhog(call, tol=1e-7))
+    np.testing.assert_allclose(best, [model.objective for model in models])
+    name, rival = next(iter(rivals.rivals_for(call).items()))
+    if name == "adelie":
+        pytest.importorskip(name)
+    np.testing.assert_allclose(breadth.of_rows(call, rival(call, 1e-9)), best, 1e-3)
+
+
+def test_a_line_of_the_breadth_table():
+    found = breadth.compare(SMALL_CALLS["small", "ridge"](), 1, 1, 60)
+    found["rivals"]["absent"] = [{"failure": "not installed"}]
+    *_, table, note = report._breadth([{"group": "small", "name": "ridge", **found}])
+    ((name, shape, fastest, milliseconds, ratio),) = table.rows
+    theirs = found["rivals"][fastest][-1]["seconds"]
+    assert (name, shape) == ("small: ridge", "200 x 6")
+    assert float(ratio) == pytest.approx(theirs / found["pyhog"][-1]["seconds"], abs=0.01)
+    assert float(milliseconds) == pytest.approx(1000 * found["pyhog"][-1]["seconds"], abs=0.06)
+    assert (
+        note
+        == "Not timed, with a limit of a few times the fastest: small: ridge (absent, not installed)."
+    )
 
 
 @pytest.mark.slow

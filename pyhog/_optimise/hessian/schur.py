@@ -32,6 +32,8 @@ FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 0.5, 1e-3, 3
 method, the share falls by the factor after each good step, and rises after a bad one."""
 IDLE_SHARE, MOST_IDLE_STEPS = 1e-3, 3
 """The copy is too rough if this many steps gain under that share of their promise."""
+MOST_PROOFS = 6
+"""If more are tried, columns are too nearly dependent for the elimination to be exact."""
 FEW_ROWS_DIAGONAL = 1e-4
 """With fewer rows than columns, most eigenvalues are the penalty's, and dividing by the diagonal
 would spread them. So only this share of the loss's diagonal is used."""
@@ -95,6 +97,7 @@ class SchurComplement(NewtonSteps):
         self._reduced_for: Curvature | None = None
         self._damping, self._has_stepped, self._idle_steps = FIRST_DAMPING, False, 0
         self._expected = self._promised = np.inf
+        self._proofs = 0
         self.name = "conjugate gradients"
         if 2 * others < self._objective.size or layout["levels"] > len(self._objective.mean) / 10:  # type: ignore[operator]
             self.name = f"{layout['levels']:,} levels eliminated"
@@ -152,7 +155,7 @@ class SchurComplement(NewtonSteps):
             is_near = self._objective.l2 and self._promised < target
             found = self._solved(curvature, -point.gradient, NEAR if is_near else ROUGH, target)
         self._idle_steps = 0 if point.value < self._expected else self._idle_steps + 1
-        self.is_idle = self._idle_steps >= MOST_IDLE_STEPS
+        self.is_idle |= self._idle_steps >= MOST_IDLE_STEPS
         self._promised = found[1]
         self._expected = point.value - IDLE_SHARE * max(found[1], IDLE_SHARE * target)
         return found
@@ -171,6 +174,8 @@ class SchurComplement(NewtonSteps):
     def inverse(
         self, curvature: Curvature, diagonal: Vector, target: float
     ) -> Callable[[Vector], Vector]:
+        self._proofs += not curvature.changes
+        self.is_idle |= self._proofs >= MOST_PROOFS
         # A rough step is enough to show which rows leave.
         shares = iter(() if self._objective.loss.quadratic else [NEAR**2])
 

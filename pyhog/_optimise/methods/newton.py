@@ -21,11 +21,14 @@ class Newton(Method):
         self.problem.budget.steps += 1
         return self.at(point.x + change)
 
+    @property
+    def is_stalled(self) -> bool:  # type: ignore[override]
+        return self._consecutive_failures >= MOST_FAILURES or self._steps.is_idle
+
     def accepted(self, before: Point, after: Point) -> None:
         self._steps.note_outcome(accepted=True)
-        self._consecutive_failures, self.is_stalled = 0, self._steps.is_idle
+        self._consecutive_failures = 0
 
     def rejected(self, *, shortened: bool) -> None:
         self._steps.note_outcome(accepted=False)
         self._consecutive_failures = 0 if shortened else self._consecutive_failures + 1
-        self.is_stalled = self._consecutive_failures >= MOST_FAILURES or self._steps.is_idle
