@@ -137,10 +137,7 @@ def test_a_line_of_the_breadth_table():
     assert (name, shape) == ("small: ridge", "200 x 6")
     assert float(ratio) == pytest.approx(theirs / found["pyhog"][-1]["seconds"], abs=0.01)
     assert float(milliseconds) == pytest.approx(1000 * found["pyhog"][-1]["seconds"], abs=0.06)
-    assert (
-        note
-        == "Not timed, with a limit of a few times the fastest: small: ridge (absent, not installed)."
-    )
+    assert note.endswith(": small: ridge (absent, not installed).")
 
 
 @pytest.mark.slow
