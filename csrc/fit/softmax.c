@@ -80,6 +80,17 @@ static double height_above(const double *tangent, const double *z, int64_t class
     return max_f64(height, 0);
 }
 
+/* Puts a row's weighted tangent in place of its margins, and returns its weighted height. */
+static double take_tangent(const softmax_task *task, int64_t row, double *z, double normaliser)
+{
+    const int64_t classes = task->pass->classes, y = (int64_t)task->problem->data.targets[row];
+    const double *tangent = task->pass->tangents + row * classes, weight = weight_of(task, row);
+    const double height = weight > 0 ? height_above(tangent, z, classes, y, normaliser) : 0;
+    for (int64_t k = 0; k < classes; k++)
+        z[k] = weight * tangent[k];
+    return weight * height;
+}
+
 /* Turns margins into weighted slopes. Each sum leaves out its largest term, to keep its digits. */
 static void find_slopes(const softmax_task *task, row_list piece, double *z, double *totals)
 {
@@ -109,12 +120,7 @@ static void find_slopes(const softmax_task *task, row_list piece, double *z, dou
         totals[CURVATURE] += weight * (rest * (2 + rest) - squares) * share * share;
         totals[MISTAKES] += beaten && weight > 0;
         if (task->pass->tangents) {
-            const double *tangent = task->pass->tangents + piece.rows[i] * classes;
-            const double normaliser = z[best[i]] + log1p(rest);
-            totals[HEIGHT] +=
-                weight > 0 ? weight * height_above(tangent, z, classes, y, normaliser) : 0;
-            for (int64_t k = 0; k < classes; k++)
-                z[k] = weight * tangent[k];
+            totals[HEIGHT] += take_tangent(task, piece.rows[i], z, z[best[i]] + log1p(rest));
             continue;
         }
         for (int64_t k = 0; k < classes; k++)
