@@ -29,7 +29,7 @@ endif
 
 # The kernels take longest, so they start first.
 SOURCES := $(patsubst %,csrc/kernels/%.c,$(KERNELS) dispatch) \
-           $(wildcard $(patsubst %,csrc/%/*.c,base data engine engine/modes fit dual schur text))
+           $(wildcard $(patsubst %,csrc/%/*.c,base data engine engine/modes fit dual lasso schur text))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 
 $(BUILD)/%.o: %.c csrc/rules.mk

@@ -53,7 +53,10 @@ class Outcome:
 class Solver:
     """Fits one set of rows, at one penalty or at each of several in turn."""
 
-    def __init__(self, objective: Objective, source: Source, settings: Settings) -> None:
+    def __init__(
+        self, objective: Objective, source: Source, settings: Settings, *, is_path: bool = False
+    ) -> None:
+        self._is_path = is_path
         self.objective, self.source, self._settings = objective, source, settings
         self.trimmed = Trimmed.of(objective, source)
         self._loop: Minimiser | None = None
@@ -69,7 +72,7 @@ class Solver:
             self._loop and self._loop.penalise(objective.l1, objective.l2, settings.max_epochs)
         ):
             self._loop = plan.minimiser(
-                Problem(objective, self.trimmed.source, settings, report), x
+                Problem(objective, self.trimmed.source, settings, report, is_path=self._is_path), x
             )
         outcome = Outcome.of(self._loop, settings)
         return replace(outcome, epochs=min(spent + outcome.epochs, self._settings.max_epochs))

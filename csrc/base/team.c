@@ -99,14 +99,15 @@ pyhog_status team_start(team *team, team_plan plan, pyhog_error *error)
     return PYHOG_OK;
 }
 
-static void poll_if_due(team *team)
+bool team_poll(team *team)
 {
     double now = platform_now();
-    if (!team->plan.poll || now < team->next_poll || team_stopped(team))
-        return;
-    team->next_poll = now + 1e-9 * (double)POLL_NANOSECONDS;
-    if (team->plan.poll(team->plan.context))
-        atomic_store_explicit(&team->stop, true, memory_order_relaxed);
+    if (team->plan.poll && now >= team->next_poll && !team_stopped(team)) {
+        team->next_poll = now + 1e-9 * (double)POLL_NANOSECONDS;
+        if (team->plan.poll(team->plan.context))
+            atomic_store_explicit(&team->stop, true, memory_order_relaxed);
+    }
+    return !team_stopped(team);
 }
 
 static void post(team *team, team_task *task, void *argument)
@@ -143,12 +144,12 @@ bool team_run(team *team, team_task *task, void *argument)
         post(team, task, argument);
         /* Polling while the members work keeps the callback out of the task's time. */
         do
-            poll_if_due(team);
+            team_poll(team);
         while (!wait_briefly(team));
     } else {
         for (int member = 0; member < team->plan.size; member++)
             task(argument, member);
-        poll_if_due(team);
+        team_poll(team);
     }
     return !team_stopped(team);
 }

@@ -59,4 +59,8 @@ INLINE bool team_stopped(const team *team)
     return atomic_load_explicit(&team->stop, memory_order_relaxed);
 }
 
+/* For long work on the caller's own thread. Polls if that is due; false once the team is stopped.
+ */
+bool team_poll(team *team);
+
 void team_finish(team *team);

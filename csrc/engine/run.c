@@ -77,7 +77,7 @@ static team_plan plan_team(run *run)
     bool brief = !options->simulation && !run->iterates && data->values &&
                  data->rows + data->columns + value_count(data) < BRIEF_WORK;
     return (team_plan){.size = size,
-                       .threaded = size > 1 || options->cpus || !brief,
+                       .threaded = size > 1 || options->cpus || !(brief || run->polls),
                        .cpus = options->cpus,
                        .cpus_found = options->cpus ? run->result->cpus : NULL,
                        .poll = report_progress,

@@ -10,6 +10,7 @@ typedef struct run {
     pyhog_result *result;
     pyhog_error *error;
     bool iterates; /* so its size does not say how long it takes */
+    bool polls;    /* it works on the caller's thread, and calls team_poll */
 } run;
 
 /* Validates the caller's structs into a problem for plain SGD. */

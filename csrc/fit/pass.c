@@ -22,6 +22,12 @@ pyhog_status run_long_pass(const pyhog_data *data, const pyhog_options *options,
     return run_body_on(&(run){.error = error, .iterates = true}, data, options, body, pass);
 }
 
+pyhog_status run_serial_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
+                             const void *pass, pyhog_error *error)
+{
+    return run_body_on(&(run){.error = error, .polls = true}, data, options, body, pass);
+}
+
 double *padded_copy(arena *arena, const double *values, int64_t count)
 {
     double *copy = arena_take(arena, round_up(count + 1, MODEL_PADDING), sizeof *copy);

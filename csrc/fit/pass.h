@@ -14,6 +14,10 @@ pyhog_status run_pass(const pyhog_data *data, const pyhog_options *options, run_
 pyhog_status run_long_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
                            const void *pass, pyhog_error *error);
 
+/* The same for a body that works alone, and calls team_poll. It starts no thread. */
+pyhog_status run_serial_pass(const pyhog_data *data, const pyhog_options *options, run_body *body,
+                             const void *pass, pyhog_error *error);
+
 /* A copy of `count` doubles that is aligned, and padded as for count + 1 columns. */
 double *padded_copy(arena *arena, const double *values, int64_t count);
 

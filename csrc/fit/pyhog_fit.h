@@ -63,17 +63,18 @@ typedef struct {
 pyhog_status pyhog_fit_evaluate(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_evaluation *pass, pyhog_error *error);
 
-/* Each row's weight times the larger of its curvature and a share of its slope's size. */
+/* The loss at margins that are known. Each result has the rows' weights in it. */
 typedef struct {
     size_t size;
     pyhog_any_loss loss;
     const double *margins, *weights; /* per row; the second may be NULL */
-    double slope_share;
-    double *curvatures; /* result, per row */
-} pyhog_fit_curvatures;
+    double slope_share;              /* no curvature is under this share of its slope's size */
+    double *slopes, *curvatures;     /* results, per row */
+    double total;                    /* result: of the losses */
+} pyhog_fit_derivatives;
 
-pyhog_status pyhog_fit_find_curvatures(const pyhog_data *data, const pyhog_options *options,
-                                       const pyhog_fit_curvatures *pass, pyhog_error *error);
+pyhog_status pyhog_fit_derive(const pyhog_data *data, const pyhog_options *options,
+                              pyhog_fit_derivatives *pass, pyhog_error *error);
 
 /* The evaluation for logsumexp(z) - z_y, where a row has a margin for each class and y is a class's
  * number. Arrays with a row for each row have a column for each class. */

@@ -213,6 +213,10 @@ typedef struct {
     /* out += factor row, for any vectors. */
     void (*add_multiple)(const double *row, double factor, int64_t count, double *out);
 
+    /* These two are for any vectors too. (a, b) <- (cosine a + sine b, cosine b - sine a) */
+    double (*dot)(const double *a, const double *b, int64_t count);
+    void (*rotate)(double cosine, double sine, int64_t count, double *a, double *b);
+
     void (*dot_rows)(const row_products *of);
 
     /* For sparse rows, and a table with a whole number of cache lines for each column, as z has for

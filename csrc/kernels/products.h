@@ -79,6 +79,31 @@ static void scale_row(const double *row, double factor, int64_t count, double *o
         vec_store(out + j, vec_load(row + j) * factor);
 }
 
+static double dot(const double *a, const double *b, int64_t count)
+{
+    vec sums[4] = {vec_splat(0), vec_splat(0), vec_splat(0), vec_splat(0)};
+    int64_t j = 0;
+    for (; j + 4 * (int64_t)LANES <= count; j += 4 * (int64_t)LANES)
+        for (int64_t k = 0; k < 4; k++)
+            sums[k] =
+                vec_fma(vec_load_f64(a + j + k * LANES), vec_load_f64(b + j + k * LANES), sums[k]);
+    for (; j < count; j += LANES) {
+        const int lanes = (int)min_i64(count - j, LANES);
+        sums[0] = vec_fma(vec_head_f64(a + j, lanes), vec_head_f64(b + j, lanes), sums[0]);
+    }
+    return vec_sum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+static void rotate(double cosine, double sine, int64_t count, double *restrict a,
+                   double *restrict b)
+{
+    for (int64_t j = 0; j < count; j++) {
+        const double first = a[j];
+        a[j] = cosine * first + sine * b[j];
+        b[j] = cosine * b[j] - sine * first;
+    }
+}
+
 static void add_multiple(const double *restrict row, double factor, int64_t count,
                          double *restrict out)
 {

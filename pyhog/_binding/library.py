@@ -20,7 +20,7 @@ def _load() -> tuple[Any, Any]:
     if not (folder / "libpyhog.so").exists():
         raise ImportError("libpyhog is not built: run `make` in the checkout")
     ffi = cffi.FFI()
-    for part in ("", "_loss", "_fit", "_dual", "_schur", "_text", "_table"):
+    for part in ("", "_loss", "_fit", "_dual", "_lasso", "_schur", "_text", "_table"):
         ffi.cdef(_declarations((folder / f"pyhog{part}.h").read_text(encoding="utf-8")))
     return ffi, ffi.dlopen(str(folder / "libpyhog.so"))
 

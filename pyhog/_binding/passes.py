@@ -40,7 +40,7 @@ def check_data(matrix: Matrix, targets: Vector, fields: Mapping[str, object]) ->
 _PASSES = {
     "statistics": lib.pyhog_fit_find_statistics,
     "evaluation": lib.pyhog_fit_evaluate,
-    "curvatures": lib.pyhog_fit_find_curvatures,
+    "derivatives": lib.pyhog_fit_derive,
     "softmax": lib.pyhog_fit_evaluate_softmax,
     "selection": lib.pyhog_fit_select,
     "transposition": lib.pyhog_fit_transpose,

@@ -73,9 +73,10 @@ class Model:
 
     def _margins(self, X: Any, offset: Any, threads: int | None) -> Vector:
         offset = X.offset if offset is None and isinstance(X, Data) else offset
-        X, notes = prepared(X, self._encoder, self.names, self.index_base, self.coef.shape[-1])
+        x = self._x()
+        X, notes = prepared(X, self._encoder, self.names, self.index_base, x.shape[-1] - 1)
         warn(notes, stacklevel=3)
-        return margins(X, self._x(), threads, offset)
+        return margins(X, x, threads, offset)
 
     def predict(self, X: Any, *, offset: Any = None, threads: int | None = None) -> NDArray[Any]:
         """Labels as they were given, or else y's fitted mean."""

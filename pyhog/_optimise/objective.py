@@ -132,6 +132,11 @@ class Objective:
         return np.sqrt(self.variance)
 
     @cached_property
+    def sizes(self) -> Vector:
+        """Each column's root mean square."""
+        return np.hypot(self.mean, self.deviations)
+
+    @cached_property
     def _centred(self) -> NDArray[np.bool_]:
         """Centring a column costs as much as if it were dense. One that is mostly zeros has a mean
         under its standard deviation, and does well enough without."""
@@ -211,8 +216,8 @@ class Objective:
 
     def terms(self, x: Vector) -> Vector:
         """The typical size of what is added up to make each margin, or each row's of several x."""
-        sizes = np.append(np.hypot(self.mean, self.deviations), 1)
-        return np.asarray(np.einsum("...j,j->...", np.abs(x), sizes))
+        x = np.abs(x)
+        return np.asarray(np.einsum("...j,j->...", x[..., :-1], self.sizes) + x[..., -1])
 
     def rounding(self, x: Vector) -> float:
         """What rounding in the margins leaves of the objective of an exact fit."""

@@ -23,6 +23,9 @@ from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
 from pyhog._optimise.loop import Minimiser, Stage
 from pyhog._optimise.methods.continuation import L1Continuation, LossContinuation, Solved
 from pyhog._optimise.methods.dual import DualAscent
+from pyhog._optimise.methods.lasso.columns import ColumnNewton
+from pyhog._optimise.methods.lasso.gram import GramLasso
+from pyhog._optimise.methods.lasso.sets import MOST_MATRIX
 from pyhog._optimise.methods.newton import Newton
 from pyhog._optimise.methods.scaled import ScaledEpochs
 from pyhog._optimise.methods.small import SmallNewton
@@ -46,6 +49,10 @@ DENSE_REACH = 30
 """Dense rows with a weaker penalty need more dual epochs than Newton's method costs."""
 FEW_FACTORS = 6
 """With fewer values in a row, eliminating the largest factor leaves an easy system."""
+GRAM_VALUES = 600
+"""With no more in a row, the whole Gram matrix costs less than the passes of one fit would."""
+TALL = 4000
+"""Rows."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
@@ -75,10 +82,13 @@ def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
 
 def _quick_stages(problem: Problem) -> Iterator[Stage]:
     """Each proves its own answer, or soon gives way."""
-    if problem.objective.l1:
-        return
     bound = LowerBound(problem)
-    if _is_small(problem):
+    if problem.objective.l1:
+        if _gram_suits(problem):
+            yield Stage(GramLasso(problem, bound), bound)
+        elif _columns_suit(problem):
+            yield Stage(ColumnNewton(problem, bound), bound)
+    elif _is_small(problem):
         yield Stage(SmallNewton(problem, bound), bound)
     elif _dual_suits(problem):
         yield Stage(DualAscent(problem, bound), bound)
@@ -124,6 +134,23 @@ def _is_small(problem: Problem) -> bool:
     products = objective.count * max(classes * objective.size, 16) ** 2
     is_plain = objective.loss.smooth and not (settings.stderr or problem.source.costly_passes)
     return is_plain and products <= SMALL_PRODUCTS and objective.size - 1 <= ALWAYS_WHITEN
+
+
+def _gram_suits(problem: Problem) -> bool:
+    objective = problem.objective
+    columns, values = objective.size - 1, objective.values_per_row
+    is_cheap = values <= GRAM_VALUES or problem.is_path or problem.source.costly_passes
+    return objective.loss.quadratic and columns <= min(MOST_MATRIX, objective.count) and is_cheap
+
+
+def _columns_suit(problem: Problem) -> bool:
+    """On tall rows, a Hessian from a sample is cheaper."""
+    objective, loss = problem.objective, problem.objective.loss
+    columns = objective.size - 1
+    if loss.margin_shape or not loss.smooth or problem.source.costly_passes:
+        return False
+    is_wide = columns > MOST_MATRIX if objective.sparse else objective.count <= max(columns, TALL)
+    return is_wide and limits.has_room_for(16 * objective.statistics.stored)
 
 
 def _dual_suits(problem: Problem) -> bool:

@@ -47,6 +47,8 @@ class Problem:
     source: Source
     settings: Settings
     report: Report = lambda _epochs, _gap: None
+    is_path: bool = False
+    """Other penalties will follow."""
     budget: Budget = field(init=False)
 
     def __post_init__(self) -> None:

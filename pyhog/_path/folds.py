@@ -1,16 +1,20 @@
 """Cross-validation by weights, so that every fold reads the same X."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._binding.arrays import Vector
+from pyhog._binding.arrays import Vector, as_matrix
 from pyhog._fit import Input, in_memory
-from pyhog._losses import Loss
+from pyhog._machine import limits
 from pyhog._settings import Settings
-from pyhog._sources.rows import RowNumbers, Rows
+from pyhog._sources.rows import FEWEST_COPIED, RowNumbers, Rows, Whole
+
+MOST_AT_ONCE = 50
+PIECES = 32
+"""Held-out rows are copied this share of X at a time."""
 
 
 def _dealt(rows: Rows, count: int, seed: int) -> NDArray[np.intp]:
@@ -44,10 +48,28 @@ class Fold:
     weights: Vector
     """Of the rows that are held out."""
 
-    def at(self, x: Vector) -> tuple[Vector, Vector, Loss]:
-        """The held-out rows' margins and targets. The fit that ended at x has left the margins."""
-        rows = self.training.source.total(lambda rows: rows)
-        return rows.margins_at(x)[self.held_out], rows.targets[self.held_out], rows.loss
+    @property
+    def rows(self) -> Rows:
+        return self.training.source.total(lambda rows: rows)
+
+    @property
+    def models_at_once(self) -> int:
+        """As many as take no more memory than a share of X does."""
+        matrix, classes = self.rows.matrix, math.prod(self.rows.loss.margin_shape)
+        each = classes * (matrix.columns + len(self.held_out))
+        return max(1, min(matrix.values.size // (4 * each), MOST_AT_ONCE))
+
+    def margins(self, xs: Vector) -> Vector:
+        """Of the held-out rows, for each of several models, from one look at them."""
+        rows, flat, pieces = self.rows, xs.reshape(-1, xs.shape[-1]), []
+        step = max(FEWEST_COPIED, rows.count // PIECES)
+        for first in range(0, len(self.held_out), step):
+            copy = as_matrix(rows.matrix.view()[self.held_out[first : first + step]])
+            pieces.append(Rows(copy, np.zeros(copy.rows), rows.threads).moves(flat))
+        z = np.vstack(pieces)
+        if rows.offsets is not None:
+            z += rows.offsets[self.held_out, None]
+        return np.ascontiguousarray(z.reshape(len(z), *xs.shape[:-1]).swapaxes(0, 1))
 
 
 @dataclass
@@ -60,21 +82,34 @@ class Scores:
     weight: float = 0.0
     _first_margins: Vector | None = None
 
-    def add(self, fold: Fold, x: Vector) -> None:
-        z, y, loss = fold.at(x)
-        if self._first_margins is None:
-            self._first_margins, self.weight = z, float(fold.weights.sum())
-        rises = loss.rises(self._first_margins, z, y)
-        self.losses.append(float(np.average(loss.values(z, y), weights=fold.weights)))
-        self.gains.append(-float(np.average(rises, weights=fold.weights)))
+    def add(self, fold: Fold, xs: Vector) -> None:
+        y, loss = fold.rows.targets[fold.held_out], fold.rows.loss
+        for z in fold.margins(xs):
+            if self._first_margins is None:
+                self._first_margins, self.weight = z.copy(), float(fold.weights.sum())
+            rises = loss.rises(self._first_margins, z, y)
+            self.losses.append(float(np.average(loss.values(z, y), weights=fold.weights)))
+            self.gains.append(-float(np.average(rises, weights=fold.weights)))
 
 
-def folds(given: Input, count: int, settings: Settings) -> Iterator[Fold]:
-    if not count or given.chunk is None:
-        return
-    rows = given.source.total(lambda rows: rows)
-    numbers, weights = _dealt(rows, count, settings.seed), rows.weights_of(None)
-    for fold in range(count):
-        chunk = replace(given.chunk, weights=weights * (numbers != fold))
-        held_out = np.flatnonzero(numbers == fold)
-        yield Fold(in_memory(chunk, settings, given.file), held_out, weights[held_out])
+class Folds:
+    def __init__(self, given: Input, count: int, seed: int) -> None:
+        self._given, self._rows = given, given.source.total(lambda rows: rows)
+        self._numbers = _dealt(self._rows, count, seed)
+
+    def fold(self, number: int, settings: Settings) -> Fold:
+        assert self._given.chunk is not None
+        weights, held_out = self._rows.weights_of(None), np.flatnonzero(self._numbers == number)
+        chunk = replace(self._given.chunk, weights=weights * (self._numbers != number))
+        found = Fold(in_memory(chunk, settings, self._given.file), held_out, weights[held_out])
+        found.rows.memo["whole"] = Whole(self._rows, held_out)
+        return found
+
+    def at_once(self, most: int) -> int:
+        """Small ones would only wait for each other's turn in Python."""
+        wanted = self._rows.threads_for(self._rows.matrix.values.size)
+        return next(
+            count
+            for count in range(min(wanted, most), 0, -1)
+            if count == 1 or limits.has_room_for(count * self._rows.nbytes)
+        )

@@ -42,9 +42,9 @@ class Path:
         spreads = np.resize(self._spreads, self.models[0].coef.size)
         largest = np.zeros(len(spreads))
         for model in self.models:
-            largest = np.maximum(largest, np.abs(model.coef.ravel()) * spreads)
+            largest = np.maximum(largest, np.abs(model._x()[..., :-1].ravel()) * spreads)
         drawn = np.argsort(-largest)[: min(MOST_DRAWN, np.count_nonzero(largest))]
-        values = np.array([model.coef.ravel()[drawn] for model in self.models]) * spreads[drawn]
+        values = spreads[drawn] * [model._x()[..., :-1].ravel()[drawn] for model in self.models]
         axes.plot(self.penalties, values[:, MOST_NAMED:], color="0.75", linewidth=0.6)
         lines, names = axes.plot(self.penalties, values[:, :MOST_NAMED]), self.models[0]._names()
         labels = [printable(names[j])[:30] for j in drawn[:MOST_NAMED]]

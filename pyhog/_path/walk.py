@@ -1,6 +1,10 @@
 """A path's fits so far. Each starts from the answer to the penalty before."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +13,7 @@ from pyhog._binding.arrays import Vector
 from pyhog._fit import Input
 from pyhog._fitted import Fit, objective_of
 from pyhog._model.model import Model
+from pyhog._model.sparse import packed
 from pyhog._outcome import Solver
 from pyhog._path import folds as folding
 from pyhog._path import grid
@@ -27,27 +32,57 @@ class Walk:
         self._folds = [folding.Scores() for _ in range(folds)]
         self._penalties: list[float] = []
         self._models: list[Model] = []
-        self.complaints: list[tuple[float, str | None]] = []
+        self._dealt = folding.Folds(given, folds, settings.seed) if folds else None
+        self._complaints: list[list[tuple[float, str | None]]] = [[] for _ in self._last]
+        self._is_cancelled = False
 
-    def _fits(self, given: Input, number: int, penalties: list[float]) -> Iterator[Model]:
-        objective = objective_of(given.source, given.validation, self._settings)
-        solver = Solver(objective, given.source, self._settings)
+    @property
+    def complaints(self) -> list[tuple[float, str | None]]:
+        return [each for some in self._complaints for each in some]
+
+    def _report(self, _epochs: int, _gap: float) -> None:
+        """Ctrl-C reaches only the caller's own thread."""
+        if self._is_cancelled:
+            raise CancelledError
+
+    def _fits(
+        self, given: Input, settings: Settings, number: int, penalties: list[float]
+    ) -> Iterator[Model]:
+        objective = objective_of(given.source, given.validation, settings)
+        solver = Solver(objective, given.source, settings, is_path=True)
         for penalty in penalties:
             objective = objective.penalised(self._ratio * penalty, (1 - self._ratio) * penalty)
-            outcome = solver.solved(objective.l1, objective.l2, self._last[number], lambda *_: None)
+            outcome = solver.solved(objective.l1, objective.l2, self._last[number], self._report)
             fit = Fit.of(outcome, objective, given.source, given.validation, given.file)
             self._last[number] = outcome.x
-            self.complaints.append((penalty, fit.complaint))
+            self._complaints[number].append((penalty, fit.complaint))
             self._bar.update()
             yield fit.model
 
+    def _score(self, number: int, settings: Settings, penalties: list[float]) -> None:
+        assert self._dealt
+        fold = self._dealt.fold(number, settings)
+        models = self._fits(fold.training, settings, 1 + number, penalties)
+        while some := [model._x() for model in islice(models, fold.models_at_once)]:
+            self._folds[number].add(fold, np.array(some))
+
     def go_on(self, penalties: list[float]) -> None:
+        """The methods for l1 have long serial parts, so their folds go side by side."""
         self._bar.total += len(penalties) * len(self._last)
         self._penalties += penalties
-        self._models += self._fits(self._given, 0, penalties)
-        for number, fold in enumerate(folding.folds(self._given, len(self._folds), self._settings)):
-            for model in self._fits(fold.training, 1 + number, penalties):
-                self._folds[number].add(fold, model._x())
+        self._models += map(packed, self._fits(self._given, self._settings, 0, penalties))
+        numbers = range(len(self._folds))
+        count = self._dealt.at_once(len(numbers)) if self._dealt and self._ratio else 1
+        settings = replace(self._settings, threads=max(1, self._settings.most_threads // count))
+        score = partial(self._score, settings=settings, penalties=penalties)
+        pool = ThreadPoolExecutor(count)
+        try:
+            list((pool.map if count > 1 else map)(score, numbers))
+        except BaseException:
+            self._is_cancelled = True
+            raise
+        finally:
+            pool.shutdown(wait=not self._is_cancelled, cancel_futures=True)
 
     def _scores_and_gains(self) -> tuple[Vector, Vector]:
         both = [(each.losses, each.gains) for each in self._folds]

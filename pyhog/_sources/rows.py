@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding import passes
-from pyhog._binding.arrays import Matrix, Vector
+from pyhog._binding.arrays import Matrix, Vector, as_matrix
 from pyhog._binding.passes import PRODUCTS_PER_VALUE
 from pyhog._losses import SQUARED, Loss
 
@@ -29,6 +29,22 @@ class Sums(NamedTuple):
     mistakes: float
     height: float
     """Of the losses above the `tangents`, if any were given."""
+
+
+class Derivatives(NamedTuple):
+    """With the rows' weights."""
+
+    loss: float
+    """Summed."""
+    slopes: Vector
+    curvatures: Vector
+
+
+class Whole(NamedTuple):
+    """The rows that a fold is made from, by taking the weight off some."""
+
+    rows: "Rows"
+    held_out: RowNumbers
 
 
 @dataclass
@@ -52,6 +68,11 @@ class Rows:
     usage: Usage = field(default_factory=Usage)
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """What would otherwise be computed again. Losing it costs only time."""
+
+    @property
+    def whole(self) -> Whole | None:
+        """A fold may use what its whole has worked out."""
+        return self.memo.get("whole")
 
     @property
     def count(self) -> int:
@@ -146,19 +167,23 @@ class Rows:
             self._keep_margins(x, margins)
         return Sums(sums[:-4].reshape(x.shape), *sums[-4:].tolist())
 
-    def curvatures_at(self, x: Vector, slope_share: float) -> Vector:
-        """With their weights. None is under that share of the size of its row's slope."""
-        found = np.empty(self.count)
-        self.run(
-            "curvatures",
-            self.options(ROW_VALUES * self.count),
-            loss=self.loss.in_c(),
-            margins=self.margins_at(x),
-            weights=self.weights,
-            slope_share=slope_share,
-            curvatures=found,
-        )
-        return found
+    def derivatives(self, margins: Vector, slope_share: float) -> Derivatives:
+        """No curvature is under that share of the size of its row's slope."""
+        slopes, curvatures = np.empty(self.count), np.empty(self.count)
+        fields = {"loss": self.loss.in_c(), "margins": margins, "weights": self.weights}
+        fields |= {"slope_share": slope_share, "slopes": slopes, "curvatures": curvatures}
+        options, unread = self.options(ROW_VALUES * self.count), Matrix(self.count, 1, margins)
+        found = passes.fit_pass("derivatives", unread, self.targets, options, fields)
+        return Derivatives(found.total, slopes, curvatures)
+
+    def transposed(self) -> "Rows":
+        """A copy with a row for each column, whose margins are therefore gradients."""
+        memo = self.whole.rows.memo if self.whole else self.memo
+        if "transposed" not in memo:
+            X, sparse = self.matrix.view(), self.matrix.sparse
+            copy = X.tocsc().T if sparse else passes.by_rows(X.T, self.threads)
+            memo["transposed"] = as_matrix(copy)
+        return Rows(memo["transposed"], np.zeros(self.matrix.columns), self.threads)
 
     def combined(self, chosen: RowNumbers, factors: Vector) -> Vector:
         """The sum of those rows times their factors, with a 1 for the intercept."""

@@ -201,6 +201,7 @@ def fitted(drawn):
         if drawn.limit is not None:
             patch.setattr(plan, "ALWAYS_WHITEN", 0)
             patch.setattr(plan, "NEVER_WHITEN", drawn.limit)
+            patch.setattr(plan, "MOST_MATRIX", drawn.limit)
             patch.setattr(newton, "MOST_MATRIX", drawn.limit)
             patch.setattr(classes, "MOST_WHOLE", drawn.limit)
             patch.setattr(block, "MOST_COLUMNS", 16)

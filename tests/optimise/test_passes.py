@@ -12,6 +12,7 @@ from pyhog._optimise import algebra
 from pyhog._optimise.hessian import sample
 from pyhog._sources.rows import Rows
 from pyhog._sources.statistics import IrregularRowsError, statistics_of
+from tests.optimise import exact
 from tests.support import dense, make_data
 
 THREADS = pytest.mark.parametrize("threads", [1, 3, 64])
@@ -57,7 +58,7 @@ def test_columns_are_copied_as_rows(shape, dtype, threads):
 
 
 @THREADS
-def test_curvatures(threads):
+def test_derivatives(threads):
     random = np.random.default_rng(0)
     X, y, weights = (
         random.normal(size=(1001, 2)),
@@ -66,8 +67,10 @@ def test_curvatures(threads):
     )
     rows = Rows(as_matrix(X), y, threads, named("poisson", 1.5, 1), weights)
     means = np.exp(X @ [1, -2] + 0.5)
-    expected = weights * np.maximum(means, 0.3 * abs(means - y))
-    np.testing.assert_allclose(rows.curvatures_at(np.array([1, -2, 0.5]), 0.3), expected, 1e-12)
+    found = rows.derivatives(np.log(means), 0.3)
+    np.testing.assert_allclose(found.slopes, weights * (means - y), atol=1e-9)
+    np.testing.assert_allclose(found.curvatures, weights * np.maximum(means, 0.3 * abs(means - y)))
+    assert found.loss == pytest.approx(weights @ exact.losses(np.log(means), y, "poisson"))
 
 
 def test_a_singular_matrix_has_a_whitener_and_a_broken_one_has_none():

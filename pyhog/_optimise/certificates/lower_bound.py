@@ -19,6 +19,10 @@ class LowerBound:
         if gap < math.inf:
             self.least = max(self.least, value - gap - EPSILON * value)
 
+    def forget(self) -> None:
+        """The problem has changed."""
+        self.least = -math.inf
+
     def judge(self, point: Point, target: float, *, last: bool) -> Verdict:
         """Standard errors need more digits than these methods have, and a gradient."""
         is_enough = not self.problem.settings.stderr

@@ -78,9 +78,41 @@ def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> 
     return np.where(used.spread > 0, found, np.inf)
 
 
+class Penalty(NamedTuple):
+    """Of some columns."""
+
+    lassos: Vector
+    ridges: Vector
+
+    def at(self, coef: Vector) -> float:
+        return float((self.lassos * np.abs(coef) + self.ridges * coef**2 / 2).sum())
+
+
+def shrinkings(
+    penalty: Penalty, coef: Vector, gradient: Vector, doubt: Vector, reach: Vector
+) -> list[tuple[float, float]]:
+    """Factors on all the slopes, each with the penalty's share of the gap. The slopes' gradient is
+    known to within `doubt`, and its size is at most `reach`."""
+    value, along = penalty.at(coef), float((gradient * coef + doubt * np.abs(coef)).sum())
+    within = 1 / float((reach / penalty.lassos).max(initial=1))
+    found = [(within, value + within * along)]
+    if penalty.ridges.any():
+        excess = np.maximum(reach - penalty.lassos, 0)
+        found.append((1.0, value + along + dot(excess, excess / penalty.ridges) / 2))
+    return found
+
+
+def best_shrinking(
+    penalty: Penalty, coef: Vector, gradient: Vector, doubt: Vector, loss: float
+) -> tuple[float, float]:
+    """Judging the rows' heights by those of a quadratic with that mean loss."""
+    found = shrinkings(penalty, coef, gradient, doubt, np.abs(gradient) + doubt)
+    return min(found, key=lambda option: option[1] + (1 - option[0]) ** 2 * loss)
+
+
 def _options(objective: Objective, point: Point, doubts: Vector) -> list[tuple[float, float]]:
-    """Factors on all the slopes, each with the penalty's share of the gap. A gradient is known to
-    within its column's deviation times its margin's doubt, and rounding is not held against it."""
+    """The `shrinkings`. A gradient is known to within its column's deviation times its margin's
+    doubt, and rounding is not held against it."""
     coef, gradient = (
         np.atleast_2d(point.x[..., :-1]),
         np.atleast_2d(centred_gradient(objective, point)),
@@ -92,14 +124,7 @@ def _options(objective: Objective, point: Point, doubts: Vector) -> list[tuple[f
     coef, gradient, doubt = coef[:, matter], gradient[:, matter], doubt[:, matter]
     lassos, ridges = objective.lassos[matter], objective.ridges[matter]
     reach = np.maximum(np.abs(gradient) + doubt - _rounding(objective, point, matter), 0)
-    penalty = float((lassos * np.abs(coef) + ridges * coef**2 / 2).sum())
-    along = float((gradient * coef + doubt * np.abs(coef)).sum())
-    within = 1 / float((reach / lassos).max(initial=1))
-    found = [(within, penalty + within * along)]
-    if objective.l2:
-        excess = np.maximum(reach - lassos, 0)
-        found.append((1.0, penalty + along + dot(excess, excess / ridges) / 2))
-    return found
+    return shrinkings(Penalty(lassos, ridges), coef, gradient, doubt, reach)
 
 
 def estimate(objective: Objective, point: Point) -> float:

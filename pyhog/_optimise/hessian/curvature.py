@@ -129,7 +129,7 @@ class Curvature:
         if rows.loss.quadratic:
             return rows.weights_of(chosen)
         if chosen is None and rows.loss.has_link:  # NumPy's exp is slow, and has one thread
-            found = rows.curvatures_at(self.x, self.least)
+            found = rows.derivatives(rows.margins_at(self.x), self.least).curvatures
         else:
             found = self._before_dropping(rows, chosen)
         some = (self._infeasible(rows, change, chosen) for change in self.changes)
