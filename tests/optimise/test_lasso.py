@@ -148,7 +148,7 @@ def test_folds_side_by_side_score_as_separate_fits_do(shape, has_wild_row, monke
     (X, y), penalties = problem(shape, "squared"), [0.3, 0.1, 0.03]
     weights = np.resize([0, 1, 2.5, 1], len(y))
     if has_wild_row:
-        X = sp.diags_array(np.where(np.arange(len(y)) == 1, 300, 1)) @ X
+        X = sp.diags_array(np.where(np.arange(len(y)) == 1, 300, 1.0)) @ X
     path = pyhog.path(X, y, penalties=penalties, folds=3, sample_weight=weights, tol=1e-9)
     numbers = folds._dealt(Rows(as_matrix(X), y, 1, weights=weights), 3, 0)
     errors = np.zeros((len(penalties), len(y)))
