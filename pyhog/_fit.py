@@ -35,7 +35,11 @@ def fit(
     offset: Any = None,
     power: float = 1.5,
     delta: float = 1.0,
+    quantile: float = 0.5,
     standardize: bool = False,
+    penalty_weights: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     start: Model | None = None,
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
@@ -60,21 +64,27 @@ def fit(
             Or what `read` returned, whose labels and column names are then used too.
             Or, with no y, chunks that can be gone through many times: an iterable, or a function
             that returns one, of (X, y), (X, y, sample_weight) or (X, y, sample_weight, offset).
-        y: A number per row; or labels of any type, for "logistic" and "squared_hinge".
+        y: A number per row; or labels of any type, for "logistic" and the two hinges.
         loss: Of a row's margin z. "squared" is (z - y)^2 / 2, and "huber" goes straight on once
             |z - y| is past `delta`. "logistic" is log(1 + exp(-yz)), or multinomial for three or
-            more labels. "squared_hinge" is max(0, 1 - yz)^2. "poisson", "gamma" and "tweedie" are
-            half the unit deviance at the mean exp(z), the last with a `power` from 1 to 2.
+            more labels. "hinge" is max(0, 1 - yz), and "squared_hinge" its square. "poisson",
+            "gamma" and "tweedie" are half the unit deviance at the mean exp(z), the last with a
+            `power` from 1 to 2. "binomial" is the same for a share y, with the logit link and the
+            trials as weights. "quantile" is max(q r, (q - 1) r), for r = y - z and q = `quantile`.
         l1, l2: Weights of the penalties, which spare the intercept. l1 gives exact zeros.
         intercept: Whether to fit one.
         sample_weight: A weight for each row, 0 or more. Only their ratios matter.
         offset: A number for each row, added to its margin; for counts, the log of the exposure.
         standardize: Penalise as if each column had a variance of 1. `coef` stays in your units.
+        penalty_weights: A factor on both penalties for each column; 0 leaves it unpenalised. An
+            array in the order of `coef`, or {name: number}. A factor's name is all of its levels.
+        lower, upper: Exact bounds on `coef`: one number for all, or such an array or dict.
         start: A model of the same columns and classes to go on from. It changes only the time.
         categorical: Names or positions of a frame's columns that are levels, whatever their type.
         missing: A gap among a frame's numbers gets the mean and an indicator, or is an "error".
         tol: The relative gap (f - f*) / f* to aim at.
-        stderr: Also estimate robust standard errors. For at most 5,000 columns, and no l1.
+        stderr: Also estimate robust standard errors. For at most 5,000 columns; not with l1,
+            "hinge" or a bound that binds.
         threads: The most to use, and never more than there are CPUs. By default, what the
             affinity mask, CPU quota and OMP_NUM_THREADS allow.
         seed: On one thread, it fixes every bit of the result.
@@ -92,9 +102,12 @@ def fit(
         UserWarning: A frame's rows or columns were left out, or its gaps were filled.
     """
     settings = Settings(
-        loss=_losses.named(loss, power, delta),
+        loss=_losses.named(loss, power, delta, quantile),
         l1=l1,
         standardize=standardize,
+        penalty_weights=penalty_weights,
+        lower=lower,
+        upper=upper,
         l2=l2,
         intercept=intercept,
         tol=tol,

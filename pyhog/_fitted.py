@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from pyhog import _per_column
 from pyhog._binding.arrays import Vector
 from pyhog._errors import ConvergenceWarning
 from pyhog._features.data import Data
@@ -43,11 +44,14 @@ class Fit:
         validation: Validation,
         file: Data,
     ) -> Self:
-        intercept = outcome.x[..., -1]
+        intercept, caveats = outcome.x[..., -1], outcome.caveats
+        if objective.bounds or objective.spares_columns:
+            caveats = (caveats or {}) | _per_column.caveats(objective, outcome.x)
         model = Model(
             loss=objective.loss.name,
             power=vars(objective.loss).get("power"),
             delta=vars(objective.loss).get("delta"),
+            quantile=vars(objective.loss).get("quantile"),
             l1=objective.l1,
             l2=objective.l2,
             standardize=objective.standardize,
@@ -68,7 +72,7 @@ class Fit:
             _roles=file._roles,
             _encoder=file._encoder,
             _covariance=outcome.covariance,
-            _caveats=outcome.caveats,
+            _caveats=caveats,
         )
         complaint = outcome.complaint(model._column_names()) if outcome.complaint else None
         return cls(model, validation, outcome.gap, complaint)
@@ -81,8 +85,15 @@ class Fit:
         return self.model
 
 
-def objective_of(source: Source, validation: Validation, settings: Settings) -> Objective:
+def objective_of(
+    source: Source, validation: Validation, settings: Settings, file: Data
+) -> Objective:
     objective = Objective.of(validation, settings)
+    names = file.names or validation.layout.names
+    terms = _per_column.Terms(objective.size - 1, names, file._encoder, file.index_base or 0)
+    objective = _per_column.with_columns(objective, settings, terms)
+    if settings.stderr and objective.loss.has_kink and source.costly_passes:
+        raise ValueError(f"stderr with the {objective.loss.name} loss needs the rows in memory")
     for classes in objective.loss.margin_shape:
         rows = 0 if source.costly_passes else objective.count
         settings.require_room_for_classes(classes, objective.size - 1, rows)
@@ -96,16 +107,26 @@ def fit_source(
     file: Data = NO_FILE,
     start: Model | Vector | None = None,
 ) -> Fit:
-    objective = objective_of(source, validation, settings)
+    objective = objective_of(source, validation, settings, file)
     x = None if start is None else _start(start, objective, validation, file)
     with _progress_bar(settings.tol, shown=settings.progress) as report:
         outcome = Solver(objective, source, settings).solved(objective.l1, objective.l2, x, report)
-    counts = objective.loss.has_tail and not objective.loss.classifies
-    unnamed = counts and not (objective.l1 or objective.l2 or settings.stderr or outcome.complaint)
-    if unnamed and (columns := separation.without_counts(Design(objective, source)).tolist()):
-        why = partial(_no_counts, columns)
-        outcome = replace(outcome, caveats={"separated": columns}, complaint=why)
-    return Fit.of(outcome, objective, source, validation, file)
+    counts = objective.loss.has_tail and not (objective.loss.classifies or objective.bounds)
+    is_penalised = (objective.l1 or objective.l2) and not objective.spares_columns
+    if counts and not (is_penalised or settings.stderr or outcome.complaint):
+        columns = separation.without_counts(Design(objective, source))
+        if columns := columns[(objective.lassos + objective.ridges)[columns] == 0].tolist():
+            why = partial(_no_counts, columns)
+            outcome = replace(outcome, caveats={"separated": columns}, complaint=why)
+    found = Fit.of(outcome, objective, source, validation, file)
+    if settings.stderr and (held := (found.model._caveats or {}).get("at a bound")):
+        names = found.model._column_names()
+        bound = listed([names[j] for j in held])
+        raise ValueError(
+            f"stderr cannot be used where a bound binds, as for {bound}: the estimates are then "
+            "not normal. Leave out stderr or the bound"
+        )
+    return found
 
 
 def _start(
@@ -127,7 +148,7 @@ def _start(
         raise ValueError(f"start has {start.shape[-1] - 1} columns, and X has {objective.size - 1}")
     x = start * (objective.scale > 0)
     x[..., -1] += ((start - x)[..., :-1] * objective.centre).sum(axis=-1)
-    return x - x.mean(axis=0) if x.ndim == 2 and not objective.l1 else x
+    return x - x.mean(axis=0) if x.ndim == 2 and not objective.l1 else objective.within_bounds(x)
 
 
 def _no_counts(columns: list[int], names: Sequence[str]) -> str:

@@ -80,7 +80,11 @@ class Solver:
     @ignoring_float_errors()
     def _allowed_gap(self, objective: Objective, x: Vector) -> float:
         changeable = changeable_loss(objective, self.trimmed.source, x) / CHANGEABLE_SHARE
-        return self._settings.tol * (changeable + objective.penalty(x[..., :-1]))
+        penalty = objective.penalty(x[..., :-1])
+        if objective.bounds and (least := objective.penalty(objective.null_model()[:-1])):
+            loss = objective.at(self.trimmed.source, x).value - penalty
+            changeable, penalty = min(changeable, loss / CHANGEABLE_SHARE), penalty - least
+        return self._settings.tol * (changeable + penalty)
 
     def solved(self, l1: float, l2: float, x: Vector | None, report: Report) -> Outcome:
         tol, spent, methods = self._settings.tol, 0, dict[str, None]()

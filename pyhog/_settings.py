@@ -30,6 +30,10 @@ class Settings:
     seed: int
     l1: float = 0.0
     standardize: bool = False
+    penalty_weights: Any = None
+    lower: Any = None
+    upper: Any = None
+    """These three are as the caller gave them, and are checked once the columns are known."""
     tol: float = 1e-4
     stderr: bool = False
     max_epochs: int = 1
@@ -49,6 +53,8 @@ class Settings:
             "max_epochs": integer("max_epochs", self.max_epochs, 1, 10**9),
         }
         vars(self).update(plain)
+        if self.stderr and (why := self.loss.without_errors):
+            raise ValueError(f"stderr cannot be used with the {self.loss.name} loss: {why}")
         if self.stderr and self.l1:
             raise ValueError(
                 "stderr cannot be used with l1: the same rows choose the columns, so normal "

@@ -38,7 +38,11 @@ def fit(
     offset: Any = None,
     power: float = 1.5,
     delta: float = 1.0,
+    quantile: float = 0.5,
     standardize: bool = False,
+    penalty_weights: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     start: Model | None = None,
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
@@ -60,9 +64,12 @@ def fit(
     The other arguments, the result and the errors are those of `pyhog.fit`.
     """
     settings = Settings(
-        loss=_losses.named(loss, power, delta),
+        loss=_losses.named(loss, power, delta, quantile),
         l1=l1,
         standardize=standardize,
+        penalty_weights=penalty_weights,
+        lower=lower,
+        upper=upper,
         l2=l2,
         intercept=intercept,
         tol=tol,

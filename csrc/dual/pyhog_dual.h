@@ -36,9 +36,9 @@ typedef struct {
     const double *weights, *row_offsets;
     pyhog_any_loss loss;
     double l2;
-    int32_t standardize; /* non-zero: a column's penalty is l2 times its variance, if it has any */
-    int64_t classes;     /* margins of a row: 1, or three or more */
-    int64_t width;       /* floats of a rank: 2 for one margin, and else the next multiple of 8 */
+    const double *l2_factors; /* per column, or NULL for 1 */
+    int64_t classes;          /* margins of a row: 1, or three or more */
+    int64_t width; /* floats of a rank: 2 for one margin, and else the next multiple of 8 */
     const double *first_intercepts;
     int32_t has_intercept;
     uint64_t shuffle; /* the seed of the rows' packed order */
@@ -115,6 +115,33 @@ typedef struct {
 
 pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *options,
                              pyhog_dual_answer *answer, pyhog_error *error);
+
+typedef struct {
+    double slope, low, high; /* with the row's weight, over the number of rows */
+    double kink;             /* less the row's offset */
+    double reach;            /* what a unit of its own slope takes from its margin */
+} pyhog_dual_boxed_row;
+
+/* For a loss with a kink: exact steps on the caller's own sparse rows, on one thread. Its gap is
+ * linear in a margin's error, so a rounded copy will not do, and most rows soon need no visits.
+ *
+ *     x_j = -step factor_j sum_i slope_i a_ij.
+ *
+ * The intercept is such a coefficient too, about an anchor that follows it from sweep to sweep. */
+typedef struct {
+    size_t size;
+    double step, intercept_step;
+    const double *step_factors; /* per column, or NULL for 1 */
+    double *x;
+    pyhog_dual_boxed_row *rows;
+    int64_t *due, count; /* the rows to visit; it overwrites them */
+    double unrest;       /* about how far from the kink those are that will move */
+    double goal;         /* it stops once a sweep's rows add less than this to the duality gap */
+    double work;         /* or after that many values; the result is how many it read */
+} pyhog_dual_boxed;
+
+pyhog_status pyhog_dual_sweep_boxed(const pyhog_data *data, const pyhog_options *options,
+                                    pyhog_dual_boxed *pass, pyhog_error *error);
 
 #ifdef __GNUC__
 #pragma GCC visibility pop

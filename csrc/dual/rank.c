@@ -48,7 +48,7 @@ static void rank_share(void *argument, int member)
         dual->ranks[j] = (uint32_t)min_i64(rank, dual->used - 1);
         dual->counts[rank] = units.factor != 0 ? tamed(rows * dual->frequency[j]) : 0;
         dual->means[rank] = tamed((dual->mean[j] - units.centre) * units.factor);
-        const double unit = dual->standardize && dual->variance[j] > 0 ? dual->variance[j] : 1;
+        const double unit = dual->l2_factors ? dual->l2_factors[j] : 1;
         dual->penalties[rank] = tamed(dual->l2 * unit * rows * units.factor * units.factor);
     }
 }

@@ -60,7 +60,8 @@ static void add_sums(const evaluation_task *task, const row_walk *walk, double *
     for (int64_t i = 0; i < piece.count; i++) {
         terms.weights[i] = weights ? weights[piece.rows[i]] : 1;
         terms.targets[i] = problem->data.targets[piece.rows[i]];
-        mistakes += (z[i] * terms.targets[i] <= 0) & (terms.weights[i] > 0);
+        const double side = loss_side(task->pass->loss, terms.targets[i]);
+        mistakes += (z[i] * side <= 0) & (terms.weights[i] > 0);
     }
     prefetch_columns(piece, sums, sizeof(double));
     problem->kernel->sum_losses(task->pass->loss, piece.count, z, &terms);

@@ -297,5 +297,7 @@ static pyhog_status sum_gram(run *run, void *context)
 pyhog_status pyhog_fit_sum_gram(const pyhog_data *data, const pyhog_options *options,
                                 const pyhog_fit_gram *pass, pyhog_error *error)
 {
-    return run_pass(data, options, sum_gram, pass, error);
+    /* A large matrix takes long to write, however few values the rows have. */
+    const bool large = data->columns > CACHED_SIDE;
+    return (large ? run_long_pass : run_pass)(data, options, sum_gram, pass, error);
 }

@@ -117,11 +117,11 @@ typedef struct {
 pyhog_status pyhog_fit_transpose(const pyhog_data *data, const pyhog_options *options,
                                  const pyhog_fit_transposition *pass, pyhog_error *error);
 
-/* Coordinate descent on a quadratic plus sum_j thresholds_j |v_j|. The data is its Hessian. */
+/* Coordinate descent on a quadratic plus sum_j threshold_j |v_j|. The data is its Hessian. */
 typedef struct {
     size_t size;
-    const double *added; /* to the diagonal */
-    const double *thresholds;
+    const double *added;  /* to the diagonal */
+    const double *limits; /* three for each coefficient: its threshold, and its least and most */
     double *v, *gradient; /* the start, and then the result */
     double enough;        /* it stops once a sweep gains this share of what the first one did */
     int64_t sweeps;       /* at most; the result is how many were left */
@@ -136,7 +136,7 @@ typedef struct {
     size_t size;
     const int64_t *order; /* of the coefficients to visit */
     int64_t count;
-    const double *added, *thresholds;
+    const double *added, *limits;
     double *v, *gradient; /* the gradient leaves out what `moves` adds to it */
     double *diagonal;     /* of the Hessian; filled in where it is negative */
 

@@ -1,10 +1,14 @@
-/* Coordinate descent with soft thresholds, on a Hessian or on the columns that make it. */
+/* Coordinate descent with soft thresholds and bounds, on a Hessian or on the columns that make it.
+ */
 #include "pass.h"
 
-static double least_point(double v, double gradient, double curvature, double threshold)
+enum { THRESHOLD, LOWER, UPPER, LIMITS };
+
+static double least_point(double v, double gradient, double curvature, const double *limits)
 {
     const double unshrunk = curvature * v - gradient;
-    return copysign(max_f64(fabs(unshrunk) - threshold, 0), unshrunk) / curvature;
+    const double shrunk = copysign(max_f64(fabs(unshrunk) - limits[THRESHOLD], 0), unshrunk);
+    return max_f64(limits[LOWER], min_f64(shrunk / curvature, limits[UPPER]));
 }
 
 /* Returns how far the objective fell, roughly. */
@@ -18,7 +22,8 @@ static double sweep(const problem *problem, const pyhog_fit_shrinkage *pass)
         const double curvature = row[j] + pass->added[j];
         if (!(curvature > 0))
             continue;
-        const double moved = least_point(pass->v[j], gradient[j], curvature, pass->thresholds[j]);
+        const double moved =
+            least_point(pass->v[j], gradient[j], curvature, pass->limits + LIMITS * j);
         const double change = moved - pass->v[j];
         if (change == 0)
             continue;
@@ -95,7 +100,8 @@ INLINE void visit(pyhog_fit_column_sweep *pass, int64_t which, column of, bool s
     if (!(curvature > 0))
         return;
     const double gradient = pass->gradient[which] + turn_so_far(&of, sparse, classes);
-    const double moved = least_point(pass->v[which], gradient, curvature, pass->thresholds[which]);
+    const double moved =
+        least_point(pass->v[which], gradient, curvature, pass->limits + LIMITS * which);
     const double change = moved - pass->v[which];
     if (change == 0)
         return;

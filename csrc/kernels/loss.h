@@ -12,13 +12,16 @@
     ENTRY(SQUARED, squared, __VA_ARGS__) \
     ENTRY(LOGISTIC, logistic, __VA_ARGS__)
 
-#define EACH_LOSS(ENTRY, ...)            \
-    EACH_PAPER_LOSS(ENTRY, __VA_ARGS__)  \
-    ENTRY(POISSON, poisson, __VA_ARGS__) \
-    ENTRY(GAMMA, gamma, __VA_ARGS__)     \
-    ENTRY(TWEEDIE, tweedie, __VA_ARGS__) \
-    ENTRY(HUBER, huber, __VA_ARGS__)     \
-    ENTRY(SQUARED_HINGE, squared_hinge, __VA_ARGS__)
+#define EACH_LOSS(ENTRY, ...)                        \
+    EACH_PAPER_LOSS(ENTRY, __VA_ARGS__)              \
+    ENTRY(POISSON, poisson, __VA_ARGS__)             \
+    ENTRY(GAMMA, gamma, __VA_ARGS__)                 \
+    ENTRY(TWEEDIE, tweedie, __VA_ARGS__)             \
+    ENTRY(HUBER, huber, __VA_ARGS__)                 \
+    ENTRY(SQUARED_HINGE, squared_hinge, __VA_ARGS__) \
+    ENTRY(BINOMIAL, binomial, __VA_ARGS__)           \
+    ENTRY(QUANTILE, quantile, __VA_ARGS__)           \
+    ENTRY(HINGE, hinge, __VA_ARGS__)
 
 /* Every function of a loss is given this. */
 typedef pyhog_any_loss loss;
@@ -85,9 +88,12 @@ INLINE dual_step clipped_step(dual_row row, vec linear, double curvature, vec lo
 }
 #endif
 
+#include "losses/binomial.h"
 #include "losses/deviances.h"
+#include "losses/hinge.h"
 #include "losses/huber.h"
 #include "losses/logistic.h"
+#include "losses/quantile.h"
 #include "losses/squared.h"
 #include "losses/squared_hinge.h"
 
@@ -117,6 +123,12 @@ INLINE loss_traits traits_of(loss self)
 }
 
 INLINE double loss_at_zero(loss self, double y){FOR_LOSS(EACH_PAPER_LOSS, self, at_zero, y)}
+
+/* For labels and shares: the sign of the margins at which the loss tends to 0, or else 0. */
+INLINE double loss_side(loss self, double y)
+{
+    return self.kind == PYHOG_LOSS_BINOMIAL ? (y == 1) - (y == 0) : y;
+}
 
 /* How far a slope may move either way and still be one that the loss has. Where it is smooth, that
  * is about its curvature there. */

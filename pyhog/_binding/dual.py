@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Matrix, Vector
-from pyhog._binding.calls import Struct, call_with_options, data_struct
-from pyhog._binding.library import lib
+from pyhog._binding.calls import Struct, call_with_options, data_struct, record_type
+from pyhog._binding.library import ffi, lib
+from pyhog._binding.passes import let_signals_in
 
 BLOCK: int = lib.PYHOG_DUAL_BLOCK
 RESTS: int = lib.PYHOG_DUAL_RESTS
+BOXED_ROW = record_type(ffi.typeof("pyhog_dual_boxed_row"))
 
 
 class EpochSums(NamedTuple):
@@ -25,6 +27,16 @@ def _floats(count: int) -> NDArray[np.float32]:
     """Zeros that begin a cache line."""
     found = np.zeros(count + 16, np.float32)
     return found[-found.ctypes.data % 64 // 4 :][:count]
+
+
+def sweep_boxed(matrix: Matrix, targets: Vector, seed: int, **fields: object) -> float:
+    """Returns how many values it read."""
+    struct, data = Struct("pyhog_dual_boxed"), data_struct(matrix, targets)
+    struct.update(fields)
+    call_with_options(
+        lib.pyhog_dual_sweep_boxed, data, {"seed": seed}, let_signals_in, struct.pointer
+    )
+    return float(struct.pointer.work)
 
 
 class DualState:

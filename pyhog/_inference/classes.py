@@ -104,7 +104,7 @@ def class_sandwich(design: Design, point: Point) -> Errors:
     plain = np.tile(_involved(objective, dependences, (1, objective.size)), classes)
     constant = np.append(objective.spread == 0, objective.centre[objective.spread == 0].any())
     collinear = _involved(objective, flat, x.shape) | np.tile(
-        constant & (not objective.l2), classes
+        constant & (not objective.has_ridges), classes
     )
     separated = _involved(objective, _separating(design, point, hessian), x.shape) & ~plain
     factors = np.where(collinear | separated, np.nan, 1)

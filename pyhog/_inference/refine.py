@@ -22,6 +22,8 @@ def run_for_errors(loop: Minimiser, tol: float) -> tuple[Stop, Errors | None]:
         found = estimate(Design(objective, loop.problem.source), loop.point)
         if loop.point.value <= loop.floor:  # an exact fit, whose errors are rounding
             return stop, replace(found, precise=True)
+        if objective.loss.has_kink:  # Its gradient does not tend to 0, so only the gap can tell.
+            return stop, replace(found, precise=further == "converged")
         if found.precise or further != "converged" or most_gap <= tol * loop.floor:
             return stop, found
         loop.sharpen()

@@ -60,8 +60,8 @@ def sandwich(design: Design, point: Point) -> Errors:
     if objective.loss.has_tail:
         plain = design.basis(curvatures, hessian, penalised=False) if objective.l2 else basis
         reasons["separated"] = separated(design, point, plain)
-    if objective.l2 == 0:  # a constant column is collinear with the intercept
-        constant = objective.spread == 0
+    if not objective.has_ridges:  # a constant column is collinear with the intercept
+        constant = (objective.spread == 0) & (objective.ridges == 0)
         reasons["collinear"] |= np.append(constant, (objective.centre[constant] != 0).any())
     reasons |= {"too few rows": np.isnan(factors), "widened": factors > 1}
     factors[reasons["separated"] | reasons["collinear"]] = np.nan

@@ -2,18 +2,32 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from pyhog._losses.binomial import Binomial
 from pyhog._losses.deviances import Gamma, Poisson, Tweedie
+from pyhog._losses.hinge import Hinge
 from pyhog._losses.huber import Huber
 from pyhog._losses.logistic import Logistic
 from pyhog._losses.loss import Loss
+from pyhog._losses.quantile import Quantile
 from pyhog._losses.squared import Squared
 from pyhog._losses.squared_hinge import SquaredHinge
 
 __all__ = ["LOGISTIC", "NAMES", "PAPERS", "SQUARED", "Loss", "Name", "named"]
 
-Name = Literal["squared", "logistic", "poisson", "gamma", "tweedie", "huber", "squared_hinge"]
+Name = Literal[
+    "squared",
+    "logistic",
+    "poisson",
+    "gamma",
+    "tweedie",
+    "huber",
+    "squared_hinge",
+    "binomial",
+    "quantile",
+    "hinge",
+]
 SQUARED, LOGISTIC = Squared(), Logistic()
 PAPERS = (SQUARED.name, LOGISTIC.name)
 """Those that `solve` takes."""
@@ -33,21 +47,41 @@ def _tweedie(power: Any) -> Loss:
     return Poisson() if power == 1 else Gamma() if power == 2 else Tweedie(power)
 
 
-_MAKERS: dict[str, Callable[[Any, Any], Loss]] = {
-    Squared.name: lambda power, delta: SQUARED,
-    Logistic.name: lambda power, delta: LOGISTIC,
-    Poisson.name: lambda power, delta: Poisson(),
-    Gamma.name: lambda power, delta: Gamma(),
-    Tweedie.name: lambda power, delta: _tweedie(power),
-    Huber.name: lambda power, delta: Huber(_within("delta", delta, 1e-100, 1e100)),
-    SquaredHinge.name: lambda power, delta: SquaredHinge(),
+def _quantile(quantile: Any) -> Loss:
+    if _within("quantile", quantile, 0, 1) in (0, 1):
+        raise ValueError(f"quantile must be above 0 and under 1, not {quantile}")
+    return Quantile(float(quantile))
+
+
+class _Parameters(NamedTuple):
+    power: Any
+    delta: Any
+    quantile: Any
+
+
+_MAKERS: dict[str, Callable[[_Parameters], Loss]] = {
+    Squared.name: lambda _: SQUARED,
+    Logistic.name: lambda _: LOGISTIC,
+    Poisson.name: lambda _: Poisson(),
+    Gamma.name: lambda _: Gamma(),
+    Tweedie.name: lambda given: _tweedie(given.power),
+    Huber.name: lambda given: Huber(_within("delta", given.delta, 1e-100, 1e100)),
+    SquaredHinge.name: lambda _: SquaredHinge(),
+    Binomial.name: lambda _: Binomial(),
+    Quantile.name: lambda given: _quantile(given.quantile),
+    Hinge.name: lambda _: Hinge(),
 }
 NAMES = tuple(_MAKERS)
 
 
 def named(
-    name: object, power: Any = 1.5, delta: Any = 1.0, *, among: tuple[str, ...] = NAMES
+    name: object,
+    power: Any = 1.5,
+    delta: Any = 1.0,
+    quantile: Any = 0.5,
+    *,
+    among: tuple[str, ...] = NAMES,
 ) -> Loss:
     if not isinstance(name, str) or name not in among:
         raise ValueError(f"loss must be one of {', '.join(map(repr, among))}, not {name!r}")
-    return _MAKERS[name](power, delta)
+    return _MAKERS[name](_Parameters(power, delta, quantile))

@@ -57,8 +57,7 @@ def doubt_about(classes: NDArray[Any] | None) -> str | None:
         return None
     return (
         f"y has {len(classes):,} values from 0 to 1, and each is fitted as a class of its own. If "
-        "they are binomial shares, give each row twice: with y = 1 and its successes as the "
-        "weight, and with y = 0 and its failures"
+        "they are shares of successes, use loss='binomial', with the trials as the weights"
     )
 
 

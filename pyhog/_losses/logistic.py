@@ -13,7 +13,7 @@ FARTHEST = 300
 
 class Logistic(Classifier):
     name = "logistic"
-    has_tail = has_link = True
+    has_tail = has_link = separable = True
 
     def for_classes(self, count: int) -> Loss:
         return Multinomial(count) if count > 2 else self

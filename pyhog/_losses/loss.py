@@ -39,6 +39,12 @@ class Loss(ABC):
     """y is labels, which C sees as signs or as numbers from 0."""
     has_tail: ClassVar[bool] = False
     """A row's loss can fall for ever, so that with no penalty there may be no finite optimum."""
+    separable: ClassVar[bool] = False
+    """That is so of every row once all margins have the right sign."""
+    has_kink: ClassVar[bool] = False
+    """Its slope jumps, so that only its easier losses have a Hessian."""
+    without_errors: ClassVar[str] = ""
+    """Why it has no standard errors."""
     has_link: ClassVar[bool] = False
     """The margin is a logarithm, and so has no unit."""
     has_easier: ClassVar[bool] = False
@@ -56,9 +62,9 @@ class Loss(ABC):
         """Of one row's margins."""
         return ()
 
-    def in_c(self) -> tuple[int, float]:
+    def in_c(self) -> tuple[int, float, float]:
         """As a pyhog_any_loss."""
-        return getattr(lib, f"PYHOG_LOSS_{self.name.upper()}"), (*astuple(self), 0.0)[0]
+        return getattr(lib, f"PYHOG_LOSS_{self.name.upper()}"), (*astuple(self), 0.0)[0], 0.0
 
     def column(self, y: Any, rows: int) -> Labels:
         """The caller's y as an array, if it is of a type and in a range that this loss takes."""

@@ -25,7 +25,8 @@ class Model:
     loss: str
     power: float | None = None
     delta: float | None = None
-    """These two are the parameters of "tweedie" and "huber"."""
+    quantile: float | None = None
+    """These three are the parameters of "tweedie", "huber" and "quantile"."""
     l1: float = 0.0
     l2: float
     standardize: bool = False
@@ -59,7 +60,7 @@ class Model:
     """As in summary.CAVEATS. None in models from before there were any."""
 
     def _loss(self) -> _losses.Loss:
-        loss = _losses.named(self.loss, self.power, self.delta)
+        loss = _losses.named(self.loss, self.power, self.delta, self.quantile)
         return loss if self.classes is None else loss.for_classes(len(self.classes))
 
     def _x(self) -> Vector:
@@ -79,7 +80,7 @@ class Model:
         return margins(X, x, threads, offset)
 
     def predict(self, X: Any, *, offset: Any = None, threads: int | None = None) -> NDArray[Any]:
-        """Labels as they were given, or else y's fitted mean."""
+        """Labels as they were given, or else y's fitted mean or quantile."""
         return self._loss().predictions(self._margins(X, offset, threads), self.classes)
 
     def predict_proba(self, X: Any, *, offset: Any = None, threads: int | None = None) -> Vector:
@@ -130,7 +131,7 @@ class Model:
         shown = np.roll((self._x() != 0) | (not self.l1), 1, axis=-1)
         shown[..., 0] = self.has_intercept
         errors = None if self._covariance is None else self._errors().ravel()
-        notes = error_notes(names, errors, self._caveats)
+        notes = error_notes(names, errors, self._caveats, pooled=self._loss().has_kink)
         if zeros := np.count_nonzero(~shown[..., 1:]):
             notes.insert(0, f"The other {zeros:,} of {self.coef.size:,} coefficients are zero.")
         if self._encoder:

@@ -34,6 +34,7 @@ FIELDS: dict[str, tuple[type, ...]] = {
     "epochs": (int,),
     "power": (float, int, NONE),
     "delta": (float, int, NONE),
+    "quantile": (float, NONE),
     "l1": (float, int),
     "standardize": (bool,),
     "has_offset": (bool,),
@@ -128,6 +129,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             if fields["format"] != FORMAT:
                 raise ValueError("it is another program's")
             fields |= SINCE_VERSION_1 if fields["version"] == 1 else {}
+            fields.setdefault("quantile", None)  # which came with version 3
             if fields["version"] <= VERSION:
                 return _arguments(archive, fields)
     except (
@@ -160,7 +162,7 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
     encoder = fields["encoder"] and Encoder.from_plain(json.loads(archive.read(fields["encoder"])))
     if encoder and encoder.width != columns:
         raise ValueError("its encoder and coefficients do not agree")
-    loss = _losses.named(fields["loss"], fields["power"], fields["delta"])
+    loss = _losses.named(fields["loss"], fields["power"], fields["delta"], fields["quantile"])
     shape = () if classes is None else loss.for_classes(len(classes)).margin_shape
     intercept, size = np.array(fields["intercept"]), (columns + 1) * math.prod(shape)
     if intercept.dtype.kind not in "if" or intercept.shape != shape:

@@ -23,7 +23,14 @@ CAVEATS = {
     "collinear": "Not identified, being collinear or constant",
     "too few rows": "No error, since the fit passes through the rows that it rests on (leverage 1)",
     "widened": "Errors widened to allow for high leverage, since they rest on few rows",
+    "at a bound": "Held at a bound",
+    "unpenalised": "Not penalised",
 }
+ROBUST_ERRORS = "Standard errors are robust (sandwich, HC0)."
+POOLED_ERRORS = (
+    "Standard errors take the residuals' density at the quantile to be the same for all rows "
+    "(Epanechnikov kernel, Hall-Sheather bandwidth)."
+)
 
 
 def as_text(word: str) -> str:
@@ -87,10 +94,10 @@ def class_note(classes: NDArray[Any]) -> str:
 
 
 def error_notes(
-    names: list[str], errors: Vector | None, caveats: dict[str, list[int]] | None
+    names: list[str], errors: Vector | None, caveats: dict[str, list[int]] | None, *, pooled: bool
 ) -> list[str]:
     """The intercept is last in `names` and `errors`, and is named first."""
-    notes = [] if errors is None else ["Standard errors are robust (sandwich, HC0)."]
+    notes = [] if errors is None else [POOLED_ERRORS if pooled else ROBUST_ERRORS]
     if caveats is None:
         caveats = {} if errors is None else {"collinear": np.flatnonzero(np.isnan(errors)).tolist()}
     for reason, positions in caveats.items():

@@ -102,6 +102,14 @@ class _Outline(NamedTuple):
         )
 
 
+def _typical(sample: Targets, deviations: Vector, unit: float) -> float:
+    """With no unit to fall back on, ties must not count."""
+    if unit:
+        return max(unit, sample.quantile(deviations, 0.25))
+    apart = sample._replace(weights=sample.weights * (deviations > 0))
+    return apart.quantile(deviations, 0.25) if apart.weights.any() else 1.0
+
+
 def _without_empty_rows(rows: Rows) -> Rows:
     return replace(rows, weights=rows.weights_of(None) * ~_are_empty(rows))
 
@@ -113,13 +121,15 @@ def _fenced(rows: Rows, fence: tuple[float, float]) -> Rows:
 
 
 def _changed_slopes(rows: Rows, x: Vector, fence: tuple[float, float]) -> int:
-    """How many rows have another slope at x for having been moved."""
+    """How many rows have another slope at x for having been moved, or nearly so."""
     wanted = rows.loss.wanted_margins(rows.targets, _offsets(rows))
     moved = np.flatnonzero((wanted != wanted.clip(*fence)) & (rows.weights_of(None) > 0))
     if not len(moved):
         return 0
     z, y = rows.moves(x, moved), rows.targets[moved]
-    targets, offsets = rows.loss.wanting(wanted[moved].clip(*fence), y)
+    leeway = (fence[1] - fence[0]) / 4
+    nearer = wanted[moved].clip(fence[0] + leeway, fence[1] - leeway)
+    targets, offsets = rows.loss.wanting(nearer, y)
     true = rows.loss.slopes(z + _offsets(rows)[moved], y)
     seen = rows.loss.slopes(z if offsets is None else z + offsets, targets)
     return int(np.count_nonzero((true != seen) | (np.abs(true) > 1e100)))
@@ -150,10 +160,10 @@ class Trimmed:
             view = View(view, _without_empty_rows)
             outline = view.total(outline_of)
         sample = Targets.joined(outline.sample)
-        if unit := loss.curved_width:
+        if (unit := loss.curved_width) is not None:
             wanted = loss.wanted_margins(sample.y, sample.offsets)
             middle = sample.quantile(wanted, 0.5)
-            reach = width * max(unit, sample.quantile(np.abs(wanted - middle), 0.25))
+            reach = width * _typical(sample, np.abs(wanted - middle), unit)
             if outline.highest > middle + reach or -outline.lowest < middle - reach:
                 fence = middle - reach, middle + reach
                 view = View(view, partial(_fenced, fence=fence))
@@ -173,9 +183,11 @@ class Trimmed:
 def changeable_loss(objective: Objective, source: Source, x: Vector) -> float:
     """About how much of the mean loss at x a plausible change to the margins could remove."""
     loss = objective.loss
-    if not loss.curved_width or (loss.classifies and not objective.has_offset):
+    if loss.curved_width is None or (loss.classifies and not objective.has_offset):
         return np.inf
     sample = Targets.joined(source.total(partial(_sample, count=objective.count, x=x)))
     y, z, _ = sample
     values, within_reach = loss.values(z, y), loss.reach(sample) * np.abs(loss.slopes(z, y))
-    return sample.mean(np.where(values > WILD * within_reach, 0, np.fmin(values, within_reach)))
+    found = sample.mean(np.where(values > WILD * within_reach, 0, np.fmin(values, within_reach)))
+    # Rows that lie on a kink say nothing of the noise, and the fence limits what the others add.
+    return max(found, sample.mean(values) / FENCE) if loss.has_kink else found

@@ -62,7 +62,7 @@ def shortened(
     objective: Objective, source: Source, point: Point, tried: Point, at: Callable[[Vector], Point]
 ) -> Point:
     """`tried` if it is an improvement, and otherwise the best point on the way there."""
-    for _ in range(INTERPOLATIONS if source.costly_passes and not objective.l1 else 0):
+    for _ in range(INTERPOLATIONS if source.costly_passes and not objective.has_corners else 0):
         if objective.improves(point, tried) or not (length := _interpolated(point, tried)):
             break
         tried = at(point.x + length * (tried.x - point.x))

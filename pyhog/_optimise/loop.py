@@ -76,7 +76,7 @@ class Minimiser:
         """Until the gap is under `most_gap` as well as relatively under `tol`."""
         objective, budget = self.problem.objective, self.problem.budget
         while True:
-            if self.point.separates and not (objective.l1 or objective.l2):
+            if self.point.separates and objective.grows_freely(self.point.x):
                 return "separable"
             budget.product_limit = self._stage.product_limit(budget)
             if budget.products + 1 >= budget.product_limit and self._next_stage():
@@ -139,7 +139,7 @@ class Minimiser:
         """Goes on with other penalties and a new budget, if the method has anything to keep."""
         old, new = self.problem.objective, self.problem.objective.penalised(l1, l2)
         self.problem.objective, self.problem.budget = new, Budget(max_epochs)
-        if not (l1 and self._stage.method.penalise()):
+        if not (new.has_corners and self._stage.method.penalise()):
             return False
         coef, gradient = self.point.x[..., :-1], self.point.gradient.copy()
         if l2 != old.l2:

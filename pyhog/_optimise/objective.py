@@ -1,6 +1,7 @@
 """The objective, and the coordinates in which its columns are centred and of one size."""
 
 import copy
+import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector
 from pyhog._losses import Loss
 from pyhog._optimise.algebra import EPSILON, dot, reciprocal
+from pyhog._optimise.bounds import Bounds
 from pyhog._settings import Settings
 from pyhog._sources.rows import RowNumbers, Rows, Sums
 from pyhog._sources.source import Source
@@ -20,6 +22,8 @@ from pyhog._sources.validation import Validation
 # The relative gap is (f - f*) / max(f*, floor). The floor is the larger of these shares of the
 # intercept-only model's objective and of its intercept's square, times its curvature.
 NULL_FLOOR, TARGET_FLOOR = 1e-18, 1e-22
+KINK_FLOOR = 1e-9
+"""Of the objective or the intercept, for a loss that is linear in a margin's error."""
 MARGIN_ROUNDING = 8 * EPSILON
 QUADRATIC_ROUNDING, ROUNDING = 1e-6, 1e-10
 """A change to f under this share of it is better judged from the gradients at both ends."""
@@ -68,6 +72,8 @@ class Objective:
     _: KW_ONLY
     l1: float = 0.0
     standardize: bool = False
+    penalty_weights: Vector | None = None
+    bounds: Bounds | None = None
     weighted: bool = True
     class_shares: Vector | None = None
     has_offset: bool = False
@@ -102,22 +108,71 @@ class Objective:
         """With the other coefficients at 0."""
         kept = Columns(*(each[columns] for each in self.statistics.columns))
         stored = int(self.count * kept.frequency.sum())
-        return replace(self, statistics=replace(self.statistics, columns=kept, stored=stored))
+        return replace(
+            self,
+            statistics=replace(self.statistics, columns=kept, stored=stored),
+            penalty_weights=None if self.penalty_weights is None else self.penalty_weights[columns],
+            bounds=self.bounds and self.bounds.only(columns),
+        )
+
+    def penalty_factors(self, power: float) -> Vector | None:
+        """For each column, on the penalty of that power of its coefficient. None if all are 1."""
+        if not self.standardize:
+            return self.penalty_weights
+        factors = np.where(self.variance > 0, self.variance, 1) ** (power / 2)
+        return np.asarray(
+            factors if self.penalty_weights is None else factors * self.penalty_weights
+        )
 
     def _for_each_column(self, penalty: float, power: float) -> Vector:
-        if not self.standardize:
-            return np.broadcast_to(penalty, self.size - 1)
-        return np.asarray(penalty * np.where(self.variance > 0, self.variance, 1) ** power)
+        factors = self.penalty_factors(power) if penalty else None
+        return np.broadcast_to(penalty, self.size - 1) if factors is None else penalty * factors
+
+    @cached_property
+    def spares_columns(self) -> bool:
+        """Whether the penalties leave any alone."""
+        return self.penalty_weights is not None and not self.penalty_weights.all()
+
+    @property
+    def has_ridges(self) -> bool:
+        """On every column, which bounds the gap by the gradient."""
+        return self.l2 > 0 and not self.spares_columns
+
+    @property
+    def has_lassos(self) -> bool:
+        """On every column, and with no bounds, so that shrunk slopes are a dual point."""
+        return self.l1 > 0 and not (self.spares_columns or self.bounds)
+
+    @property
+    def has_corners(self) -> bool:
+        return bool(self.l1 or self.bounds)
+
+    @property
+    def box(self) -> Bounds:
+        return self.bounds or Bounds.none(self.size - 1)
+
+    def within_bounds(self, x: Vector) -> Vector:
+        """The intercept makes up for what is cut off."""
+        if not self.bounds:
+            return x
+        coef = x[:-1].clip(*self.bounds)
+        return np.append(coef, x[-1] + dot(x[:-1] - coef, self.mean) * self.intercept)
+
+    def grows_freely(self, x: Vector) -> bool:
+        """Whether neither a penalty nor a bound would stop x from being scaled up."""
+        coef, (lower, upper) = x[..., :-1], self.box
+        is_barred = np.where(coef > 0, upper < np.inf, (coef < 0) & (lower > -np.inf))
+        return not (is_barred.any() or self.penalty(coef))
 
     @cached_property
     def ridges(self) -> Vector:
         """Each column's l2."""
-        return self._for_each_column(self.l2, 1)
+        return self._for_each_column(self.l2, 2)
 
     @cached_property
     def lassos(self) -> Vector:
         """Each column's l1."""
-        return self._for_each_column(self.l1, 0.5)
+        return self._for_each_column(self.l1, 1)
 
     def penalised(self, l1: float, l2: float) -> Self:
         """With other penalties, and all else that it has worked out."""
@@ -177,7 +232,7 @@ class Objective:
         """The best model with no coefficients, or one near it."""
         x = np.zeros((*self.loss.margin_shape, self.size))
         x[..., -1] = self.null_intercept
-        return x
+        return self.within_bounds(x)
 
     def penalty(self, coef: Vector) -> float:
         ridge = dot(coef, self.ridges * coef) / 2 if self.l2 else 0.0
@@ -188,15 +243,16 @@ class Objective:
         if self.l2:
             gradient[..., :-1] += self.ridges * coef
         value = sums.loss / self.count + self.penalty(coef)
-        separates = self.loss.classifies and self.loss.has_tail and sums.mistakes == 0
+        separates = self.loss.separable and sums.mistakes == 0
         return Point(x, value, gradient, sums.curvature / self.count, separates)
 
     def at(self, source: Source, x: Vector) -> Point:
+        x = self.within_bounds(x)
         return self.point(x, source.total(partial(Rows.sums, x=x)))
 
     def improves(self, point: Point, tried: Point) -> bool:
         rise = tried.value - point.value
-        has_gradients = point.is_evaluated and tried.is_evaluated
+        has_gradients = point.is_evaluated and tried.is_evaluated and not self.loss.has_kink
         if (
             has_gradients
             and abs(rise) < (QUADRATIC_ROUNDING if self.loss.quadratic else ROUNDING) * point.value
@@ -209,6 +265,8 @@ class Objective:
 
     def floor(self, null: Point) -> float:
         square = float(np.square(null.x[..., -1]).max()) + self.offset_size**2
+        if self.loss.has_kink:
+            return KINK_FLOOR * max(null.value, math.sqrt(square))
         curvature = self.typical_curvature
         # Under a link, a start that offsets have left far out says nothing of the rounding.
         null_value = min(null.value, curvature) if self.loss.has_link else null.value
@@ -221,7 +279,8 @@ class Objective:
 
     def rounding(self, x: Vector) -> float:
         """What rounding in the margins leaves of the objective of an exact fit."""
-        return self.typical_curvature * float(MARGIN_ROUNDING * self.terms(x).max()) ** 2
+        error = float(MARGIN_ROUNDING * self.terms(x).max())
+        return error if self.loss.has_kink else self.typical_curvature * error**2
 
     def gradient_in(self, scale: Vector, gradient: Vector) -> Vector:
         """With respect to the v of `change_from`."""

@@ -10,9 +10,9 @@ from itertools import chain
 
 from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
+from pyhog._optimise.certificates import projection, shrinking
 from pyhog._optimise.certificates.lower_bound import LowerBound
 from pyhog._optimise.certificates.narrow import NarrowCertificate
-from pyhog._optimise.certificates.shrinking import ShrinkingCertificate
 from pyhog._optimise.certificates.softmax import SoftmaxCertificate
 from pyhog._optimise.certificates.wide import WideCertificate
 from pyhog._optimise.hessian import block, row_space, schur
@@ -21,8 +21,10 @@ from pyhog._optimise.hessian.estimate import HessianEstimate
 from pyhog._optimise.hessian.sampled import sample_size
 from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
 from pyhog._optimise.loop import Minimiser, Stage
+from pyhog._optimise.methods.boxed import BoxedAscent
 from pyhog._optimise.methods.continuation import L1Continuation, LossContinuation, Solved
 from pyhog._optimise.methods.dual import DualAscent
+from pyhog._optimise.methods.interior import InteriorPoint
 from pyhog._optimise.methods.lasso.columns import ColumnNewton
 from pyhog._optimise.methods.lasso.gram import GramLasso
 from pyhog._optimise.methods.lasso.sets import MOST_MATRIX
@@ -53,6 +55,8 @@ GRAM_VALUES = 600
 """With no more in a row, the whole Gram matrix costs less than the passes of one fit would."""
 TALL = 4000
 """Rows."""
+INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN = 20_000, 300
+"""With more than both, a sample of those near a kink is cheaper than a matrix of all the rows."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
@@ -64,13 +68,36 @@ def minimiser(problem: Problem, start: Vector | None) -> Minimiser:
 def _stages(problem: Problem) -> Iterator[Stage]:
     """Each is made only when the one before has given way."""
     objective, loss = problem.objective, problem.objective.loss
+    if loss.has_kink:
+        yield from _kinked_stages(problem)
+        return
     yield from _quick_stages(problem)
     if loss.has_easier:
         bound = LowerBound(problem)
-        yield Stage(LossContinuation(problem, _solved, bound), bound)
+        yield Stage(LossContinuation(problem, _solved, bound, share=0.5), bound)
     elif objective.l1 and loss.smooth and not loss.quadratic:
         yield Stage(L1Continuation(problem, _solved), LowerBound(problem))
     yield from _sure_stages(problem)
+
+
+def _kinked_stages(problem: Problem) -> Iterator[Stage]:
+    """The interior point is the surer, and on many rows the dearer."""
+    objective, bound = problem.objective, LowerBound(problem)
+    is_wide = objective.sparse and objective.size - 1 > ALWAYS_WHITEN
+    if (
+        is_wide
+        and objective.has_ridges
+        and not (objective.has_corners or problem.source.costly_passes)
+    ):
+        yield Stage(BoxedAscent(problem, bound), bound)
+    has_matrix = not problem.source.costly_passes and objective.size - 1 <= MOST_MATRIX_COLUMNS
+    has_matrix = has_matrix and limits.has_room_for(32 * objective.size**2 + 200 * objective.count)
+    is_tall = objective.count > max(INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN * objective.size)
+    if has_matrix and (is_tall or objective.size > MOST_MATRIX):
+        yield Stage(LossContinuation(problem, _solved, bound, share=0.7), bound)
+    if has_matrix:
+        yield Stage(InteriorPoint(problem, bound), bound)
+    yield Stage(LossContinuation(problem, _solved, bound, share=1), bound)
 
 
 def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
@@ -83,11 +110,13 @@ def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
 def _quick_stages(problem: Problem) -> Iterator[Stage]:
     """Each proves its own answer, or soon gives way."""
     bound = LowerBound(problem)
-    if problem.objective.l1:
+    if problem.objective.has_lassos:
         if _gram_suits(problem):
             yield Stage(GramLasso(problem, bound), bound)
         elif _columns_suit(problem):
             yield Stage(ColumnNewton(problem, bound), bound)
+    elif problem.objective.has_corners:
+        return
     elif _is_small(problem):
         yield Stage(SmallNewton(problem, bound), bound)
     elif _dual_suits(problem):
@@ -96,8 +125,15 @@ def _quick_stages(problem: Problem) -> Iterator[Stage]:
 
 def _sure_stages(problem: Problem) -> Iterator[Stage]:
     objective = problem.objective
-    if objective.l1:
-        yield Stage(WorkingSets(problem), ShrinkingCertificate(problem))
+    if objective.has_lassos:
+        yield Stage(
+            WorkingSets(problem, shrinking.estimate), shrinking.ShrinkingCertificate(problem)
+        )
+        return
+    if objective.has_corners:
+        yield Stage(
+            WorkingSets(problem, projection.estimate), projection.ProjectionCertificate(problem)
+        )
         return
     if objective.loss.margin_shape:
         steps = SoftmaxSteps(problem)
@@ -159,11 +195,11 @@ def _dual_suits(problem: Problem) -> bool:
     columns, classes = objective.size - 1, math.prod(objective.loss.margin_shape)
     wide = classes * columns > ALWAYS_WHITEN and objective.count > FEW_ROWS
     packs = objective.sparse or (
-        classes > 1 and objective.l2 > 0 and _row_reach(objective) < DENSE_REACH
+        classes > 1 and objective.has_ridges and _row_reach(objective) < DENSE_REACH
     )
     one_solve_will_do = objective.loss.quadratic and objective.values_per_row < FEW_FACTORS
     in_memory = not problem.source.costly_passes
-    return wide and packs and objective.l2 > 0 and in_memory and not one_solve_will_do
+    return wide and packs and objective.has_ridges and in_memory and not one_solve_will_do
 
 
 def _row_reach(objective: Objective) -> float:

@@ -11,7 +11,9 @@ from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._fit import Input
 from pyhog._fitted import objective_of
-from pyhog._optimise.certificates.shrinking import centred_gradient
+from pyhog._optimise.algebra import reciprocal
+from pyhog._optimise.bounds import Bounds
+from pyhog._optimise.certificates.shrinking import zeroing_factor
 from pyhog._outcome import Solver
 from pyhog._settings import Settings, integer
 from pyhog._sources.rows import Rows
@@ -52,15 +54,23 @@ def first_grid(
     """And the model with only an intercept. l1 is on the scale of the gradient there, and l2 on
     that of the Hessian, so each follows the units of y and X as it should."""
     count = integer("penalties", count, 1, MOST_PENALTIES)
-    objective = objective_of(given.source, given.validation, settings)
-    solver = Solver(objective, given.source, replace(settings, tol=NULL_TOL))
-    null = solver.solved(OVERWHELMING, 0, None, lambda *_: None).x
-    source, unit = solver.trimmed.source, solver.trimmed.objective.penalised(1, 1)
-    reach = np.abs(centred_gradient(unit, unit.at(source, null))) * (unit.spread > 0) / unit.lassos
-    if not (zeroing := float(reach.max())) > 0:
-        raise ValueError("no column has any bearing on y, so every penalty gives the same model")
+    objective = objective_of(given.source, given.validation, settings, given.file)
+    l1, pinned = OVERWHELMING, objective
+    if objective.bounds:  # The penalty on a coefficient that cannot be 0 would swamp the loss.
+        nearest, is_spared = objective.null_model()[:-1], objective.penalised(1, 0).lassos == 0
+        box = Bounds(*(np.where(is_spared, each, nearest) for each in objective.bounds))
+        l1, pinned = 0, replace(objective, bounds=box)
+    solver = Solver(pinned, given.source, replace(settings, tol=NULL_TOL))
+    null = solver.solved(l1, 0, None, lambda *_: None).x
+    source = solver.trimmed.source
+    unit = replace(solver.trimmed.objective, l1=1, l2=1, bounds=objective.bounds)
+    if not (zeroing := zeroing_factor(unit, unit.at(source, null))) > 0:
+        raise ValueError(
+            "no column has any bearing on y, of those that are penalised and free to move, so "
+            "every penalty gives the same model"
+        )
     curvature = source.total(partial(_total_curvature, x=null)) / unit.count
-    trace = curvature * float((unit.spread / unit.ridges).sum())
+    trace = curvature * float((unit.spread * reciprocal(np.array(unit.ridges))).sum())
     if ratio < LEAST_RATIO:
         first, last = FIRST_L2 * trace, LAST_L2 * trace
     else:

@@ -31,7 +31,11 @@ def path(
     offset: Any = None,
     power: float = 1.5,
     delta: float = 1.0,
+    quantile: float = 0.5,
     standardize: bool = False,
+    penalty_weights: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
@@ -54,17 +58,21 @@ def path(
     Warns:
         UserWarning: The columns' units differ widely, and `standardize` is off.
     """
+    ratio = number("l1_ratio", l1_ratio, 0, 1)
     settings = Settings(
-        loss=_losses.named(loss, power, delta),
-        l2=0,
+        loss=_losses.named(loss, power, delta, quantile),
+        l1=ratio,
+        l2=1 - ratio,
         intercept=intercept,
         standardize=standardize,
+        penalty_weights=penalty_weights,
+        lower=lower,
+        upper=upper,
         tol=tol,
         threads=limits.default_threads() if threads is None else threads,
         seed=seed,
         max_epochs=max_epochs,
     )
-    ratio = number("l1_ratio", l1_ratio, 0, 1)
     count = integer("folds", folds, 2, 1000) if folds else 0
     wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
     data = as_numbers(X, y, sample_weight, offset, Rules(wishes, ratio == 1, settings.intercept))

@@ -48,7 +48,7 @@ class Walk:
     def _fits(
         self, given: Input, settings: Settings, number: int, penalties: list[float]
     ) -> Iterator[Model]:
-        objective = objective_of(given.source, given.validation, settings)
+        objective = objective_of(given.source, given.validation, settings, given.file)
         solver = Solver(objective, given.source, settings, is_path=True)
         for penalty in penalties:
             objective = objective.penalised(self._ratio * penalty, (1 - self._ratio) * penalty)

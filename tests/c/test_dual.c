@@ -36,7 +36,7 @@ static pyhog_dual described(buffers *all, const example *made, size_t columns, b
                         .mean = mean,
                         .variance = variance,
                         .l2 = classes == 1 ? 1e-7 : 1e-5,
-                        .loss = {.kind = classes == 1 ? PYHOG_SQUARED : PYHOG_LOGISTIC},
+                        .loss = {.kind = classes == 1 ? PYHOG_LOSS_SQUARED : PYHOG_LOSS_LOGISTIC},
                         .classes = (int64_t)classes,
                         .width = (int64_t)width,
                         .first_intercepts = take(all, classes, 8),

@@ -134,7 +134,7 @@ static void an_epoch_lowers_the_loss(fixture *f, bool whitened)
 static void two_classes_are_the_logistic_loss(fixture *f)
 {
     double x[SIZE], both[2][SIZE], signs[ROWS], classes[ROWS], margins[2 * ROWS];
-    double expected[SIZE + 4], sums[2 * SIZE + 3];
+    double expected[SIZE + 4], sums[2 * SIZE + 4];
     for (int j = 0; j < SIZE; j++)
         both[0][j] = -(both[1][j] = (x[j] = sin(j)) / 2);
     for (int i = 0; i < ROWS; i++)
@@ -179,7 +179,7 @@ static void a_sweep_solves_for_orthogonal_columns(const fixture *f, bool sparse)
     const float all[] = {1, 0, 1, 0, 2, 0}, stored[] = {1, 1, 2};
     const int32_t offsets[] = {0, 2, 3}, rows[] = {0, 2, 1};
     const int64_t order[] = {1, 0};
-    const double curvatures[] = {1, 1, 3}, added[] = {1, 0}, thresholds[] = {1, 1};
+    const double curvatures[] = {1, 1, 3}, added[] = {1, 0}, limits[] = {1, -9, 9, 1, -9, 9};
     double v[] = {0, 1}, gradient[] = {-11, 3.5}, diagonal[] = {-1, -1}, moves[3] = {0};
     pyhog_data columns = f->made.data;
     columns.rows = 2;
@@ -192,7 +192,7 @@ static void a_sweep_solves_for_orthogonal_columns(const fixture *f, bool sparse)
     pyhog_fit_column_sweep pass = {.order = order,
                                    .count = 2,
                                    .added = added,
-                                   .thresholds = thresholds,
+                                   .limits = limits,
                                    .v = v,
                                    .gradient = gradient,
                                    .diagonal = diagonal,

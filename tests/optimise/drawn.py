@@ -21,6 +21,7 @@ from scipy.special import expit
 import pyhog
 import pyhog.dask
 from pyhog._optimise import plan
+from pyhog._optimise.certificates import projection
 from pyhog._optimise.hessian import block, classes
 from pyhog._optimise.methods.proximal import newton
 from pyhog._sources import blocks
@@ -39,6 +40,7 @@ FACTORS = [(3000, 60, 0), (9000, 250, 0)]
 FIRST_LOSSES = ["squared", "logistic"]
 ALL_LOSSES = [*FIRST_LOSSES, "multinomial", "multinomial", "poisson", "gamma", "squared_hinge"]
 ALL_LOSSES += [("tweedie", 1.2), ("tweedie", 1.8), ("huber", 1.0), ("huber", 0.01)]
+ALL_LOSSES += ["binomial", "hinge", ("quantile", 0.5), ("quantile", 0.9)]
 
 
 @dataclass
@@ -63,7 +65,11 @@ class Drawn:
         kept = slice(None) if self.weights is None else self.weights > 0
         weights = None if self.weights is None else self.weights[kept]
         value = np.average(losses(z[kept], self.y[kept], self.loss), weights=weights)
-        value += np.sum(self.settings["l2"] / 2 * coef**2 + self.settings["l1"] * abs(coef))
+        penalties = self.settings["l2"] / 2 * coef**2 + self.settings["l1"] * abs(coef)
+        value += np.sum(penalties * self.settings.get("penalty_weights", 1))
+        lower, upper = self.settings.get("lower", -np.inf), self.settings.get("upper", np.inf)
+        if not ((lower <= model.coef) & (model.coef <= upper)).all():
+            return np.inf
         return float((value - self.least) / max(self.least, self.floor))
 
 
@@ -106,15 +112,25 @@ def factor_columns(random, rows, columns, mixed, has):
 
 
 def other_targets(random, z, loss, has):
-    if loss == "multinomial" or loss == "squared_hinge":
+    if loss in ("multinomial", "squared_hinge", "hinge"):
         y = exact.outcomes(z - z.mean() - 3 * has("rare class"), loss, random)
         y[:3] = 0, 1, 2
         return y
-    if loss[0] == "huber":
-        return exact.outcomes(z, loss, random) * (1e5 if has("amounts") else 1)
+    if loss[0] in ("huber", "quantile"):
+        y = exact.outcomes(z, loss, random)
+        return (np.maximum(y, 0).round() if has("ties") else y) * (1e5 if has("amounts") else 1)
     y = exact.outcomes(np.clip(z - z.mean(), -6, 6) - 4 * has("mostly zeros"), loss, random)
+    if loss == "binomial":
+        return np.append(0.5, y[1:])
     y[0] += 1
     return y * (1e6 if has("amounts") else 1)
+
+
+def drawn_bounds(random, columns):
+    """Mostly on the sign; some on both sides, which may leave out 0."""
+    kinds = np.array([[-np.inf, np.inf], [0, np.inf], [-np.inf, 0], [-0.1, 0.2], [0.05, 1]])
+    chances = random.dirichlet([1, 1, 0.3, 0.3, 0.05])
+    return kinds[random.choice(len(kinds), columns, p=chances)].T
 
 
 def draw(seed, shapes, every_model=False):
@@ -130,8 +146,16 @@ def draw(seed, shapes, every_model=False):
     l2 = random.choice([0, 1e-6, 1 / rows, 1e-2]).item()
     l1 = random.choice([1e-4, 1e-3, 0.03]).item() if every_model and has("l1", 0.4) else 0.0
     l2 = l2 or 1e-4 * (loss != "squared" and rows < 15 * columns and not l1)
-    mixed = min(columns, random.choice([0, 2, 4, 12])) * (not l1)  # which a turn would change
-    if l1 or (loss == "multinomial" and rows > 500):  # or the exact solver takes minutes
+    is_bounded = every_model and loss != "multinomial" and has("bounds")
+    is_reweighted = every_model and (l1 or l2) and has("penalty weights")
+    keeps_axes = l1 or is_bounded or is_reweighted  # which a turn would change
+    mixed = min(columns, random.choice([0, 2, 4, 12])) * (not keeps_axes)
+    if (
+        keeps_axes
+        or loss == "hinge"
+        or loss[0] == "quantile"
+        or (loss == "multinomial" and rows > 500)
+    ):  # or the exact solver takes minutes
         columns = min(columns, 400 if loss == "multinomial" else 1030)
     E = (factor_columns if shapes is FACTORS else easy_columns)(random, rows, columns, mixed, has)
     z = np.clip(E, -30, 30) @ random.standard_normal(columns)
@@ -155,10 +179,14 @@ def draw(seed, shapes, every_model=False):
     shrink = np.append(np.logspace(0, -flatness, mixed), np.ones(columns - mixed))
     scales[:mixed] = 10 ** random.uniform(0, flatness) * (scales[:mixed] if l2 == 0 else 1)
     X = E * shrink
-    X[:, :mixed] = X[:, :mixed] @ np.linalg.qr(random.standard_normal((mixed, mixed)))[0]
+    turn, shift = np.linalg.qr(random.standard_normal((mixed, mixed)))[0], 0
     if mixed and intercept and has("offset", 0.4):
-        X[:, :mixed] += 10 ** random.uniform(0, 10 - flatness)
+        shift = 10 ** random.uniform(0, 10 - flatness)
+    X[:, :mixed] = X[:, :mixed] @ turn + shift
     X *= scales
+    # Rounding X moves the optimum a little, so the easy columns are worked out from it again.
+    turned = X[:, :mixed].astype(np.longdouble) / scales[:mixed] - shift
+    E[:, :mixed] = turned @ turn.T / shrink[:mixed]
     traits += [f"{mixed} mixed to 1e-{flatness}"] * bool(mixed)
 
     weights = None
@@ -167,10 +195,16 @@ def draw(seed, shapes, every_model=False):
             (random.random(rows) < 0.9) | (np.arange(rows) < 2 + every_model)
         )
     sparse = np.count_nonzero(X) < X.size / 5 or has("as CSR", 0.2)
-    penalties = l2 / (shrink * scales) ** 2
+    factors, bounds, more = np.ones(columns), ((), ()), {}
+    if is_reweighted:
+        factors = more["penalty_weights"] = random.lognormal(0, 1, columns)
+        factors[random.choice(columns, random.choice([0, 1, min(columns, rows // 20)]))] = 0
+    if is_bounded:
+        more["lower"], more["upper"] = (bounds := drawn_bounds(random, columns)) / scales
+    penalties = l2 * factors / (shrink * scales) ** 2
     problem = loss, intercept, 0.0 if offset is None else offset
     E = sp.csr_array(E) if sparse else E
-    least = least_objective(E, y, weights, penalties, *problem, l1 / scales)
+    least = least_objective(E, y, weights, penalties, *problem, l1 * factors / scales, bounds)
     null = least_objective(np.zeros((rows, 1)), y, weights, np.ones(1), *problem)
     order = np.argsort(y) if has("sorted") else slice(None)
     tol = random.choice([1e-2, 1e-4, 1e-4, 1e-4, 1e-7]).item()
@@ -180,13 +214,13 @@ def draw(seed, shapes, every_model=False):
         None if weights is None else weights[order],
         None if offset is None else offset[order],
         loss,
-        exact.arguments(loss) | {"l1": l1, "l2": l2, "intercept": intercept, "tol": tol},
+        exact.arguments(loss) | {"l1": l1, "l2": l2, "intercept": intercept, "tol": tol} | more,
         random.choice(["memory", "64 workers", "stream", "dask"], p=[0.6, 0.15, 0.17, 0.08]).item(),
         limit,
         traits,
         least,
         max(
-            1e-18 * null,
+            (1e-9 if loss == "hinge" or loss[0] == "quantile" else 1e-18) * null,
             1e-22 * np.average(y, weights=weights) ** 2 * intercept * (loss == "squared"),
         ),
     )
@@ -202,6 +236,7 @@ def fitted(drawn):
             patch.setattr(plan, "ALWAYS_WHITEN", 0)
             patch.setattr(plan, "NEVER_WHITEN", drawn.limit)
             patch.setattr(plan, "MOST_MATRIX", drawn.limit)
+            patch.setattr(projection, "MOST_MATRIX", drawn.limit)
             patch.setattr(newton, "MOST_MATRIX", drawn.limit)
             patch.setattr(classes, "MOST_WHOLE", drawn.limit)
             patch.setattr(block, "MOST_COLUMNS", 16)
@@ -229,8 +264,9 @@ def outcome(drawn):
         word = "WRONG"
     else:
         word = "WRONG" if quoted and gap > 3 * float(quoted[1]) else "warned"
+    settings = {name: value for name, value in drawn.settings.items() if np.isscalar(value)}
     described = (
-        f"{drawn.X.shape} {drawn.loss} {drawn.limit} {drawn.source} {drawn.settings} {drawn.traits}"
+        f"{drawn.X.shape} {drawn.loss} {drawn.limit} {drawn.source} {settings} {drawn.traits}"
     )
     return (
         word,

@@ -7,7 +7,7 @@ A loss is a name, or a pair of a name and its parameter. Classes are booleans, o
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax, xlogy
 
 from tests.support import dense
 
@@ -16,7 +16,10 @@ def arguments(loss):
     """For `fit`."""
     if isinstance(loss, str):
         return {"loss": loss.replace("multinomial", "logistic")}
-    return {"loss": loss[0], {"tweedie": "power", "huber": "delta"}[loss[0]]: loss[1]}
+    return {
+        "loss": loss[0],
+        {"tweedie": "power", "huber": "delta", "quantile": "quantile"}[loss[0]]: loss[1],
+    }
 
 
 def losses(z, y, loss):
@@ -39,6 +42,26 @@ def losses(z, y, loss):
         case "huber", delta:
             size = np.abs(z - y)
             return np.where(size < delta, size**2 / 2, delta * (size - delta / 2))
+        case "binomial":
+            entropy = -xlogy(y, y) - xlogy(1 - y, 1 - y)
+            return y * np.logaddexp(0, -z) + (1 - y) * np.logaddexp(0, z) - entropy
+        case "quantile", q:
+            return np.maximum(q * (y - z), (q - 1) * (y - z))
+        case "hinge":
+            return np.maximum(1 - np.where(y, z, -z), 0)
+
+
+def softened_size(r, weight):
+    """|r| with a logarithmic barrier of that weight, and its two derivatives."""
+    root = np.hypot(weight, r)
+    heights = root - weight - weight * np.log((1 + root / weight) / 2)
+    return heights, r / (weight + root), weight / (root * (weight + root))
+
+
+def softened_kink(z, y, loss, weight):
+    kink, tilt = (2.0 * y - 1, 0.5 - y) if loss == "hinge" else (y, 0.5 - loss[1])
+    heights, slopes, curvatures = softened_size(z - kink, weight)
+    return tilt * (z - kink) + heights / 2, tilt + slopes / 2, curvatures / 2
 
 
 def derivatives(z, y, loss):
@@ -48,6 +71,8 @@ def derivatives(z, y, loss):
             return z - y, np.ones_like(z)
         case "logistic":
             return np.where(y, -expit(-z), expit(z)), expit(z) * expit(-z)
+        case "binomial":
+            return (1 - y) * expit(z) - y * expit(-z), expit(z) * expit(-z)
         case "multinomial":
             p, unit = softmax(z, axis=1), np.eye(z.shape[1])
             return p - unit[y], p[:, :, None] * (unit - p[:, None])
@@ -71,9 +96,10 @@ class Problem:
         self.A = self.A if sp.issparse(E) else np.c_[E, ones]
         self.ridges = np.append(np.resize(ridges, E.shape[1]), [0] * intercept)[:, None]
         name = loss if isinstance(loss, str) else loss[0]
-        self.y = y - np.median(y) * intercept if name in ("squared", "huber") else y
+        self.y = y - np.median(y) * intercept if name in ("squared", "huber", "quantile") else y
         self.weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
         self.loss, self.offset = loss, offset
+        self.has_kink, self.softness = name in ("quantile", "hinge"), 0.0
         self.start = np.zeros((self.A.shape[1], y.max() + 1 if loss == "multinomial" else 1))
         if intercept and name in ("poisson", "gamma", "tweedie"):
             self.start[-1] = np.log(self.weights @ y) - np.mean(offset)
@@ -84,14 +110,17 @@ class Problem:
     def value(self, u):
         kept = self.weights > 0
         with np.errstate(all="ignore"):
-            each = losses(self.margins(u), self.y, self.loss)
+            at = self.margins(u), self.y, self.loss
+            each = softened_kink(*at, self.softness)[0] if self.softness else losses(*at)
         return np.nan_to_num(self.weights[kept] @ each[kept], nan=np.inf) + np.sum(
             self.ridges * u**2 / 2
         )
 
     def gradient_and_curvatures(self, u):
         with np.errstate(all="ignore"):
-            slopes, curvatures = map(np.nan_to_num, derivatives(self.margins(u), self.y, self.loss))
+            at = self.margins(u), self.y, self.loss
+            found = softened_kink(*at, self.softness)[1:] if self.softness else derivatives(*at)
+            slopes, curvatures = map(np.nan_to_num, found)
         pulls = slopes.reshape(len(self.y), -1) * self.weights[:, None]
         curvatures = curvatures.reshape(len(self.y), u.shape[1], -1) * self.weights[:, None, None]
         return self.A.T @ pulls + self.ridges * u, curvatures
@@ -125,7 +154,7 @@ class Problem:
                 step /= 2
             u = u - step
             patient = turn <= (40 if self.loss == "logistic" else 8)
-            if np.abs(self.A @ step).max() < 1e-7 or not (
+            if np.abs(self.A @ step).max() < min(1e-7, self.softness / 10 or 1) or not (
                 patient or value - total(u) > 1e-11 * value
             ):
                 break
@@ -134,31 +163,47 @@ class Problem:
     def least(self):
         return self.value(self.newton(self.start, 4 if self.loss == "squared" else 70))
 
-    def least_with_l1(self, lassos):
-        """By a logarithmic barrier, which leaves a gap of at most its weight for each bound."""
-        lassos = np.append(lassos, [0] * (len(self.ridges) - len(lassos)))[:, None]
-        u, value = self.start, self.value(self.start)
-        weight = value / u.size
+    def least_with_barriers(self, lassos, bounds):
+        """Logarithmic ones, for l1, bounds and kinks. Each leaves a gap of at most its weight."""
+
+        def padded(values, more):
+            return np.append(values, [more] * (len(self.ridges) - len(values)))[:, None]
+
+        lassos, lower, upper = map(padded, (lassos, *bounds), (0, -np.inf, np.inf))
+        inset = np.minimum(
+            (upper - lower) / 2, 1e-2 / (1e-9 + abs(self.A).T @ self.weights)[:, None]
+        )
+        u = self.start.clip(lower + inset, upper - inset)
+        weight = (value := self.value(u) + np.sum(lassos * np.abs(u))) / (
+            count := u.size + len(self.y) * self.has_kink
+        )
 
         def barrier(u):
-            root = np.hypot(weight, lassos * u)
-            heights = root - weight - weight * np.log((1 + root / weight) / 2)
-            slopes = lassos**2 / (weight + root)
-            return heights.sum(), slopes * u, slopes * weight / root
+            heights, slopes, curvatures = softened_size(lassos * u, weight)
+            rooms = np.array([u - lower, upper - u])
+            if not (rooms > 0).all():
+                return np.inf, 0, 0
+            return (
+                heights.sum() - weight * np.log(rooms[rooms < np.inf]).sum(),
+                lassos * slopes + weight / rooms[1] - weight / rooms[0],
+                lassos**2 * curvatures + weight * (rooms**-2.0).sum(axis=0),
+            )
 
-        while weight * u.size > 1e-9 * value > 1e-30:
-            u = self.newton(u, 12, barrier)
+        while weight * count > 1e-9 * value > 1e-30:
+            self.softness = weight * len(self.y) * self.has_kink
+            u, self.softness = self.newton(u, 25 if self.has_kink else 12, barrier), 0
             value, weight = self.value(u) + np.sum(lassos * np.abs(u)), weight / 10
         return value
 
 
-def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=()):
-    if np.any(lassos):
-        return Problem(E, y, weights, ridges, loss, intercept, offset).least_with_l1(lassos)
+def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=(), bounds=((), ())):
+    if np.any(lassos) or len(bounds[0]) or loss == "hinge" or loss[0] == "quantile":
+        problem = Problem(E, y, weights, ridges, loss, intercept, offset)
+        return problem.least_with_barriers(lassos, bounds)
     if E.shape[1] > len(y) and ridges.all():  # the optimum is in the span of the rows
         U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(ridges), full_matrices=False)
         E, ridges = U, np.maximum(singular, 1e-100) ** -2.0
-    elif E.shape[1] > 2 * len(y):
+    elif E.shape[1] > 2 * len(y) and not ridges.any():
         E, ridges = scipy.linalg.orth(dense(E)), np.zeros(1)
     return Problem(E, y, weights, ridges, loss, intercept, offset).least()
 
@@ -166,8 +211,11 @@ def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=(
 def outcomes(z, loss, random):
     """Drawn from a model with about those margins."""
     match loss:
-        case "logistic" | "squared_hinge":
+        case "logistic" | "squared_hinge" | "hinge":
             return random.logistic(z) > 0
+        case "binomial":
+            trials = random.integers(1, 9, len(z))
+            return random.binomial(trials, expit(z)) / trials
         case "multinomial":
             return random.gumbel(np.outer(z, [-1, 0, 1]) + np.outer(abs(z), [0, 0.5, 0])).argmax(1)
         case "poisson":
@@ -176,6 +224,6 @@ def outcomes(z, loss, random):
             return random.gamma(2, np.exp(z) / 2)
         case "tweedie", _:
             return random.gamma(random.poisson(np.exp(z / 2)), np.exp(z / 2))
-        case "huber", _:
+        case "huber" | "quantile", _:
             return z + random.standard_t(1.5, len(z))
     return z + random.normal(size=len(z))

@@ -24,6 +24,7 @@ class LowerBound:
         self.least = -math.inf
 
     def judge(self, point: Point, target: float, *, last: bool) -> Verdict:
-        """Standard errors need more digits than these methods have, and a gradient."""
-        is_enough = not self.problem.settings.stderr
+        """Standard errors need more digits than these methods have, and a gradient. A loss with a
+        kink has no other methods, and no use for one."""
+        is_enough = not self.problem.settings.stderr or self.problem.objective.loss.has_kink
         return Verdict(max(point.value - self.least, 0) if is_enough else math.inf)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
-from pyhog._optimise.algebra import EPSILON, dot
+from pyhog._optimise.algebra import EPSILON, dot, reciprocal
 from pyhog._optimise.certificates.certificate import Verdict
 from pyhog._optimise.hessian.conjugate import rounding_share
 from pyhog._optimise.objective import Objective, Point
@@ -64,6 +64,19 @@ def centred_gradient(objective: Objective, point: Point) -> Vector:
         point.gradient[..., :-1] - objective.mean * objective.intercept * point.gradient[..., -1:]
     )
     return found - objective.ridges * point.x[..., :-1] if objective.l2 else found
+
+
+def pulls(objective: Objective, point: Point) -> Vector:
+    """For each column, the size of its centred gradient, where its coefficient can follow that."""
+    gradient = centred_gradient(objective, point)
+    if objective.bounds:
+        gradient = objective.bounds.unblocked(point.x[:-1], gradient)
+    return np.asarray(np.atleast_2d(np.abs(gradient)).max(axis=0) * (objective.spread > 0))
+
+
+def zeroing_factor(objective: Objective, point: Point) -> float:
+    """By how much the l1 must be multiplied to match the largest of the `pulls` that it acts on."""
+    return float((pulls(objective, point) * reciprocal(np.array(objective.lassos))).max())
 
 
 def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> Vector:

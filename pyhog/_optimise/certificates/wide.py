@@ -47,7 +47,7 @@ class WideCertificate(NewtonCertificate):
     def _estimate(self, point: Point, target: float) -> float:
         if self._known is None:
             return by_gradient(self.objective, point)
-        if self.objective.l2 and (bound := by_gradient(self.objective, point, 0)) <= target:
+        if self.objective.has_ridges and (bound := by_gradient(self.objective, point, 0)) <= target:
             return bound
         return self._known.decrease(point, target)
 
@@ -58,7 +58,7 @@ class WideCertificate(NewtonCertificate):
         if not self._known:
             return not target < bound < NEARLY_PROVEN * target
         self._deferrals += 1
-        has_kinks = self.objective.l2 > 0 and not self.objective.loss.smooth
+        has_kinks = self.objective.has_ridges and not self.objective.loss.smooth
         return bound <= target or not has_kinks or self._deferrals > MOST_DEFERRALS
 
     def _steps(self, curvature: Curvature, point: Point, target: float) -> Iterator[Step]:

@@ -95,9 +95,11 @@ def _moments(rows: Rows, curvature: Curvature) -> tuple[Vector, Vector, float]:
     return moments(curvature.quadratic(rows))
 
 
-def rounding_share(objective: Objective) -> Vector:
-    """For each column, the share of its slope's terms that is lost in their sum."""
-    return np.asarray(ROUNDING + SORTED_ROUNDING * np.sqrt(objective.count) * objective.frequency)
+def rounding_share(objective: Objective, frequency: float | None = None) -> Vector:
+    """For each column, or one of that frequency, the share of its slope's terms that is lost in
+    their sum."""
+    frequencies = objective.frequency if frequency is None else frequency
+    return np.asarray(ROUNDING + SORTED_ROUNDING * np.sqrt(objective.count) * frequencies)
 
 
 class Solver:

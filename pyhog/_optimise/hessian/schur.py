@@ -120,7 +120,7 @@ class SchurComplement(NewtonSteps):
         if not (is_current or (self._reduced_for and self._objective.loss.quadratic)):
             self._curvatures = curvature.of(self._rows)
             self._active = np.count_nonzero(self._curvatures)
-            is_wide = self._objective.l2 and self._active < self._others
+            is_wide = self._objective.has_ridges and self._active < self._others
             self._packed.reduce(
                 self._curvatures, FEW_ROWS_DIAGONAL if is_wide else 1, self._threads
             )
@@ -152,7 +152,7 @@ class SchurComplement(NewtonSteps):
             found = self._solved(Curvature(point.x), -point.gradient, THOROUGH, target / 10)
         else:
             curvature = Curvature(point.x, least=self._damping, reach=self._last_move(point))
-            is_near = self._objective.l2 and self._promised < target
+            is_near = self._objective.has_ridges and self._promised < target
             found = self._solved(curvature, -point.gradient, NEAR if is_near else ROUGH, target)
         self._idle_steps = 0 if point.value < self._expected else self._idle_steps + 1
         self.is_idle |= self._idle_steps >= MOST_IDLE_STEPS

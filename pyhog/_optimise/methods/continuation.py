@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses import Loss
 from pyhog._optimise.certificates import shrinking
 from pyhog._optimise.certificates.certificate import Verdict
 from pyhog._optimise.certificates.lower_bound import LowerBound
 from pyhog._optimise.methods.method import Method
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.problem import Problem
+from pyhog._settings import LEAST_TOL
 from pyhog._sources.source import Source
 from pyhog._sources.view import View
 
@@ -38,12 +40,13 @@ Solve = Callable[[Problem, Vector, float], Solved]
 
 
 class _Continuation(Method):
-    def __init__(self, problem: Problem, solve: Solve) -> None:
+    def __init__(self, problem: Problem, solve: Solve, share: float = 0.5) -> None:
+        """It may use that share of the epochs."""
         super().__init__(problem)
-        self._solve = solve
+        self._solve, self._share = solve, share
 
     def _stage(self, objective: Objective, source: Source, x: Vector, tol: float) -> Solved:
-        settings = replace(self.problem.settings, max_epochs=STAGE_EPOCHS, stderr=False)
+        settings = replace(self.problem.settings, max_epochs=STAGE_EPOCHS, stderr=False, tol=tol)
         found = self._solve(stage := Problem(objective, source, settings), x, tol)
         self.problem.budget.steps += stage.budget.epochs
         self.name = f"continuation ({', '.join(found.methods)})" if found.methods else self.name
@@ -51,44 +54,67 @@ class _Continuation(Method):
 
     @property
     def _has_time(self) -> bool:
-        """Half of the epochs are kept for the true problem."""
-        return 2 * self.problem.budget.epochs < self.problem.budget.max_epochs
+        return self.problem.budget.epochs < self._share * self.problem.budget.max_epochs
+
+
+class _Eased(NamedTuple):
+    """An easier problem that has been solved."""
+
+    loss: Loss
+    factor: float
+    x: Vector
+    value: float
+    mean_loss: float
 
 
 class LossContinuation(_Continuation):
-    """Each easier loss comes with a factor k on the penalties, which is 1 for the true one. The
-    least objective over k is convex in k, so the line through two of them bounds the true one from
-    below. That often ends the fit while a Hessian still has many rows."""
+    """Each easier loss comes with a factor k on the penalties, which is 1 for Huber's own and tends
+    to 0 for a kink. The least objective over k is convex in k, so the line through two of them
+    bounds the true one from below. That often ends the fit while a Hessian still has many rows.
+    Once the same rows stay in the curved part, the optimum too moves along a line."""
 
     name = "continuation"
 
-    def __init__(self, problem: Problem, solve: Solve, bound: LowerBound) -> None:
-        super().__init__(problem, solve)
-        self._bound = bound
+    def __init__(self, problem: Problem, solve: Solve, bound: LowerBound, share: float) -> None:
+        super().__init__(problem, solve, share)
+        self._bound, self._true_factor = bound, float(not problem.objective.loss.has_kink)
+        self._solved: list[_Eased] = []
+
+    def rejected(self, *, shortened: bool) -> None:
+        """The next stage may still do better."""
+
+    def _better_start(self, objective: Objective, source: Source, factor: float) -> Point:
+        """Of the last answer, and where the line through the last two is at that factor."""
+        last = objective.at(source, self._solved[-1].x)
+        if len(self._solved) < 2:
+            return last
+        older, newer = self._solved
+        x = newer.x + (newer.x - older.x) * (factor - newer.factor) / (newer.factor - older.factor)
+        if objective.l1:
+            x[:-1] *= x[:-1] * newer.x[:-1] > 0
+        return ahead if objective.improves(last, ahead := objective.at(source, x)) else last
 
     def propose(self, point: Point, verdict: Verdict, target: float) -> Point:
-        true, best, x, self.is_stalled = self.problem.objective, point, point.x, True
-        mean_loss, loss = point.value - true.penalty(x[..., :-1]), true.loss
-        earlier: tuple[float, float] | None = None
-        while self._has_time and (easier := loss.eased(mean_loss, true.loss)):
-            loss, factor = easier
-            eased = replace(true, loss=loss, l1=true.l1 * factor, l2=true.l2 * factor)
-            source = View(self.problem.source, partial(replace, loss=loss))
-            x, value, gap, _ = self._stage(eased, source, x, TOL_SHARE * self.problem.settings.tol)
-            mean_loss = max(value - eased.penalty(x[..., :-1]), 0)
-            best = reached if true.improves(best, reached := self.at(x)) else best
-            if earlier and gap < math.inf:
-                least = (value - gap) / factor
-                self._bound.include(
-                    least + (factor - 1) * (least - earlier[1]) / (earlier[0] - factor), 0
-                )
-                if (
-                    self._bound.judge(best, target, last=False).gap
-                    <= target * best.value / point.value
-                ):
-                    break
-            earlier = factor, value / factor
-        return best
+        true, last = self.problem.objective, self._solved[-1] if self._solved else None
+        mean_loss = last.mean_loss if last else point.value - true.penalty(point.x[:-1])
+        easier = (last or true).loss.eased(max(mean_loss, 0), true.loss)
+        if not (easier and self._has_time):
+            self.is_stalled = True
+            return point
+        loss, factor = easier
+        eased = replace(true, loss=loss, l1=true.l1 * factor, l2=true.l2 * factor)
+        source = View(self.problem.source, partial(replace, loss=loss))
+        start = self._better_start(eased, source, factor).x if last else point.x
+        tol = np.clip(TOL_SHARE * target / point.value, LEAST_TOL, 1)
+        x, value, gap, _ = self._stage(eased, source, start, tol)
+        least = (value - gap) / factor
+        if last and gap < math.inf:
+            slope = (least - last.value / last.factor) / (last.factor - factor)
+            self._bound.include(least + (factor - self._true_factor) * max(slope, 0), 0)
+        found = _Eased(loss, factor, x, value, value - eased.penalty(x[:-1]))
+        self._solved = [*self._solved[-1:], found]
+        reached = self._better_start(true, self.problem.source, self._true_factor)
+        return reached if true.improves(point, reached) else point
 
 
 class L1Continuation(_Continuation):
@@ -98,9 +124,7 @@ class L1Continuation(_Continuation):
 
     def propose(self, point: Point, verdict: Verdict, target: float) -> Point:
         true, x, self.is_stalled = self.problem.objective, point.x, True
-        excess = (
-            np.abs(shrinking.centred_gradient(true, point)) * (true.spread > 0) / true.lassos
-        ).max()
+        excess = shrinking.zeroing_factor(true, point)
         if not FAR < excess < np.inf:
             return point
         for factor in np.geomspace(excess, 1, int(np.log10(excess)) + 2)[1:-1].tolist():

@@ -120,7 +120,7 @@ class DualAscent(Method):
             "row_offsets": rows.offsets,
             "loss": objective.loss.in_c(),
             "l2": objective.l2,
-            "standardize": objective.standardize,
+            "l2_factors": objective.penalty_factors(2),
             "has_intercept": objective.intercept,
             "shuffle": self.problem.settings.seed,
         }

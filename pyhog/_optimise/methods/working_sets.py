@@ -1,21 +1,23 @@
-"""The l1 penalty, by proximal Newton steps (Lee, Sun and Saunders, 2014) on a working set:
+"""l1 and bounds, by proximal Newton steps (Lee, Sun and Saunders, 2014) on a working set:
 
-    x <- argmin_v  g^T (v - x) + (v - x)^T H (v - x) / 2 + l1 |v|_1,
+    x <- argmin_v  g^T (v - x) + (v - x)^T H (v - x) / 2 + l1 |v|_1,  lower <= v <= upper,
 
 over a few columns. A pass over all of them then shows whether any other should join.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from pyhog._binding.arrays import Vector
 from pyhog._machine import limits
 from pyhog._optimise.certificates import shrinking
 from pyhog._optimise.certificates.certificate import Verdict
 from pyhog._optimise.methods.method import Method
 from pyhog._optimise.methods.proximal.newton import ProximalNewton
-from pyhog._optimise.objective import Point
+from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.problem import Problem
 from pyhog._sources.rows import RowNumbers, Rows
 from pyhog._sources.view import View
@@ -38,11 +40,22 @@ NEAR = 1e-4
 MOST_FAILURES = 4
 
 
+def _scores(objective: Objective, point: Point) -> Vector:
+    """Over 1 for a column that should join. Those with no l1 are ranked by what they would gain."""
+    pulls, lassos = shrinking.pulls(objective, point), objective.lassos
+    if objective.has_lassos:
+        return pulls / lassos
+    gains = pulls * objective.scale[:-1] * (lassos == 0)
+    return np.where(lassos > 0, pulls / lassos, (gains > 0) * (2 + gains / (gains.max() or 1)))
+
+
 class WorkingSets(Method):
     name = "proximal Newton on working sets"
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, estimate: Callable[[Objective, Point], float]) -> None:
+        """`estimate` is its certificate's guess at the gap."""
         super().__init__(problem)
+        self._estimate = estimate
         self._columns: RowNumbers = np.arange(0)
         self._newton: ProximalNewton | None = None
         self._caution = 2.0
@@ -62,8 +75,7 @@ class WorkingSets(Method):
     def _wanted(self, point: Point) -> tuple[RowNumbers, bool]:
         """The columns for the next set, and whether it has all that should be in it."""
         objective, coef = self.problem.objective, np.atleast_2d(point.x[..., :-1])
-        gradients = np.atleast_2d(np.abs(shrinking.centred_gradient(objective, point))).max(axis=0)
-        scores = gradients / objective.lassos * (objective.spread > 0)
+        scores = _scores(objective, point)
         scores[used := coef.any(axis=0)] = np.inf
         if self._newton and np.isin(np.flatnonzero(scores > 1), self._columns).all():
             return self._columns, True
@@ -95,7 +107,7 @@ class WorkingSets(Method):
             newton.prepare_to_finish()
         places, failures, target = np.append(self._columns, -1), 0, target / self._caution
         best = start = replace(point, x=point.x[..., places], gradient=point.gradient[..., places])
-        gap = first = shrinking.estimate(newton.objective, start)
+        gap = first = self._estimate(newton.objective, start)
         goal = min(target, gap / 2) if complete else max(target, ROUGH * gap)
         while failures < MOST_FAILURES and not budget.is_spent:
             budget.steps += 1
@@ -103,7 +115,7 @@ class WorkingSets(Method):
                 failures += 1
                 continue
             near = best.value - reached.value < NEAR * best.value
-            best, before, gap = reached, gap, shrinking.estimate(newton.objective, reached)
+            best, before, gap = reached, gap, self._estimate(newton.objective, reached)
             if gap <= goal:
                 break
             self.problem.report(budget.epochs, min(1, gap / max(best.value, 1e-300)))

@@ -71,7 +71,7 @@ class ColumnSweeps:
         v, unused, decreases = model.v.copy(), np.zeros(self.columns.rows), [0.0]
         fields: dict[str, object] = {
             "added": model.added,
-            "thresholds": model.thresholds,
+            "limits": model.limits,
             "v": v,
             "gradient": model.gradient.copy(),
             "diagonal": self.diagonal,

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._optimise import line_search
-from pyhog._optimise.algebra import RIDGE, reciprocal
+from pyhog._optimise.algebra import RIDGE
+from pyhog._optimise.bounds import Bounds
 from pyhog._optimise.hessian.classes import whole_hessian
 from pyhog._optimise.hessian.conjugate import LEAST_CURVATURE
 from pyhog._optimise.hessian.curvature import Curvature
@@ -27,6 +28,13 @@ CHEAP_FACE = 100
 FIRST_DAMPING, DAMPING_STEP = 1e-4, 30
 """After a step fails, that share of the mean curvature is added to each column's. It grows and
 falls by this factor."""
+
+
+def _scaled_box(objective: Objective) -> Bounds:
+    """The intercept has none, nor has a coefficient that cannot move."""
+    (lower, upper), scale = objective.box, objective.scale
+    found = np.array([np.append(lower, -np.inf), np.append(upper, np.inf)]) / scale
+    return Bounds(*np.where(scale > 0, found, [[-np.inf], [np.inf]]))
 
 
 class ProximalNewton:
@@ -80,11 +88,13 @@ class ProximalNewton:
         objective, x, scale = self.objective, point.x, self.objective.scale
         mean = point.curvature / self.classes or objective.typical_curvature
         added = objective.penalty_in(scale) + (RIDGE + self.damping) * mean * (scale > 0)
-        start = x * np.append(reciprocal(scale[:-1]), 0)
+        start = np.where(np.append(scale[:-1] > 0, False), x / scale, 0)
+        box = _scaled_box(objective)
         model = Quadratic(
             start.flatten(),
             objective.gradient_in(scale, point.gradient).ravel(),
             np.tile(np.append(objective.lassos * scale[:-1], 0), self.classes),
+            Bounds(*np.tile(box, self.classes)),
             np.tile(added, self.classes),
             self.classes,
         )
@@ -100,7 +110,9 @@ class ProximalNewton:
             self.age = 0
         v = model.v.reshape(x.shape)
         moved = x + objective.change_from(scale, v - start)
-        moved[..., :-1][v[..., :-1] == 0] = 0
+        # Changing units again must not move a coefficient off its corner.
+        for corner, in_v in zip((0 * scale[:-1], *objective.box), (0 * scale, *box), strict=True):
+            np.copyto(moved[..., :-1], corner, where=((v == in_v) & (scale > 0))[..., :-1])
         return moved
 
     def step(self, point: Point) -> Point | None:

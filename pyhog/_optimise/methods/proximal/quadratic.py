@@ -1,14 +1,17 @@
-"""The least of a quadratic plus sum_j thresholds_j |v_j|, roughly, with exact zeros."""
+"""The least of a quadratic plus sum_j thresholds_j |v_j| in a box, roughly, with exact corners."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding import passes
 from pyhog._binding.arrays import Matrix, Vector
 from pyhog._optimise.algebra import dot, inverse_times, reciprocal, times, whitener
+from pyhog._optimise.bounds import Bounds
 
 SWEEP_GAIN, MOST_SWEEPS = 1e-4, 100
 """Coordinate descent stops once a sweep gains that share of what the first did."""
@@ -25,14 +28,24 @@ class Quadratic:
     gradient: Vector
     """At v. The methods move both."""
     thresholds: Vector
+    box: Bounds
     added: Vector
     """To the Hessian's diagonal."""
     classes: int
 
+    @cached_property
+    def limits(self) -> Vector:
+        """As C takes them."""
+        return np.column_stack([self.thresholds, *self.box])
+
+    def _held(self) -> NDArray[np.bool_]:
+        """Those at a corner: at a bound, or at 0 with a threshold."""
+        return np.less(*self.box.subgradients(self.v, self.thresholds))
+
     def _descent(self) -> Vector:
-        """The steepest way down, which is 0 where a threshold holds a coefficient at 0."""
-        held = np.clip(-self.gradient, -self.thresholds, self.thresholds)
-        return -self.gradient - np.where(self.v, self.thresholds * np.sign(self.v), held)
+        """The steepest way down, which is 0 where a corner holds a coefficient."""
+        pull = -self.gradient
+        return np.asarray(pull - pull.clip(*self.box.subgradients(self.v, self.thresholds)))
 
     def _try(self, moved: Vector, product: Callable[[Vector], Vector]) -> bool:
         change = moved - self.v
@@ -46,28 +59,30 @@ class Quadratic:
     def _step_within(
         self, signs: Vector, step: Vector, product: Callable[[Vector], Vector]
     ) -> bool:
-        """As far as pays, with no coefficient passing 0. True if none would have."""
-        signs = signs * (self.thresholds > 0)
-        step = np.where((self.v == 0) & (step * signs < 0), 0, step)
+        """As far as pays, with no coefficient passing a corner. True if none would have."""
+        signs, (low, high) = signs * (self.thresholds > 0), self.box
+        low = np.where(signs > 0, np.maximum(low, 0), low)
+        high = np.where(signs < 0, np.minimum(high, 0), high)
+        room = np.where(step < 0, low, high) - self.v
+        step = step * (room != 0)
 
-        def stopped_at_zero(share: float) -> Vector:
-            moved = self.v + share * step
-            return np.where(moved * signs < 0, 0, moved)
+        def stopped(share: float) -> Vector:
+            return np.asarray((self.v + share * step).clip(low, high))
 
-        crossing = (self.v + step) * signs < 0
-        first = (-self.v[crossing] / step[crossing]).min(initial=1) * (1 + 1e-12)
+        crossing = np.abs(step) > np.abs(room)
+        first = (room[crossing] / step[crossing]).min(initial=1) * (1 + 1e-12)
         shares = (0.5**k for k in range(HALVINGS) if 0.5**k > first)
-        if not any(self._try(stopped_at_zero(share), product) for share in shares):
+        if not any(self._try(stopped(share), product) for share in shares):
             turn = product(step) + self.added * step
             if (curvature := dot(step, turn)) > 0 < (slope := dot(step, self._descent())):
                 share = min(first, slope / curvature)
-                self.v, self.gradient = stopped_at_zero(share), self.gradient + share * turn
+                self.v, self.gradient = stopped(share), self.gradient + share * turn
         return not crossing.any()
 
     def _sweep(self, hessian: Vector) -> bool:
         """True if the sweeps settled."""
-        fields = vars(self) | {"enough": SWEEP_GAIN, "sweeps": MOST_SWEEPS}
-        del fields["classes"]
+        fields = {name: getattr(self, name) for name in ("v", "gradient", "limits", "added")}
+        fields |= {"enough": SWEEP_GAIN, "sweeps": MOST_SWEEPS}
         matrix = Matrix(len(hessian), len(hessian), hessian)
         return bool(passes.fit_pass("shrinkage", matrix, self.v, {}, fields).sweeps)
 
@@ -79,20 +94,19 @@ class Quadratic:
             if whole and self._sweep(hessian) and not exactly:
                 return
             self._centre_classes()
-            free = np.flatnonzero((self.v != 0) | (self.thresholds == 0))
+            free = np.flatnonzero(~self._held())
             if not len(free):
                 return
             white = whitener(hessian[np.ix_(free, free)], self.added[free], threads)
             step = np.zeros_like(self.v)
             step[free] = inverse_times(white, self._descent()[free], threads)
             whole = self._step_within(np.sign(self.v), step, lambda change: times(hessian, change))
-            if whole and not self._descent()[self.v == 0].any():
+            if whole and not self._descent()[self._held()].any():
                 return
 
     def _conjugate_step(
-        self, product: Callable[[Vector], Vector], steps: Vector, signs: Vector, most: int
+        self, product: Callable[[Vector], Vector], steps: Vector, free: NDArray[np.bool_], most: int
     ) -> Vector:
-        free = (signs != 0) | (self.thresholds == 0)
         residual = self._descent() * free
         step, direction, alignments = np.zeros(len(residual)), 0 * residual, [np.inf]
         for _ in range(most):
@@ -132,7 +146,7 @@ class Quadratic:
         *,
         exactly: bool,
     ) -> None:
-        """Conjugate gradients on the coefficients that are not held at 0. Sweeps find those better
+        """Conjugate gradients on the coefficients that no corner holds. Sweeps find those better
         than the gradient does, and the true diagonal with them."""
         first = self._descent()
         for _ in range(FACES):
@@ -141,9 +155,10 @@ class Quadratic:
                 self._try(moved, product)
             self._centre_classes()
             steps = reciprocal(diagonal + self.added)
-            signs = np.sign(self.v if sweeps else np.where(self.v, self.v, self._descent()))
-            step = self._conjugate_step(product, steps, signs, FACE_PRODUCTS * (1 + 3 * exactly))
-            self._step_within(signs, step, product)
+            leaving = np.zeros_like(self.v) if sweeps else self._descent()
+            free = ~self._held() | (leaving != 0)
+            step = self._conjugate_step(product, steps, free, FACE_PRODUCTS * (1 + 3 * exactly))
+            self._step_within(np.sign(np.where(self.v, self.v, leaving)), step, product)
             if dot(left := self._descent(), steps * left) < 4 * FACE_GAIN * dot(
                 first, steps * first
             ):
