@@ -65,6 +65,8 @@ class Terms:
         raise ValueError(f"{argument} has the key {key!r:.200}, which is not a term; {hint}")
 
     def _places(self, argument: str, key: Any) -> slice | list[int]:
+        if key is ...:
+            return slice(None)
         if key in self._factors:
             return self._factors[key]
         is_position = isinstance(key, Integral) and not self.encoder
@@ -73,9 +75,9 @@ class Terms:
         return self._columns.get(str(key)) or self._refuse(argument, key)
 
     def _by_name(self, argument: str, given: Mapping[Any, Any], default: float) -> Vector:
-        """A level's own entry overrides its factor's."""
+        """A level's own entry overrides its factor's, and that the one for `...`."""
         found = np.full(self.count, default)
-        for key in sorted(given, key=lambda key: key not in self._factors):
+        for key in sorted(given, key=lambda key: (key is not ..., key not in self._factors)):
             if not isinstance(value := given[key], Real):
                 raise TypeError(f"{argument}[{key!r}] must be a number, not {value!r:.40}")
             found[self._places(argument, key)] = value

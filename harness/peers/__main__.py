@@ -166,7 +166,9 @@ def main() -> None:
         records.save(path, record := record | {"tables": [found]})
     if "breadth" in arguments.parts and "breadth" in arguments.datasets:
         import_peers(["scikit-learn"])
-        makers = calls.calls(lambda count: max(1000, count // int(arguments.shrink)))
+        makers = calls.calls(
+            lambda count: max(1000, count // int(arguments.shrink)), arguments.rcv1
+        )
         with cli.progress_bar(len(makers), "Breadth") as bar:
             for (group, name), make_call in makers.items():
                 found = breadth.compare(make_call(), threads, arguments.repeats, arguments.limit)

@@ -2,10 +2,22 @@
 
 import argparse
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-LOSSES = ("squared", "logistic", "poisson", "gamma", "tweedie", "huber", "squared_hinge")
+LOSSES = (
+    "squared",
+    "logistic",
+    "poisson",
+    "gamma",
+    "tweedie",
+    "huber",
+    "squared_hinge",
+    "binomial",
+    "quantile",
+    "hinge",
+)
 """Spelled out, since the losses themselves need NumPy and --help should not wait for it."""
+QUOTES = ("double", "single", "none")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -19,6 +31,23 @@ class _Version(argparse.Action):
 
         print("pyhog", metadata.version("pyhog-sgd"))
         parser.exit()
+
+
+def _for_a_term(text: str) -> tuple[str | None, float]:
+    """A level's name has an = of its own, so the number follows the last."""
+    name, has_name, number = text.rpartition("=")
+    try:
+        return name if has_name else None, float(number)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NUMBER or TERM=NUMBER") from None
+
+
+def _keep_abbreviations(parser: argparse.ArgumentParser) -> None:
+    """Later flags have made these ambiguous."""
+    hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
+    parser.add_argument("--q", "--qu", dest="quote", choices=QUOTES, **hidden)
+    parser.add_argument("--p", dest="power", type=float, **hidden)
+    parser.add_argument("--lo", dest="loss", choices=LOSSES, **hidden)
 
 
 def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> None:
@@ -62,7 +91,7 @@ def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> No
     add("--header", action=argparse.BooleanOptionalAction, help="whether the table has one")
     add("--delimiter", type=lambda text: text.replace("\\t", "\t"), metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
-    add("--quote", choices=["double", "single", "none"], help="what cells are quoted with")
+    add("--quote", choices=QUOTES, help="what cells are quoted with")
     add(
         "--dates",
         metavar="HOW",
@@ -92,12 +121,25 @@ def parse() -> argparse.Namespace:
     fit.add_argument("--loss", choices=LOSSES, help="default: logistic for text or two labels")
     fit.add_argument("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
     fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
+    fit.add_argument("--quantile", type=float, default=0.5, help="of quantile (default: 0.5)")
     fit.add_argument("--l1", type=float, help="sets some coefficients to zero (default: 0)")
     fit.add_argument(
         "--l2",
         type=float,
         help="default: 1 / rows for classes or many rare levels, without --stderr or --l1; else 0",
     )
+    for flag, meaning in [
+        ("--penalty-weights", "a factor on the penalties; 0 leaves a term unpenalised"),
+        ("--lower", "the least that a coefficient may be"),
+        ("--upper", "the most"),
+    ]:
+        fit.add_argument(
+            flag,
+            type=_for_a_term,
+            action="append",
+            metavar="[TERM=]NUMBER",
+            help=f"{meaning}; may be repeated",
+        )
     scaling = fit.add_mutually_exclusive_group()
     scaling.add_argument(
         "--standardize",
@@ -129,6 +171,7 @@ def parse() -> argparse.Namespace:
         help="for a file larger than memory: keep the parsed rows on disk, in TMPDIR or /var/tmp",
     )
     _add_reading_options(fit, learns=True)
+    _keep_abbreviations(fit)
 
     predict = commands.add_parser("predict", help="print a prediction for each row of a file")
     predict.add_argument("model", metavar="MODEL")

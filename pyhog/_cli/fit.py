@@ -22,6 +22,7 @@ from pyhog._machine import limits
 from pyhog._path import grid
 from pyhog._settings import Settings
 
+BY_TERM = ("penalty_weights", "lower", "upper")
 MANY_RARE_LEVELS = 10
 """With no penalty, each fits the noise of its few rows, which spoils predictions."""
 
@@ -94,16 +95,24 @@ def _default_l2(loss: str, data: pyhog.Data, rows: int) -> float:
     return 1 / rows
 
 
+def _by_term(given: list[tuple[str | None, float]] | None) -> Any:
+    """A bare number is for all the terms that are not named."""
+    if not given:
+        return None
+    return {... if name is None else name: number for name, number in given}
+
+
 def _fitted(
     arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
 ) -> pyhog.Model:
     loss = arguments.loss or _default_loss(labels, rows)
-    same = ("power", "delta", "standardize", "tol", "threads", "seed", "max_epochs")
+    same = ("power", "delta", "quantile", "standardize", "tol", "threads", "seed", "max_epochs")
     options: dict[str, Any] = {name: getattr(arguments, name) for name in same} | {
         "loss": loss,
         "intercept": not arguments.no_intercept,
         "progress": sys.stderr.isatty(),
     }
+    options |= {name: _by_term(getattr(arguments, name)) for name in BY_TERM}
     if arguments.cv:
         return _cross_validated(arguments, data, options)
     l1, l2 = arguments.l1 or 0, arguments.l2

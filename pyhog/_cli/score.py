@@ -15,6 +15,7 @@ FORMATS = {
     "accuracy": "Accuracy: {:.2%}",
     "rmse": "Root mean squared error: {:.6g}",
     "mae": "Mean absolute error: {:.6g}",
+    "pinball": "Mean pinball loss: {:.6g}",
     "deviance": "Mean deviance: {:.6g}",
 }
 POWERS = {"rmse": 2}

@@ -10,7 +10,7 @@ from pyhog._api import Model, load
 from pyhog._model.summary import plain_labels
 
 _AS_THEY_ARE = (
-    *("loss", "power", "delta", "l1", "l2", "standardize"),
+    *("loss", "power", "delta", "quantile", "l1", "l2", "standardize"),
     *("rows", "objective", "converged", "epochs", "target", "index_base", "names"),
 )
 

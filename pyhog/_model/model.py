@@ -164,7 +164,10 @@ class Model:
     def _description(self) -> str:
         epochs = f"{self.epochs} epoch{'s' * (self.epochs != 1)}"
         state = "converged" if self.converged else "NOT converged"
-        details = [f" with {name} {value:g}" for name, value in vars(self._loss()).items()]
+        details = [
+            f" {'at' if name == self.loss else f'with {name}'} {value:g}"
+            for name, value in vars(self._loss()).items()
+        ]
         details = [f" on {len(self.coef)} classes"] if self.coef.ndim == 2 else details
         return (
             f"{self.loss} loss{''.join(details)}, {self.rows:,} x {self.coef.shape[-1]:,}, "

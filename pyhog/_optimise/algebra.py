@@ -30,7 +30,7 @@ def dot(a: Vector, b: Vector) -> float:
 
 def reciprocal(values: Vector) -> Vector:
     """0 where there is none."""
-    return np.divide(1, values, out=np.zeros_like(values), where=values > 1e-300)
+    return np.divide(1, values, out=np.zeros(np.shape(values)), where=values > 1e-300)
 
 
 def whitener(hessian: Vector, added: Vector, threads: int = 1) -> Vector:

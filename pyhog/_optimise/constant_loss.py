@@ -189,5 +189,8 @@ def changeable_loss(objective: Objective, source: Source, x: Vector) -> float:
     y, z, _ = sample
     values, within_reach = loss.values(z, y), loss.reach(sample) * np.abs(loss.slopes(z, y))
     found = sample.mean(np.where(values > WILD * within_reach, 0, np.fmin(values, within_reach)))
-    # Rows that lie on a kink say nothing of the noise, and the fence limits what the others add.
-    return max(found, sample.mean(values) / FENCE) if loss.has_kink else found
+    if not loss.has_kink:
+        return found
+    # Rows that lie on the kink say nothing of the noise, and there may be no others but wild ones.
+    spread = _typical(sample, np.abs(y - sample.quantile(y, 0.5)), loss.curved_width)
+    return max(found, min(sample.mean(values), spread) / FENCE)

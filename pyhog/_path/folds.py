@@ -1,7 +1,9 @@
 """Cross-validation by weights, so that every fold reads the same X."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +41,12 @@ def _dealt(rows: Rows, count: int, seed: int) -> NDArray[np.intp]:
     turns = turns if has_rare_class else random.permuted(turns, axis=1)
     folds[order] = turns.ravel()[: len(order)]
     return folds
+
+
+class Split(NamedTuple):
+    held_out: RowNumbers
+    training: RowNumbers | None = None
+    """By default, all the others."""
 
 
 @dataclass(frozen=True)
@@ -93,16 +101,24 @@ class Scores:
 
 
 class Folds:
-    def __init__(self, given: Input, count: int, seed: int) -> None:
+    def __init__(self, given: Input, splits: Sequence[Split]) -> None:
         self._given, self._rows = given, given.source.total(lambda rows: rows)
-        self._numbers = _dealt(self._rows, count, seed)
+        self.splits = splits
+
+    @classmethod
+    def dealt(cls, given: Input, count: int, seed: int) -> Self:
+        numbers = _dealt(given.source.total(lambda rows: rows), count, seed)
+        return cls(given, [Split(np.flatnonzero(numbers == each)) for each in range(count)])
 
     def fold(self, number: int, settings: Settings) -> Fold:
         assert self._given.chunk is not None
-        weights, held_out = self._rows.weights_of(None), np.flatnonzero(self._numbers == number)
-        chunk = replace(self._given.chunk, weights=weights * (self._numbers != number))
+        weights, (held_out, training) = self._rows.weights_of(None), self.splits[number]
+        others = 1 - np.bincount(held_out, minlength=len(weights))
+        uses = others if training is None else np.bincount(training, minlength=len(weights))
+        chunk = replace(self._given.chunk, weights=weights * uses)
         found = Fold(in_memory(chunk, settings, self._given.file), held_out, weights[held_out])
-        found.rows.memo["whole"] = Whole(self._rows, held_out)
+        if np.array_equal(uses, others):
+            found.rows.memo["whole"] = Whole(self._rows, held_out)
         return found
 
     def at_once(self, most: int) -> int:

@@ -63,14 +63,14 @@ def first_grid(
     solver = Solver(pinned, given.source, replace(settings, tol=NULL_TOL))
     null = solver.solved(l1, 0, None, lambda *_: None).x
     source = solver.trimmed.source
-    unit = replace(solver.trimmed.objective, l1=1, l2=1, bounds=objective.bounds)
+    unit = replace(solver.trimmed.objective, l1=1.0, l2=1.0, bounds=objective.bounds)
     if not (zeroing := zeroing_factor(unit, unit.at(source, null))) > 0:
         raise ValueError(
             "no column has any bearing on y, of those that are penalised and free to move, so "
             "every penalty gives the same model"
         )
     curvature = source.total(partial(_total_curvature, x=null)) / unit.count
-    trace = curvature * float((unit.spread * reciprocal(np.array(unit.ridges))).sum())
+    trace = curvature * float((unit.spread * reciprocal(unit.ridges)).sum())
     if ratio < LEAST_RATIO:
         first, last = FIRST_L2 * trace, LAST_L2 * trace
     else:

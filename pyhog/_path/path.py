@@ -12,6 +12,7 @@ from pyhog._fit import as_numbers, validated
 from pyhog._losses.labels import doubt_about
 from pyhog._machine import limits
 from pyhog._path import grid
+from pyhog._path.folds import Folds
 from pyhog._path.result import Path
 from pyhog._path.walk import Walk
 from pyhog._settings import Settings, integer, number
@@ -91,19 +92,10 @@ def path(
     from tqdm import tqdm  # slow to import, and seldom needed
 
     with tqdm(total=0, unit="fit", disable=not progress) as bar:
-        walk = Walk(given, settings, ratio, count, null, bar)
+        dealt = Folds.dealt(given, count, settings.seed) if count else None
+        walk = Walk(given, settings, ratio, dealt, null, bar)
         walk.go_on(chosen)
         while is_automatic and (more := walk.further()):
             walk.go_on(more)
-    _announce(walk.complaints)
+    walk.announce(ConvergenceWarning)
     return walk.result(len(chosen))
-
-
-def _announce(complaints: list[tuple[float, str | None]]) -> None:
-    if made := [(penalty, complaint) for penalty, complaint in complaints if complaint]:
-        warnings.warn(
-            f"{len(made)} of {len(complaints)} fits fell short. The first, at a penalty of "
-            f"{made[0][0]:.3g}, {made[0][1]}",
-            ConvergenceWarning,
-            stacklevel=3,
-        )

@@ -7,19 +7,26 @@ except ImportError as error:
         "pyhog.sklearn needs scikit-learn 1.6 or later: pip install --upgrade scikit-learn"
     ) from error
 
+from pyhog.sklearn._cross_validated import ElasticNetCV, LassoCV
 from pyhog.sklearn._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from pyhog.sklearn._hogwild import HogwildClassifier, HogwildRegressor
 from pyhog.sklearn._least_squares import ElasticNet, Lasso, Ridge
 from pyhog.sklearn._logistic import LogisticRegression
+from pyhog.sklearn._quantile import QuantileRegressor
+from pyhog.sklearn._svm import LinearSVC
 
 __all__ = [
     "ElasticNet",
+    "ElasticNetCV",
     "GammaRegressor",
     "HogwildClassifier",
     "HogwildRegressor",
     "Lasso",
+    "LassoCV",
+    "LinearSVC",
     "LogisticRegression",
     "PoissonRegressor",
+    "QuantileRegressor",
     "Ridge",
     "TweedieRegressor",
 ]

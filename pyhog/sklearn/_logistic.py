@@ -1,42 +1,18 @@
 """scikit-learn's LogisticRegression, with pyhog's fit."""
 
 import warnings
-from inspect import signature
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
-from numpy.typing import NDArray
 from sklearn import linear_model
-from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from pyhog._binding.arrays import Vector
 from pyhog._features.data import Data
 from pyhog._losses import LOGISTIC
+from pyhog.sklearn._classes import class_weights, with_constant, with_every_class
 from pyhog.sklearn._parameters import DropIn, check_parameters, is_default, refuse
 from pyhog.sklearn._shared import ConvergenceWarning, checked, weights_and_total
 from pyhog.sklearn._solution import rounded, solved, warm_start
-
-_BALANCES_BY_WEIGHT = "sample_weight" in signature(compute_class_weight).parameters
-"""From scikit-learn 1.7."""
-NEGLIGIBLE_SHARE = 1e-14
-"""Of the total weight. It moves the objective by less than the tightest tolerance."""
-
-
-def _with_every_class(weights: Vector | None, numbers: NDArray[np.intp]) -> Vector | None:
-    """pyhog leaves out a class with no weight, and scikit-learn keeps it, with a probability that
-    tends to 0. A negligible weight gives that limit."""
-    if weights is None or not (empty := (np.bincount(numbers, weights) == 0)[numbers]).any():
-        return weights
-    return np.where(empty, NEGLIGIBLE_SHARE * weights.sum() / empty.sum(), weights)
-
-
-def _with_constant(X: Any, value: float) -> Any:
-    column = np.full((X.shape[0], 1), value, X.dtype)
-    if scipy.sparse.issparse(X):
-        return scipy.sparse.hstack([X, scipy.sparse.csr_array(column)], "csr")
-    return np.hstack([X, column])
 
 
 class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: ignore[misc]
@@ -72,13 +48,6 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         if classes > 2 and scheme is not None and self.solver == "liblinear":
             refuse(self, "solver", "for three or more classes, wrap it in a OneVsRestClassifier")
 
-    def _class_weights(self, classes: Any, y: Any, weights: Vector | None) -> Vector:
-        given = {"sample_weight": weights} if _BALANCES_BY_WEIGHT else {}
-        # A class with no weight has an infinite share, of nothing.
-        with np.errstate(divide="ignore"):
-            shares = compute_class_weight(self.class_weight, classes=classes, y=y, **given)
-        return np.where(np.isposinf(shares) & (self.class_weight == "balanced"), 0, shares)
-
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         check_parameters(self)
         alpha, l1_ratio = self._penalty()
@@ -88,9 +57,9 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
         self._refuse_other_models(len(classes))
         weights, total = weights_and_total(sample_weight, X)
         if self.class_weight is not None:
-            shares = self._class_weights(classes, y, weights)[numbers]
+            shares = class_weights(self, classes, y, weights)[numbers]
             weights, total = weights_and_total(shares * (1 if weights is None else weights), X)
-        weights = _with_every_class(weights, numbers)
+        weights = with_every_class(weights, numbers)
         shape = (len(classes) if len(classes) > 2 else 1, X.shape[1] + 1)
         start = warm_start(self, shape)
         liblinear = self.solver == "liblinear" and len(classes) == 2
@@ -103,7 +72,7 @@ class LogisticRegression(DropIn, linear_model.LogisticRegression):  # type: igno
             scaling = 1 if is_default(self, "intercept_scaling") else self.intercept_scaling
             units = np.append(np.ones(X.shape[1]), scaling)
             start = None if start is None else np.append(start / units, 0)
-            data = Data(X=_with_constant(X, scaling), y=y, weights=weights)
+            data = Data(X=with_constant(X, scaling), y=y, weights=weights)
             found = solved(self, data, LOGISTIC, start=start, intercept=False, **options)
             x, iterations = found.x[None, :-1] * units, found.iterations
         else:

@@ -12,15 +12,22 @@ from typing import Any, NoReturn
 import numpy as np
 
 _EVERYWHERE = {"alpha", "fit_intercept", "max_iter", "tol"}
-_ELASTIC_NET = _EVERYWHERE | {"l1_ratio", "random_state", "warm_start"}
+_ELASTIC_NET = _EVERYWHERE | {"l1_ratio", "positive", "random_state", "warm_start"}
+_SEARCH = _ELASTIC_NET | {"alphas", "cv", "eps", "n_alphas", "n_jobs", "verbose"}
+_SVM = {"C", "class_weight", "intercept_scaling", "loss", "multi_class", "penalty", "random_state"}
+_DESCENT = {"copy_X", "precompute", "selection"}
 _GLM = _EVERYWHERE | {"l1_ratio", "verbose", "warm_start"}
 _LOGISTIC = {"C", "class_weight", "intercept_scaling", "multi_class", "n_jobs", "penalty", "solver"}
 
 HONOURED = {
     "LogisticRegression": _GLM | _LOGISTIC | {"random_state"},
-    "Ridge": _EVERYWHERE | {"random_state", "solver"},
+    "Ridge": _EVERYWHERE | {"positive", "random_state", "solver"},
     "Lasso": _ELASTIC_NET,
     "ElasticNet": _ELASTIC_NET,
+    "LassoCV": _SEARCH,
+    "ElasticNetCV": _SEARCH,
+    "LinearSVC": _EVERYWHERE | _SVM | {"verbose"},
+    "QuantileRegressor": _EVERYWHERE | {"quantile"},
     "PoissonRegressor": _GLM,
     "GammaRegressor": _GLM,
     "TweedieRegressor": _GLM | {"link", "power"},
@@ -30,15 +37,19 @@ HONOURED = {
 HARMLESS = {
     "LogisticRegression": {"dual"},
     "Ridge": {"copy_X"},
-    "Lasso": {"copy_X", "precompute", "selection"},
-    "ElasticNet": {"copy_X", "precompute", "selection"},
+    "Lasso": _DESCENT,
+    "ElasticNet": _DESCENT,
+    "LassoCV": _DESCENT,
+    "ElasticNetCV": _DESCENT,
+    "LinearSVC": {"dual"},
+    "QuantileRegressor": {"solver"},
     "PoissonRegressor": {"solver"},
     "GammaRegressor": {"solver"},
     "TweedieRegressor": {"solver"},
 }
 """These choose how scikit-learn reaches the optimum, and do not move it."""
 
-REFUSED = {"positive": "it has no bounds on the coefficients"}
+REFUSED = {"solver_options": "they are for SciPy's linprog, which it does not call"}
 _UNKNOWN = "it does not know this parameter of scikit-learn's, so leave it at its default"
 
 

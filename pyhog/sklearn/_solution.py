@@ -46,36 +46,43 @@ def rounded(values: Any, dtype: Any) -> NDArray[Any]:
     return np.array(values, dtype, order="C")
 
 
-def solved(
+def settings_of(
     estimator: Any,
-    data: Data,
+    X: Any,
     loss: Loss,
     *,
     strength: float,
     l1_ratio: float = 0.0,
-    start: Vector | None = None,
     tol: float | None = None,
     intercept: bool | None = None,
-) -> Solution:
+) -> Settings:
     """The penalty is strength x (l1_ratio |coef|_1 + (1 - l1_ratio) / 2 |coef|^2). `tol`, which is
     a relative gap, and `intercept` override the estimator's own."""
     seed = getattr(estimator, "random_state", None)
     jobs = getattr(estimator, "n_jobs", None) or -1
-    settings = Settings(
+    return Settings(
         loss=loss,
         l1=strength * l1_ratio,
         l2=strength * (1 - l1_ratio),
+        lower=0.0 if getattr(estimator, "positive", False) else None,
         intercept=estimator.fit_intercept if intercept is None else intercept,
         tol=float(np.clip(estimator.tol**TOL_POWER if tol is None else tol, LEAST_TOL, 1)),
-        max_epochs=estimator.max_iter or USUAL_EPOCHS,
-        threads=threads_for(jobs) if may_use_threads(data.X) else 1,
+        max_epochs=getattr(estimator, "max_iter", None) or USUAL_EPOCHS,
+        threads=threads_for(jobs) if may_use_threads(X) else 1,
         seed=seed_from(0 if seed is None else seed),
         progress=bool(getattr(estimator, "verbose", 0)),
     )
+
+
+def solved(
+    estimator: Any, data: Data, loss: Loss, *, start: Vector | None = None, **options: Any
+) -> Solution:
+    """The options are those of `settings_of`."""
+    settings = settings_of(estimator, data.X, loss, **options)
     found = fit_data(data, settings, start=start)
     model = found.announced(ConvergenceWarning, stacklevel=4)
     x = np.concatenate([model.coef, np.expand_dims(model.intercept, -1)], axis=-1)
-    if not strength:
+    if not (settings.l1 or settings.l2) and settings.lower is None:
         shortest = minimum_norm(data.X, data.weights, x, intercept=settings.intercept)
         if shortest is not None:
             x = shortest

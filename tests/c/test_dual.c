@@ -136,8 +136,31 @@ static void each_column_names_its_class(pyhog_options options, int64_t classes, 
     example_free(&made);
 }
 
+/* Each row has its own column, so its margin ends on the kink or as near as its slope allows. */
+static void boxed_rows_reach_their_kinks(void)
+{
+    const int32_t offsets[] = {0, 1, 2, 3}, indices[] = {0, 1, 2};
+    const double values[] = {1, 1, 2};
+    example made = example_create(3, 3, true);
+    pyhog_data data = made.data;
+    data.offsets = offsets;
+    data.indices = indices;
+    data.values = values;
+    data.stored = 3;
+    pyhog_dual_boxed_row rows[] = {{0, -1, 1, 0.5, 1}, {0, -1, 1, 9, 1}, {0, -1, 1, -3, 4}};
+    int64_t due[] = {0, 1, 2};
+    double x[4] = {0};
+    pyhog_dual_boxed pass = {
+        .step = 1, .x = x, .rows = rows, .due = due, .count = 3, .goal = 1e-12, .work = 1e6};
+    const pyhog_options options = default_options();
+    CHECK(pyhog_dual_sweep_boxed(&data, &options, &pass, NULL) == PYHOG_OK);
+    CHECK(fabs(x[0] - 0.5) < 1e-9 && x[1] == 1 && fabs(x[2] + 1.5) < 1e-9 && x[3] == 0);
+    example_free(&made);
+}
+
 int main(void)
 {
+    boxed_rows_reach_their_kinks();
     for (int k = 0; pyhog_kernel_name(k); k++)
         for (int form = 0; form < 4; form++) {
             pyhog_options options = default_options();

@@ -295,3 +295,21 @@ def test_gaps_and_dates_are_remembered(pyhog, tmp_path):
     assert "Filled 2 missing" in pyhog("fit", "a.csv", *flags, "-o", "model").err
     (tmp_path / "b.csv").write_text("n,t\n-9,03:00\nn.s.,0:04:00\n")
     assert list(map(float, pyhog("predict", "model", "b.csv").out.split())) == pytest.approx([3, 4])
+
+
+def test_quantiles_bounds_and_penalty_weights(pyhog, tmp_path):
+    rows = [
+        f"{2 * x + 5 * (k == 'b') + e},{x},{k}" for x in range(4) for k in "aab" for e in (0, 1, 9)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["y,x,k", *rows]))
+
+    def fitted(*words):
+        return json.loads(pyhog("fit", "a.csv", "--json", "-o", "model", *words).out)
+
+    found = fitted("--loss", "quantile", "--quantile", 0.9, "--tol", 1e-9)
+    assert [found["quantile"], found["intercept"], *found["coef"]] == pytest.approx([0.9, 9, 2, 5])
+    assert "Mean pinball loss: 0.566667" in pyhog("predict", "model", "a.csv").err
+    assert fitted("--upper", 1, "--upper", "k=b=3")["coef"] == [1, 3]
+    assert fitted("--l1", 99, "--penalty-weights", "k=0")["coef"] == pytest.approx([0, 5], 0.01)
+    assert "not NUMBER or TERM=NUMBER" in pyhog("fit", "a.csv", "--lower", "x", status=2).err
+    assert fitted("--lo", "tweedie", "--p", 1.2, "--qu", "none")["power"] == 1.2

@@ -12,10 +12,12 @@ UNDER_A_THOUSANDTH = r"Max absolute difference[^:]*: (0\.000|[\d.]+e-)"
 
 DIFFERENCES = {
     "a parameter is refused by name": {
-        ".*": r"does not support (positive|power|link)=",
+        ".*": r"does not support (power|link|solver_options)=",
     },
     "the error or warning is in other words": {
         "coordinate_descent:enet_nonfinite_params": OTHER_WORDS,
+        "coordinate_descent:(enet_l1_ratio|cv_estimators_reject_params_\\w+)": OTHER_WORDS,
+        "coordinate_descent:enet_coordinate_descent_raises_convergence": OTHER_WORDS,
         "glm:glm_wrong_y_range": OTHER_WORDS,
         "logistic:(nan|max_iter|l1_ratio_non_elasticnet|penalty_none)": OTHER_WORDS,
         "logistic:lr_penalty_l1ratio_incompatible": OTHER_WORDS,
@@ -30,13 +32,16 @@ DIFFERENCES = {
         "logistic:(check_solver_option|large_sparse_matrix)": NO_ERROR,
         "logistic:liblinear_(with_large_values|multiclass_raises)": NO_ERROR,
         "ridge:raises_value_error_if_sample_weights_greater_than_1d": NO_ERROR,
-        "ridge:ridge_fit_intercept_sparse_error": NO_ERROR,
+        "quantile:error_interior_point_future": NO_ERROR,
+        "ridge:ridge_(fit_intercept_sparse_error|positive_error_test)": NO_ERROR,
         "ridge:ridge_fit_intercept_sparse_sag": NO_WARNING,
         "sag:(step_size_alpha_error|sag_classifier_raises_error)": NO_ERROR,
     },
     "it counts a solver's iterations, or compares with where that solver stops": {
         "coordinate_descent:enet_coordinate_descent_raises_convergence": NO_WARNING,
         "coordinate_descent:warm_start_convergence(_with_regularizer_decrement)?": "n_iter",
+        "coordinate_descent:sparse_input_convergence_warning": NO_WARNING,
+        r"coordinate_descent:1d_multioutput_\w+_cv": UNDER_A_THOUSANDTH,
         "logistic:liblinear_dual_random_state": NO_ERROR,
         "logistic:logreg_l1": "stopped after 20 epochs",
         "logistic:max_iter": NO_WARNING,
@@ -58,6 +63,7 @@ DIFFERENCES = {
     },
     "it reads which solver ran, or its private state": {
         "coordinate_descent:enet_copy_X_False_check_input_False": "original_X",
+        "coordinate_descent:lassoCV_does_not_set_precompute": "calls",
         "glm:tweedie_link_(argument|auto)": "_base_loss",
         "ridge:ridge_regression": "solver_ == solver",
     },

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from sklearn import linear_model
+from sklearn import linear_model, svm
 from sklearn.datasets import load_diabetes, load_wine
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -24,7 +24,7 @@ if linear_model.LogisticRegression().get_params().get("penalty") == "l2":  # bef
 @pytest.mark.slow
 @pytest.mark.versions
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([getattr(pyhog.sklearn, name)() for name in NAMES])
+@parametrize_with_checks([getattr(pyhog.sklearn, name)() for name in [*NAMES, "LinearSVC"]])
 def test_conventions(estimator, check):
     check(estimator)
 
@@ -42,6 +42,11 @@ def test_conventions(estimator, check):
         ("Ridge", "several", {"alpha": np.array([300, 1])}),
         ("Ridge", "column", {}),
         ("Lasso", "squared", {"alpha": 0.1}),
+        ("Lasso", "squared", {"alpha": 0.01, "positive": True}),
+        ("Ridge", "squared", {"alpha": 30, "positive": True}),
+        ("LassoCV", "squared", {}),
+        ("LassoCV", "squared", {"cv": TimeSeriesSplit(3), "alphas": [0.1, 0.01, 0.3]}),
+        ("ElasticNetCV", "squared", {"l1_ratio": [0.2, 0.9], "fit_intercept": False, "cv": 3}),
         ("Lasso", "column", {"alpha": 0.1}),
         ("ElasticNet", "several", {"alpha": 0.2, "l1_ratio": 0.3}),
         ("PoissonRegressor", "poisson", {}),
@@ -62,7 +67,9 @@ def test_the_same_model_and_attributes(name, loss, parameters, form):
     )
     for attribute in (each for each in vars(theirs) if each.endswith("_")):
         assert hasattr(ours, attribute), attribute
-    for attribute in ("coef_", "intercept_"):
+    for attribute in {"coef_", "intercept_", "alpha_", "alphas_", "mse_path_"} & vars(
+        theirs
+    ).keys():
         assert np.shape(getattr(ours, attribute)) == np.shape(getattr(theirs, attribute))
         np.testing.assert_allclose(getattr(ours, attribute), getattr(theirs, attribute), atol=2e-5)
     np.testing.assert_array_equal(ours.coef_ == 0, theirs.coef_ == 0)
@@ -83,7 +90,43 @@ def test_alpha_stands_for_one_over_c():
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=2e-5)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_matrix])
+@pytest.mark.parametrize(
+    ("labels", "parameters"),
+    [
+        ("logistic", {"C": 0.05}),
+        ("logistic", {"loss": "hinge", "intercept_scaling": 3, "class_weight": "balanced"}),
+        ("logistic", {"penalty": "l1", "C": 0.02, "fit_intercept": False}),
+        ("multinomial", {"loss": "hinge", "C": 0.1, "class_weight": {0: 3, 2: 0.5}}),
+    ],
+    ids=str,
+)
+def test_the_same_support_vector_machine(labels, parameters, form):
+    X, y, rest = problem(labels, 400, 5)
+    ours, theirs = (
+        module.LinearSVC(tol=1e-8, max_iter=10**6, random_state=0, **parameters).fit(
+            form(X), y, rest["sample_weight"]
+        )
+        for module in (pyhog.sklearn, svm)
+    )
+    for attribute in ("coef_", "intercept_", "classes_"):
+        assert np.shape(getattr(ours, attribute)) == np.shape(getattr(theirs, attribute))
+        np.testing.assert_allclose(getattr(ours, attribute), getattr(theirs, attribute), atol=1e-4)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("parameters", [{"alpha": 0}, {"alpha": 0.03, "quantile": 0.83}], ids=str)
+def test_the_same_quantile(parameters, form):
+    X, y, rest = problem("squared", 401, 8)
+    ours, theirs = (
+        module.QuantileRegressor(**parameters).fit(form(X), y, rest["sample_weight"])
+        for module in (pyhog.sklearn, linear_model)
+    )
+    np.testing.assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-5)
+    np.testing.assert_array_equal(ours.coef_ == 0, theirs.coef_ == 0)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if not name.endswith("CV")])
 def test_a_grid_search_gives_the_same_scores(name):
     classifies = name == "LogisticRegression"
     X, y = (load_wine if classifies else load_diabetes)(return_X_y=True, as_frame=True)
@@ -119,8 +162,8 @@ def test_a_warm_start_goes_on_from_the_last_fit(name, loss):
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [
-        ("Lasso", {"positive": True}),
-        ("Ridge", {"positive": True}),
+        ("LinearSVC", {"multi_class": "crammer_singer"}),
+        ("QuantileRegressor", {"solver_options": {"maxiter": 1}}),
         ("TweedieRegressor", {"power": 3}),
         ("TweedieRegressor", {"link": "log"}),
     ],

@@ -11,7 +11,7 @@ from tests.support import ROOT, python
 MODULES = [
     *(
         f"sklearn.linear_model.tests.test_{name}"
-        for name in ("common", "coordinate_descent", "logistic", "ridge", "sag")
+        for name in ("common", "coordinate_descent", "logistic", "quantile", "ridge", "sag")
     ),
     "sklearn.linear_model.tests.test_sparse_coordinate_descent",
     "sklearn.linear_model._glm.tests.test_glm",

@@ -8,10 +8,12 @@ import pyhog
 from pyhog import _losses
 from pyhog._binding import passes
 from pyhog._binding.arrays import as_matrix
+from pyhog._losses.kinked import Rounded
 from tests.optimise import exact
 
 LOSSES = ["squared", "logistic", "squared_hinge", "poisson", "gamma"]
-LOSSES += [("tweedie", 1.1), ("tweedie", 1.7), ("huber", 2.0)]
+LOSSES += [("tweedie", 1.1), ("tweedie", 1.7), ("huber", 2.0), "binomial"]
+LOSSES += [("quantile", 0.3), "hinge"]
 Z = np.linspace(-6, 6, 30)
 
 
@@ -20,7 +22,7 @@ def case(request):
     settings = exact.arguments(request.param)
     loss = _losses.named(settings.pop("loss"), **settings)
     y = np.resize([1.0, 1, -1] if loss.classifies else [0.3, 40, 2 * (loss.name == "gamma")], 30)
-    return loss, y, request.param
+    return loss, np.resize([0, 0.3, 1, 1], 30) if loss.name == "binomial" else y, request.param
 
 
 def test_the_values_are_the_documented_ones(case):
@@ -53,7 +55,7 @@ def test_heights_above_other_tangents(case):
 
 def test_the_link_gives_the_best_constant(case):
     loss, y, _ = case
-    if loss.name != "huber":
+    if loss.starts_at_mean:
         best = scipy.optimize.brentq(lambda z: loss.slopes(np.full(30, z), y).sum(), -50, 50)
         assert loss.link(y.mean()) == pytest.approx(best)
 
@@ -82,6 +84,18 @@ def test_c_has_the_same_loss(case, kernel):
     for row, weights in enumerate(np.eye(30)):
         assert in_c(loss, Z, y, kernel, weights=weights, tangents=slopes)[-1] >= heights[row] - 1e-9
     assert np.isfinite(in_c(loss, 1e9 * Z, y, kernel)).all()
+
+
+@pytest.mark.parametrize("sharp", [_losses.named("quantile", quantile=0.3), _losses.named("hinge")])
+def test_a_rounded_kink(sharp):
+    y, width = np.resize([1.0, 1, -1], 30), 3.0
+    case = (loss := Rounded(sharp, width)), y, None
+    shortfalls = sharp.values(Z, y) - loss.values(Z, y) / width
+    assert 0 <= shortfalls.min() <= shortfalls.max() <= width / 2 + 1e-12
+    test_the_derivatives_are_those_of_the_values(case)
+    test_heights_above_other_tangents(case)
+    for kernel in pyhog.kernels():
+        test_c_has_the_same_loss(case, kernel)
 
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])

@@ -220,7 +220,7 @@ def draw(seed, shapes, every_model=False):
         traits,
         least,
         max(
-            (1e-9 if loss == "hinge" or loss[0] == "quantile" else 1e-18) * null,
+            (1e-9 if exact.has_kink(loss) else 1e-18) * null,
             1e-22 * np.average(y, weights=weights) ** 2 * intercept * (loss == "squared"),
         ),
     )

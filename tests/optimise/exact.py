@@ -51,6 +51,10 @@ def losses(z, y, loss):
             return np.maximum(1 - np.where(y, z, -z), 0)
 
 
+def has_kink(loss):
+    return loss == "hinge" or loss[0] == "quantile"
+
+
 def softened_size(r, weight):
     """|r| with a logarithmic barrier of that weight, and its two derivatives."""
     root = np.hypot(weight, r)
@@ -99,7 +103,7 @@ class Problem:
         self.y = y - np.median(y) * intercept if name in ("squared", "huber", "quantile") else y
         self.weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
         self.loss, self.offset = loss, offset
-        self.has_kink, self.softness = name in ("quantile", "hinge"), 0.0
+        self.has_kink, self.softness = has_kink(loss), 0.0
         self.start = np.zeros((self.A.shape[1], y.max() + 1 if loss == "multinomial" else 1))
         if intercept and name in ("poisson", "gamma", "tweedie"):
             self.start[-1] = np.log(self.weights @ y) - np.mean(offset)
@@ -163,8 +167,9 @@ class Problem:
     def least(self):
         return self.value(self.newton(self.start, 4 if self.loss == "squared" else 70))
 
-    def least_with_barriers(self, lassos, bounds):
-        """Logarithmic ones, for l1, bounds and kinks. Each leaves a gap of at most its weight."""
+    def with_barriers(self, lassos=(), bounds=((), ())):
+        """The least value and its u, by logarithmic barriers for l1, bounds and kinks. Each leaves
+        a gap of at most its weight."""
 
         def padded(values, more):
             return np.append(values, [more] * (len(self.ridges) - len(values)))[:, None]
@@ -193,13 +198,13 @@ class Problem:
             self.softness = weight * len(self.y) * self.has_kink
             u, self.softness = self.newton(u, 25 if self.has_kink else 12, barrier), 0
             value, weight = self.value(u) + np.sum(lassos * np.abs(u)), weight / 10
-        return value
+        return value, u
 
 
 def least_objective(E, y, weights, ridges, loss, intercept, offset=0.0, lassos=(), bounds=((), ())):
-    if np.any(lassos) or len(bounds[0]) or loss == "hinge" or loss[0] == "quantile":
+    if np.any(lassos) or len(bounds[0]) or has_kink(loss):
         problem = Problem(E, y, weights, ridges, loss, intercept, offset)
-        return problem.least_with_barriers(lassos, bounds)
+        return problem.with_barriers(lassos, bounds)[0]
     if E.shape[1] > len(y) and ridges.all():  # the optimum is in the span of the rows
         U, singular, _ = np.linalg.svd(dense(E) / np.sqrt(ridges), full_matrices=False)
         E, ridges = U, np.maximum(singular, 1e-100) ** -2.0

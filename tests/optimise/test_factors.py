@@ -48,7 +48,7 @@ def test_every_loss_reaches_the_optimum(loss):
     model = pyhog.fit(X, y, sample_weight=weights, **exact.arguments(loss))
     full_rank = X[:, np.setdiff1d(np.arange(X.shape[1]), [2, X.shape[1] - 1])]
     least = exact.least_objective(full_rank, y, weights, np.zeros(X.shape[1] - 2), loss, True)
-    assert "150 levels eliminated" in model.method
+    assert "150 levels eliminated" in model.method or exact.has_kink(loss)
     assert model.converged
     reached = np.average(exact.losses(model.decision_function(X), y, loss), weights=weights)
     assert reached == pytest.approx(least, rel=1e-4)

@@ -336,7 +336,7 @@ def test_a_model_predicts_keeps_names_and_pickles():
         ({"sample_weight": [0, 0, 0]}, "all zero"),
         ({"sample_weight": [1, 1]}, "3 rows but sample_weight has 2"),
         ({"sample_weight": [1, 0, 1], "loss": "logistic"}, "only one class"),
-        ({"loss": "hinge"}, "loss must be"),
+        ({"loss": "cubic"}, "loss must be"),
         ({"l2": -1}, "l2"),
         ({"tol": 0}, "tol"),
         ({"threads": 0}, "threads"),

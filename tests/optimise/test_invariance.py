@@ -27,7 +27,8 @@ def problem(loss, seed, rows=ROWS):
 def optimum(X, y, loss, *, intercept=True, offset=0.0):
     """The coefficients, by Newton's method in NumPy."""
     found = exact.Problem(X, y, None, np.zeros(1), loss, intercept, offset)
-    return found.newton(found.start, 200)[: X.shape[1], 0]
+    u = found.with_barriers()[1] if found.has_kink else found.newton(found.start, 200)
+    return u[: X.shape[1], 0]
 
 
 def in_form(form, X, y, offset=None, **options):
@@ -74,7 +75,7 @@ def test_an_empty_row_changes_nothing_with_no_intercept(loss, seed, digits, form
     _, X, y = problem(loss, seed)
     expected, offset = optimum(X[1:], y[1:], loss, intercept=False), np.zeros(ROWS)
     X[0] = 0
-    if y.dtype == bool:
+    if y.dtype == bool or loss == "binomial":
         y[0], offset[0] = False, 10.0**digits
     else:
         y[0] = 10.0**digits
@@ -140,9 +141,9 @@ def test_the_intercept_alone_is_right_for_any_offset(seed, spread):
 
 def rescaled(loss, y, factor):
     """The loss and y in another unit, and the factor that this puts on the margins."""
-    if loss == "squared" or loss[0] == "huber":
-        return loss if loss == "squared" else ("huber", loss[1] * factor), y * factor, factor
-    return loss, y * factor if y.dtype == float else y, 1
+    if loss == "squared" or loss[0] in ("huber", "quantile"):
+        return ("huber", loss[1] * factor) if loss[0] == "huber" else loss, y * factor, factor
+    return loss, y * factor if y.dtype == float and loss != "binomial" else y, 1
 
 
 UNITS = st.integers(-9, 9).map(lambda digits: 10.0**digits)
@@ -193,7 +194,7 @@ def test_a_wide_lasso_of_counts_that_span_many_decades():
 
 def test_labels_that_suit_another_loss_say_so():
     X = problem("squared", 0, 12)[1]
-    with pytest.warns(UserWarning, match="binomial shares"):
+    with pytest.warns(UserWarning, match="loss=.binomial."):
         pyhog.fit(X, np.arange(12) % 4 / 4, loss="logistic", l2=1)
     for labels in (np.array(["no", "yes"] * 6), np.array(["no", "yes"] * 6, object)):
         with pytest.raises((TypeError, ValueError), match="loss='logistic'"):

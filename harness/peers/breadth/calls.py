@@ -1,14 +1,16 @@
-"""The calls, on generated data."""
+"""The calls, nearly all on generated data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.signal import lfilter
 
+from harness import problem
 from harness.problem import Vector
 
 
@@ -31,10 +33,11 @@ def _outcomes(z: Vector, loss: str) -> Vector:
         return np.asarray(random.gumbel(3 * z).argmax(axis=1), np.float64)
     if loss == "poisson":
         return np.asarray(random.poisson(np.exp(0.5 + z / 2)), np.float64)
-    if loss in ("logistic", "squared_hinge"):
+    if loss in ("logistic", "squared_hinge", "hinge"):
         return np.asarray(np.sign(random.logistic(3 * z)))
+    has_tails = loss in ("huber", "quantile")
     return np.asarray(
-        3 * z + (random.standard_t(2, len(z)) if loss == "huber" else random.normal(0, 2, len(z)))
+        3 * z + (random.standard_t(2, len(z)) if has_tails else random.normal(0, 2, len(z)))
     )
 
 
@@ -107,7 +110,14 @@ def lasso(call: Call, share: float, count: int = 1, folds: int = 0) -> Call:
     return Call(call.X, call.y, call.loss, 0, tuple(l1s.tolist()), folds)
 
 
-def calls(rows: Callable[[int], int]) -> dict[tuple[str, str], Callable[[], Call]]:
+def from_file(path: Path, loss: str) -> Call:
+    X, y = problem.read(path)
+    return Call(scipy.sparse.csr_matrix(X), problem.signs(y), loss, 1 / len(y))
+
+
+def calls(
+    rows: Callable[[int], int], rcv1: Path | None = None
+) -> dict[tuple[str, str], Callable[[], Call]]:
     """By group and name. `rows` may lower a count."""
     text, tall, dense = partial(documents, rows(25_000)), rows(320_000), rows(24_000)
     genes = partial(signals, 400, rows(15_000), used=0.003)
@@ -139,4 +149,6 @@ def calls(rows: Callable[[int], int]) -> dict[tuple[str, str], Callable[[], Call
         ("l1", "tall, five folds"): lambda: lasso(sensors("squared"), 0.002, 100, 5),
         ("l1", "text, logistic"): lambda: lasso(text("logistic"), 0.02),
         ("l1", "text, path"): lambda: lasso(text("squared"), 0.03, 100),
-    }
+        ("kinks", "median, tall"): lambda: weak(signals(rows(100_000), 50, "quantile"), np.inf),
+        ("kinks", "hinge, text"): lambda: text("hinge"),
+    } | ({("kinks", "hinge, RCV1"): partial(from_file, rcv1, "hinge")} if rcv1 else {})

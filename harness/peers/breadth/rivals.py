@@ -38,6 +38,10 @@ def losses_and_slopes(loss: str, z: Vector, y: Vector) -> tuple[Vector, Vector]:
         return np.logaddexp(0, -y * z), -y * expit(-y * z)
     if loss == "squared_hinge":
         return (lack := np.maximum(1 - y * z, 0)) ** 2, -2 * y * lack
+    if loss == "hinge":
+        return np.maximum(1 - y * z, 0), -y * (y * z < 1)
+    if loss == "quantile":
+        return np.abs(z - y) / 2, np.sign(z - y) / 2
     slopes = np.clip(z - y, -1, 1) if loss == "huber" else z - y
     return slopes * (z - y - slopes / 2), slopes
 
@@ -80,14 +84,18 @@ def lbfgs(call: Call, tol: float) -> Vector:
 def scikit_learn(solver: str, call: Call, tol: float) -> Vector:
     from sklearn import linear_model, svm
 
-    total, common = call.l2 * len(call.y), {"tol": tol, "max_iter": MOST_STEPS}
+    total = call.l2 * len(call.y)
+    common: dict[str, Any] = {"tol": tol, "max_iter": MOST_STEPS}
     if call.loss == "squared":
         model = linear_model.Ridge(total, solver=solver, **common)
     elif call.loss == "poisson":
         model = linear_model.PoissonRegressor(alpha=call.l2, solver=solver, **common)
-    elif call.loss == "squared_hinge":
+    elif call.loss == "quantile":
+        model = linear_model.QuantileRegressor(alpha=0, solver=solver)
+    elif call.loss.endswith("hinge"):
         # A longer column of ones leaves the intercept next to unpenalised.
-        model = svm.LinearSVC(C=1 / total, dual=solver == "dual", intercept_scaling=3, **common)
+        common |= {"loss": call.loss, "dual": solver == "dual", "intercept_scaling": 3}
+        model = svm.LinearSVC(C=1 / total, **common)
     else:
         model = linear_model.LogisticRegression(C=1 / total, solver=solver, **common)
     model.fit(call.X, call.y)
@@ -107,6 +115,13 @@ def scikit_learn_lasso(call: Call, tol: float) -> Vector:
     means = X.mean(axis=0)
     coef = lasso_path(X - means, y - y.mean(), alphas=call.l1s, **common)[1].T
     return _joined(coef, y.mean() - coef @ means)
+
+
+def statsmodels(call: Call, tol: float) -> Vector:
+    from statsmodels.regression.quantile_regression import QuantReg
+
+    A = np.column_stack([call.X, np.ones(len(call.y))])
+    return np.atleast_2d(QuantReg(call.y, A).fit(p_tol=tol, max_iter=MOST_STEPS).params)
 
 
 def skglm(call: Call, tol: float) -> Vector:
@@ -135,6 +150,10 @@ def rivals_for(call: Call) -> dict[str, Rival]:
     if call.l1s:
         first = {"scikit-learn": scikit_learn_lasso} if call.loss == "squared" else {}
         return first | ({} if call.folds else {"adelie": adelie, "skglm": skglm})
+    if call.loss == "quantile":
+        return {"statsmodels": statsmodels, "scikit-learn": partial(scikit_learn, "highs-ipm")}
+    if call.loss == "hinge":
+        return {"scikit-learn's LIBLINEAR": partial(scikit_learn, "dual")}
     is_sparse = scipy.sparse.issparse(design(call.X))
     second_order = "newton-cg" if is_sparse or call.X.shape[1] > 100 else "newton-cholesky"
     solvers = {

@@ -36,7 +36,7 @@ def best_shrinking(
     optimal = -ridge - np.clip(-gradient - ridge, *objective.box.subgradients(coef, lassos))
     is_optimal = (np.abs(optimal - gradient) <= forgiven) | (objective.spread == 0)
     gradient = np.where(is_optimal, optimal, gradient)
-    reach = np.abs(objective.box.unblocked(coef, gradient)) * reciprocal(np.array(lassos))
+    reach = np.abs(objective.box.unblocked(coef, gradient)) * reciprocal(lassos)
     factors = (1 - 4 * EPSILON) / float(reach.max(initial=1)), 1.0
     options = ((each, _penalty_gap(objective, coef, each * gradient)) for each in factors)
     return min(options, key=lambda option: option[1] + (1 - option[0]) ** 2 * point.value)

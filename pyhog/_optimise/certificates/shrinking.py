@@ -76,7 +76,7 @@ def pulls(objective: Objective, point: Point) -> Vector:
 
 def zeroing_factor(objective: Objective, point: Point) -> float:
     """By how much the l1 must be multiplied to match the largest of the `pulls` that it acts on."""
-    return float((pulls(objective, point) * reciprocal(np.array(objective.lassos))).max())
+    return float((pulls(objective, point) * reciprocal(objective.lassos)).max())
 
 
 def _rounding(objective: Objective, point: Point, columns: NDArray[np.intp]) -> Vector:

@@ -83,7 +83,7 @@ class BoxedAscent(Method):
         distances = np.abs(residuals)
         state = self._state
         should_move = np.where(residuals > 0, state["high"], state["low"]) != state["slope"]
-        self._unrest = dot(distances, 1.0 * should_move) / max(1, np.count_nonzero(should_move))
+        self._unrest = dot(distances, 1.0 * should_move) / max(1, int(should_move.sum()))
         is_due = should_move | (distances <= NEAR * self._unrest)
         self._due = np.flatnonzero(is_due & (self._weights > 0))
 
