@@ -18,6 +18,7 @@ from pyhog._optimise.certificates.wide import WideCertificate
 from pyhog._optimise.hessian import block, row_space, schur
 from pyhog._optimise.hessian.conjugate import ConjugateSteps, Preconditioner
 from pyhog._optimise.hessian.estimate import HessianEstimate
+from pyhog._optimise.hessian.normal import NormalEquations
 from pyhog._optimise.hessian.sampled import sample_size
 from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
 from pyhog._optimise.loop import Minimiser, Stage
@@ -90,13 +91,14 @@ def _kinked_stages(problem: Problem) -> Iterator[Stage]:
         and not (objective.has_corners or problem.source.costly_passes)
     ):
         yield Stage(BoxedAscent(problem, bound), bound)
-    has_matrix = not problem.source.costly_passes and objective.size - 1 <= MOST_MATRIX_COLUMNS
-    has_matrix = has_matrix and limits.has_room_for(32 * objective.size**2 + 200 * objective.count)
-    is_tall = objective.count > max(INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN * objective.size)
-    if has_matrix and (is_tall or objective.size > MOST_MATRIX):
-        yield Stage(LossContinuation(problem, _solved, bound, share=0.7), bound)
-    if has_matrix:
-        yield Stage(InteriorPoint(problem, bound), bound)
+    if not problem.source.costly_passes:
+        equations = problem.source.total(partial(NormalEquations, objective))
+        size, count = equations.size, objective.count
+        if size - 1 <= MOST_MATRIX_COLUMNS and limits.has_room_for(32 * size**2 + 200 * count):
+            is_tall = count > max(INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN * size)
+            if size > MOST_MATRIX or (is_tall and not objective.sparse):
+                yield Stage(LossContinuation(problem, _solved, bound, share=0.2), bound)
+            yield Stage(InteriorPoint(problem, bound, equations), bound)
     yield Stage(LossContinuation(problem, _solved, bound, share=1), bound)
 
 

@@ -22,7 +22,7 @@ import pyhog
 import pyhog.dask
 from pyhog._optimise import plan
 from pyhog._optimise.certificates import projection
-from pyhog._optimise.hessian import block, classes
+from pyhog._optimise.hessian import block, classes, normal
 from pyhog._optimise.methods.proximal import newton
 from pyhog._sources import blocks
 from tests.optimise import exact
@@ -130,7 +130,9 @@ def drawn_bounds(random, columns):
     """Mostly on the sign; some on both sides, which may leave out 0."""
     kinds = np.array([[-np.inf, np.inf], [0, np.inf], [-np.inf, 0], [-0.1, 0.2], [0.05, 1]])
     chances = random.dirichlet([1, 1, 0.3, 0.3, 0.05])
-    return kinds[random.choice(len(kinds), columns, p=chances)].T
+    chosen = random.choice(len(kinds), columns, p=chances)
+    chosen[-1] %= len(kinds) - 1  # It may hold a sentinel, which must be free to count for nothing.
+    return kinds[chosen].T
 
 
 def draw(seed, shapes, every_model=False):
@@ -239,6 +241,7 @@ def fitted(drawn):
             patch.setattr(projection, "MOST_MATRIX", drawn.limit)
             patch.setattr(newton, "MOST_MATRIX", drawn.limit)
             patch.setattr(classes, "MOST_WHOLE", drawn.limit)
+            patch.setattr(normal, "FEWEST_LEVELS", 10)
             patch.setattr(block, "MOST_COLUMNS", 16)
         if drawn.source == "stream":
             return pyhog.fit(chunked(3, X, y, weights, drawn.offset), **settings), caught

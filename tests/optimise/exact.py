@@ -37,7 +37,7 @@ def losses(z, y, loss):
         case "gamma":
             return z - np.log(y) + y * np.exp(-z) - 1
         case "tweedie", p:
-            rest = y * np.exp((1 - p) * z) / (p - 1) + np.exp((2 - p) * z) / (2 - p)
+            rest = y * np.exp((1 - p) * z * (y > 0)) / (p - 1) + np.exp((2 - p) * z) / (2 - p)
             return rest - y ** (2 - p) / ((p - 1) * (2 - p))
         case "huber", delta:
             size = np.abs(z - y)

@@ -40,7 +40,8 @@ def least_squares(X, y):
 
 
 @pytest.mark.parametrize("loss", ONE_MARGIN, ids=str)
-def test_every_loss_reaches_the_optimum(loss):
+def test_every_loss_reaches_the_optimum(loss, monkeypatch):
+    monkeypatch.setattr("pyhog._optimise.hessian.normal.FEWEST_LEVELS", 10)
     numbers, worker, firm, z = panel()
     random = np.random.default_rng(1)
     y, weights = exact.outcomes(z, loss, random), random.lognormal(size=len(z))

@@ -46,8 +46,8 @@ def _are_even(objective: Objective) -> NDArray[np.bool_]:
     return np.asarray(objective.mean**2 >= squares * objective.frequency * (1 - rounding))
 
 
-def _largest_factor(rows: Rows, even: NDArray[np.bool_]) -> slice:
-    """The longest run of even columns of which no row has two."""
+def largest_factor(rows: Rows, even: NDArray[np.bool_]) -> slice:
+    """The longest run of those columns of which no row has two."""
     ends = schur.limits(rows.matrix, rows.targets, rows.threads_for(rows.matrix.values.size))
     if ends is None:
         return slice(0, 0)
@@ -59,7 +59,7 @@ def _largest_factor(rows: Rows, even: NDArray[np.bool_]) -> slice:
 
 def _layout(objective: Objective, rows: Rows) -> dict[str, object]:
     even, frequency = _are_even(objective), objective.frequency
-    levels = _largest_factor(rows, even)
+    levels = largest_factor(rows, even)
     squares = (objective.variance + objective.mean**2) * reciprocal(frequency)
     factors = np.copysign(np.sqrt(reciprocal(squares)), np.where(even, objective.mean, 1))
     factors *= objective.spread > 0

@@ -12,16 +12,18 @@ between low and high, a step is Newton's towards
 for a mu that falls to 0. The rows' slopes are the dual point.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._losses.kinked import Kinked
-from pyhog._optimise.algebra import dot, ignoring_float_errors, inverse_times, reciprocal, whitener
+from pyhog._optimise.algebra import dot, ignoring_float_errors, reciprocal
 from pyhog._optimise.certificates import penalties
 from pyhog._optimise.certificates.certificate import Verdict
 from pyhog._optimise.certificates.lower_bound import LowerBound
+from pyhog._optimise.hessian.normal import NormalEquations
 from pyhog._optimise.methods.method import Method
 from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.problem import Problem
@@ -39,11 +41,11 @@ class _Kinks:
     """B, c and the slopes' limits, in the objective's scaled coordinates. The rows come first."""
 
     @ignoring_float_errors()
-    def __init__(self, objective: Objective, rows: Rows, origin: Vector) -> None:
-        """v is 0 at the origin."""
+    def __init__(self, objective: Objective, rows: Rows, equations: NormalEquations) -> None:
+        """v is 0 at the null model."""
         assert isinstance(rows.loss, Kinked)
-        self.objective, self.rows, self.origin = objective, rows, origin
-        self.chosen = chosen = np.flatnonzero(rows.weights_of(None))
+        self.objective, self.rows, self._equations = objective, rows, equations
+        self.origin, self.chosen = origin, chosen = objective.null_model(), equations.chosen
         self.weights = weights = rows.weights_of(chosen) / rows.count
         scale, coef, y = objective.scale[:-1], origin[:-1], rows.targets[chosen]
         self.ridges = objective.penalty_in(objective.scale)
@@ -78,11 +80,10 @@ class _Kinks:
         found = self.objective.gradient_in(self.objective.scale, self.row_sums(slopes))
         return np.asarray(found + self._by_column(slopes) + self.ridges * v + self.ridge_pull)
 
-    def whitener(self, factors: Vector) -> Vector:
-        """Of B^T diag(factors) B + l2."""
-        objective, own = self.objective, factors[None, : len(self.chosen)] * self.rows.count
-        gram = objective.gram(self.rows, self.chosen, own, objective.scale)[0]
-        return whitener(gram, self.ridges + self._by_column(factors), self.rows.threads)
+    def solver(self, factors: Vector) -> Callable[[Vector], Vector]:
+        """For B^T diag(factors) B + l2."""
+        added = self.ridges + self._by_column(factors)
+        return self._equations.solver(factors[: len(self.chosen)], added)
 
 
 class _Iterate(NamedTuple):
@@ -119,12 +120,12 @@ class _Path:
     def step(self) -> None:
         kinks, (v, parts, rooms), slopes = self._kinks, self.at, self._slopes()
         ratios = parts / rooms
-        white = kinks.whitener(factors := 1 / (ratios[0] + ratios[1]))
+        solve = kinks.solver(factors := 1 / (ratios[0] + ratios[1]))
 
         def direction(wanted: Vector) -> _Iterate:
             """`wanted` is the products of the parts and rooms, over the rooms."""
             pushes = factors * (parts[0] - parts[1] - wanted[0] + wanted[1])
-            change = -inverse_times(white, kinks.gradient(v, slopes + pushes), kinks.rows.threads)
+            change = -solve(kinks.gradient(v, slopes + pushes))
             turns = np.outer([-1, 1], pushes + factors * kinks.times(change))
             return _Iterate(change, wanted - parts - ratios * turns, turns)
 
@@ -157,9 +158,9 @@ class _Path:
         proportion to its room."""
         kinks, slopes, leeways = self._kinks, self._slopes(), self.at.rooms.min(axis=0)
         objective, rows, chosen, v = kinks.objective, kinks.rows, kinks.chosen, self.at.v
-        white = kinks.whitener(factors := leeways / self._unit)
+        solve = kinks.solver(factors := leeways / self._unit)
         for _ in range(REFINEMENTS):
-            change = -inverse_times(white, kinks.gradient(v, slopes), rows.threads)
+            change = -solve(kinks.gradient(v, slopes))
             v, slopes = v + change, slopes + factors * kinks.times(change)
         slopes = slopes.clip(kinks.low, kinks.low + kinks.widths)
         factor, gap = penalties.share(objective, point, kinks.row_sums(slopes))
@@ -169,17 +170,15 @@ class _Path:
 
 
 class InteriorPoint(Method):
-    """It needs the rows in memory, as one part, and a matrix as wide as they are."""
+    """It needs the rows in memory, as one part."""
 
     name = "interior point"
 
-    def __init__(self, problem: Problem, bound: LowerBound) -> None:
+    def __init__(self, problem: Problem, bound: LowerBound, equations: NormalEquations) -> None:
         super().__init__(problem)
         self._bound, self._steps, self._proofs = bound, 0, 0
         objective = problem.objective
-        self._path = _Path(
-            problem.source.total(lambda rows: _Kinks(objective, rows, objective.null_model()))
-        )
+        self._path = _Path(problem.source.total(lambda rows: _Kinks(objective, rows, equations)))
 
     def rejected(self, *, shortened: bool) -> None:
         """A later point of the path may still do better."""
