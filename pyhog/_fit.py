@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from pyhog import _losses
+from pyhog._arguments import Arguments
 from pyhog._binding.arrays import Vector
 from pyhog._features.columns import Column, Wishes, listed_columns
-from pyhog._features.data import Data, warn
-from pyhog._fitted import Fit, fit_source
+from pyhog._features.data import Data
+from pyhog._fitted import Fit, Given, fit_source
 from pyhog._machine import limits
 from pyhog._model.model import Model
 from pyhog._paper.run import Simulation
 from pyhog._settings import Settings
-from pyhog._sources import mapped, tables
+from pyhog._sources import mapped
 from pyhog._sources.memory import InMemory
 from pyhog._sources.source import Source
 from pyhog._sources.stream import Stream
@@ -27,6 +28,7 @@ def fit(
     X: Any,
     y: Any = None,
     *,
+    formula: str | None = None,
     loss: _losses.Name = "squared",
     l1: float = 0.0,
     l2: float = 0.0,
@@ -44,7 +46,8 @@ def fit(
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
-    stderr: bool = False,
+    stderr: bool | Literal["classical", "HC0", "HC1", "HC2", "HC3"] = False,
+    cluster: Any = None,
     threads: int | None = None,
     seed: int = 0,
     max_epochs: int = 300,
@@ -65,6 +68,10 @@ def fit(
             Or, with no y, chunks that can be gone through many times: an iterable, or a function
             that returns one, of (X, y), (X, y, sample_weight) or (X, y, sample_weight, offset).
         y: A number per row; or labels of any type, for "logistic" and the two hinges.
+            For a frame, or chunks that are frames, this and the weights and offset may be a
+            column's name.
+        formula: In place of y, for tables: "claims ~ s(age) + fuel * use + offset(log(years))",
+            with any factors to absorb after a "|". No part of it is run as code.
         loss: Of a row's margin z. "squared" is (z - y)^2 / 2, and "huber" goes straight on once
             |z - y| is past `delta`. "logistic" is log(1 + exp(-yz)), or multinomial for three or
             more labels. "hinge" is max(0, 1 - yz), and "squared_hinge" its square. "poisson",
@@ -83,8 +90,10 @@ def fit(
         categorical: Names or positions of a frame's columns that are levels, whatever their type.
         missing: A gap among a frame's numbers gets the mean and an indicator, or is an "error".
         tol: The relative gap (f - f*) / f* to aim at.
-        stderr: Also estimate robust standard errors. For at most 5,000 columns; not with l1,
-            "hinge" or a bound that binds.
+        stderr: Also estimate standard errors: robust ones, or the kind that it names. For at most
+            5,000 columns beside absorbed factors; not with l1, "hinge" or a bound that binds.
+        cluster: Rows whose errors may be correlated: one or two columns' names, or each row's
+            group. It implies `stderr`.
         threads: The most to use, and never more than there are CPUs. By default, what the
             affinity mask, CPU quota and OMP_NUM_THREADS allow.
         seed: On one thread, it fixes every bit of the result.
@@ -111,7 +120,7 @@ def fit(
         l2=l2,
         intercept=intercept,
         tol=tol,
-        stderr=stderr,
+        stderr=stderr or cluster is not None,
         threads=1 if threads is None else threads,
         seed=seed,
         max_epochs=max_epochs,
@@ -119,8 +128,10 @@ def fit(
         progress=progress,
     )
     wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
-    rules = tables.Rules(wishes, settings.stderr or not settings.l2, settings.intercept)
-    data = as_numbers(X, y, sample_weight, offset, rules)
+    arguments = Arguments(X, y, sample_weight, offset, formula, wishes, cluster)
+    data, settings = arguments.as_numbers(
+        settings, baselines=bool(settings.stderr or not settings.l2)
+    )
     if threads is None and (simulate or may_use_threads(data.X)):
         settings = replace(settings, threads=limits.default_threads())
     return fit_data(data, settings, stream=stream, start=start).announced()
@@ -134,34 +145,21 @@ def may_use_threads(X: Any) -> bool:
 
 @dataclass(frozen=True)
 class Input:
-    """The caller's rows, validated."""
-
     source: Source
     validation: Validation
     file: Data
-    """What a model should remember of one."""
     chunk: Chunk | None
-    """All of them, if they are in memory."""
+    """All the rows, if they are in memory."""
+
+    @property
+    def given(self) -> Given:
+        return Given(self.source, self.validation, self.file)
 
 
 def in_memory(chunk: Chunk, settings: Settings, file: Data) -> Input:
     validation, chunk = Validation.while_checking(chunk, settings)
     validation = validation.finished()
     return Input(InMemory(validation.rows(chunk, settings)), validation, file, chunk)
-
-
-def as_numbers(X: Any, y: Any, weights: Any, offset: Any, rules: tables.Rules) -> Data:
-    """The caller's arguments together, with any table encoded. With no y, X is chunks."""
-    data = X if isinstance(X, Data) else Data(X=X, y=y)
-    given = {"y": y, "weights": weights, "offset": offset}
-    data = replace(data, **{name: each for name, each in given.items() if each is not None})
-    if data.y is None and hasattr(data.X, "shape"):
-        raise TypeError("fit needs y")
-    if data.y is None and (data.weights is not None or data.offset is not None):
-        raise TypeError("with chunks, give the weights and offset as the third and fourth members")
-    data, notes = tables.encoded(data, rules)
-    warn(notes, stacklevel=3)
-    return data
 
 
 def validated(data: Data, settings: Settings, *, stream: bool | None = None) -> Input:
@@ -184,5 +182,7 @@ def fit_data(
     stream: bool | None = None,
     start: Model | Vector | None = None,
 ) -> Fit:
-    given = validated(data, settings, stream=stream)
-    return fit_source(given.source, given.validation, settings, given.file, start)
+    if settings.clusters and stream:
+        raise ValueError("cluster needs the rows in memory, so it cannot be used with stream")
+    found = validated(data, settings, stream=False if settings.clusters else stream)
+    return fit_source(found.given, settings, start)

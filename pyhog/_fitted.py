@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pyhog import _per_column
+from pyhog import _absorbing, _per_column
 from pyhog._binding.arrays import Vector
 from pyhog._errors import ConvergenceWarning
 from pyhog._features.data import Data
-from pyhog._files.table import listed
+from pyhog._files.table import listed, printable
 from pyhog._inference import separation
 from pyhog._inference.design import Design
 from pyhog._losses.labels import doubt_about
@@ -22,10 +22,21 @@ from pyhog._optimise.objective import Objective
 from pyhog._optimise.problem import Report
 from pyhog._outcome import Outcome, Solver
 from pyhog._settings import Settings
+from pyhog._smoothing import smoothed
+from pyhog._sources.memory import InMemory
 from pyhog._sources.source import Source
 from pyhog._sources.validation import Validation
 
 NO_FILE = Data(X=None, y=None)
+
+
+class Given(NamedTuple):
+    """The caller's rows, validated."""
+
+    source: Source
+    validation: Validation
+    file: Data = NO_FILE
+    """What a model should remember of one."""
 
 
 @dataclass(frozen=True)
@@ -34,33 +45,32 @@ class Fit:
     validation: Validation
     gap: float
     complaint: str | None
+    doubts: Sequence[str] = ()
 
     @classmethod
-    def of(
-        cls,
-        outcome: Outcome,
-        objective: Objective,
-        source: Source,
-        validation: Validation,
-        file: Data,
-    ) -> Self:
-        intercept, caveats = outcome.x[..., -1], outcome.caveats
-        if objective.bounds or objective.spares_columns:
-            caveats = (caveats or {}) | _per_column.caveats(objective, outcome.x)
+    def of(cls, outcome: Outcome, objective: Objective, given: Given, settings: Settings) -> Self:
+        (source, validation, file), errors = given, outcome.errors
+        x, caveats, effects, expansion = outcome.x, outcome.caveats, None, file._expansion
+        if expansion and expansion.absorbed:
+            x = _absorbing.centred(x, objective, expansion)
+            effects, slopes = x[..., expansion.slopes : -1], np.arange(expansion.slopes)
+            x, shown = x[..., np.append(slopes, -1)], objective.only(slopes)
+        else:
+            shown = objective
+        if more := _per_column.caveats(shown, x, has_weights=settings.penalty_weights is not None):
+            caveats = (caveats or {}) | more
         model = Model(
             loss=objective.loss.name,
-            power=vars(objective.loss).get("power"),
-            delta=vars(objective.loss).get("delta"),
-            quantile=vars(objective.loss).get("quantile"),
+            **{name: vars(objective.loss).get(name) for name in ("power", "delta", "quantile")},
             l1=objective.l1,
             l2=objective.l2,
             standardize=objective.standardize,
-            coef=outcome.x[..., :-1],
-            intercept=intercept.copy() if intercept.ndim else float(intercept),
+            coef=x[..., :-1],
+            intercept=x[..., -1].copy() if x.ndim == 2 else float(x[-1]),
             has_intercept=objective.intercept,
             has_offset=validation.layout.offset,
             classes=validation.classes,
-            names=file.names or validation.layout.names,
+            names=file.names if expansion else file.names or validation.layout.names,
             target=file.target,
             index_base=file.index_base,
             rows=validation.statistics.weighted_rows,
@@ -71,54 +81,117 @@ class Fit:
             method=", then ".join(outcome.methods) or "none: the start was within tol",
             _roles=file._roles,
             _encoder=file._encoder,
-            _covariance=outcome.covariance,
+            _expansion=expansion,
+            _effects=effects,
+            _covariance=errors.covariance if errors else None,
+            _convention=errors.convention if errors else None,
             _caveats=caveats,
+            _remarks=outcome.remarks,
         )
-        complaint = outcome.complaint(model._column_names()) if outcome.complaint else None
-        return cls(model, validation, outcome.gap, complaint)
+        complaint, doubt = (
+            each and each(model._all_names()) for each in (outcome.complaint, outcome.doubt)
+        )
+        doubts = list(filter(None, [doubt, errors.doubt if errors else None]))
+        return cls(model, validation, outcome.gap, complaint, doubts)
 
     def announced(self, category: type[Warning] = ConvergenceWarning, stacklevel: int = 3) -> Model:
-        if doubt := doubt_about(self.model.classes):
+        for doubt in filter(None, [doubt_about(self.model.classes), *self.doubts]):
             warnings.warn(doubt, UserWarning, stacklevel=stacklevel)
         if self.complaint:
             warnings.warn(self.complaint, category, stacklevel=stacklevel)
         return self.model
 
 
-def objective_of(
-    source: Source, validation: Validation, settings: Settings, file: Data
-) -> Objective:
-    objective = Objective.of(validation, settings)
-    names = file.names or validation.layout.names
-    terms = _per_column.Terms(objective.size - 1, names, file._encoder, file.index_base or 0)
+def objective_of(given: Given, settings: Settings) -> Objective:
+    source, validation, file = given
+    objective, expansion = Objective.of(validation, settings), file._expansion
+    names, count = (
+        file.names or validation.layout.names,
+        expansion.slopes if expansion else objective.size - 1,
+    )
+    terms = _per_column.Terms(count, names, expansion or file._encoder, file.index_base or 0)
     objective = _per_column.with_columns(objective, settings, terms)
     if settings.stderr and objective.loss.has_kink and source.costly_passes:
         raise ValueError(f"stderr with the {objective.loss.name} loss needs the rows in memory")
+    if settings.stderr in ("HC2", "HC3") and objective.loss.margin_shape:
+        raise ValueError(f"stderr={settings.stderr!r} cannot be used with three or more classes")
+    if settings.stderr and expansion and expansion.absorbed:
+        _absorbing.require_errors(settings, objective, source, expansion)
     for classes in objective.loss.margin_shape:
         rows = 0 if source.costly_passes else objective.count
         settings.require_room_for_classes(classes, objective.size - 1, rows)
     return objective
 
 
-def fit_source(
-    source: Source,
-    validation: Validation,
-    settings: Settings,
-    file: Data = NO_FILE,
-    start: Model | Vector | None = None,
-) -> Fit:
-    objective = objective_of(source, validation, settings, file)
-    x = None if start is None else _start(start, objective, validation, file)
+def _solved(
+    objective: Objective, given: Given, settings: Settings, x: Vector | None
+) -> tuple[Outcome, Objective]:
+    """And the objective, once its curves have their penalties."""
+    source, expansion, remarks = given.source, given.file._expansion, []
+    if expansion and (curves := expansion.curves()):
+        objective, x, degrees = smoothed(objective, source, settings, curves, expansion.slopes)
+        remarks = [
+            f"{printable(name)} has {each:.1f} degrees of freedom beyond a straight line."
+            for name, each in degrees.items()
+        ]
     with _progress_bar(settings.tol, shown=settings.progress) as report:
         outcome = Solver(objective, source, settings).solved(objective.l1, objective.l2, x, report)
+    return replace(outcome, remarks=tuple(remarks)), objective
+
+
+def _with_levels_without_counts(outcome: Outcome, objective: Objective, given: Given) -> Outcome:
+    source, expansion = given.source, given.file._expansion
+    slopes = expansion.slopes if expansion else objective.size
     counts = objective.loss.has_tail and not (objective.loss.classifies or objective.bounds)
     is_penalised = (objective.l1 or objective.l2) and not objective.spares_columns
-    if counts and not (is_penalised or settings.stderr or outcome.complaint):
-        columns = separation.without_counts(Design(objective, source))
-        if columns := columns[(objective.lassos + objective.ridges)[columns] == 0].tolist():
-            why = partial(_no_counts, columns)
-            outcome = replace(outcome, caveats={"separated": columns}, complaint=why)
-    found = Fit.of(outcome, objective, source, validation, file)
+    if not counts or is_penalised or outcome.errors or outcome.complaint:
+        return outcome
+    columns = separation.without_counts(Design(objective, source))
+    if not (named := columns[(objective.lassos + objective.ridges)[columns] == 0].tolist()):
+        return outcome
+    return replace(
+        outcome,
+        caveats={"separated": [j for j in named if j < slopes]},
+        complaint=partial(_no_counts, named),
+    )
+
+
+def _fit_absorbing(given: Given, settings: Settings, start: Model | Vector | None) -> Fit:
+    """For one margin, and rows in memory. Those of separated levels are fitted by no solver."""
+    expansion, rows = given.file._expansion, given.source.total(lambda rows: rows)
+    assert expansion
+    levels = _absorbing.Levels.of(rows, expansion)
+    if separated := levels.separation(rows):
+        weights = rows.weights_of(None) * ~separated.rows
+        rows = replace(rows, weights=weights / weights.mean())
+        given = Given(InMemory(rows), given.validation.reweighted(rows, weights.mean()), given.file)
+    objective = objective_of(given, settings)
+    x = None if start is None else _start(start, objective, given)
+    outcome, objective = _solved(objective, given, _absorbing.tightened(settings, objective), x)
+    outcome = _absorbing.examined(outcome, objective, rows, settings, levels)
+    found = Fit.of(outcome, objective, given, settings)
+    if not separated:
+        return found
+    model = replace(
+        found.model,
+        _effects=np.add(separated.effects, np.asarray(found.model._effects)),
+        _separated=np.flatnonzero(separated.effects),
+        _remarks=(str(separated), *outcome.remarks),
+    )
+    return replace(found, model=model, doubts=[*found.doubts, str(separated)])
+
+
+def fit_source(given: Given, settings: Settings, start: Model | Vector | None = None) -> Fit:
+    if settings.absorbs and not (
+        given.source.costly_passes or given.validation.loss(settings).margin_shape
+    ):
+        found = _fit_absorbing(given, settings, start)
+    else:
+        objective = objective_of(given, settings)
+        x = None if start is None else _start(start, objective, given)
+        outcome, objective = _solved(objective, given, settings, x)
+        outcome = _with_levels_without_counts(outcome, objective, given)
+        found = Fit.of(outcome, objective, given, settings)
     if settings.stderr and (held := (found.model._caveats or {}).get("at a bound")):
         names = found.model._column_names()
         bound = listed([names[j] for j in held])
@@ -129,10 +202,9 @@ def fit_source(
     return found
 
 
-def _start(
-    start: Model | Vector, objective: Objective, validation: Validation, file: Data
-) -> Vector:
+def _start(start: Model | Vector, objective: Objective, given: Given) -> Vector:
     """As an x that the methods could have reached."""
+    _, validation, file = given
     if isinstance(start, Model):
         names = file.names or validation.layout.names
         if start.names and names and start.names != names:
@@ -141,7 +213,7 @@ def _start(
             raise ValueError(
                 f"start's classes are {start.classes}, and y's are {validation.classes}"
             )
-        start = start._x()
+        start = start._whole_x()
     elif not isinstance(start, np.ndarray):
         raise TypeError(f"start must be a Model, not {type(start).__name__}")
     if start.shape[-1] != objective.size:

@@ -7,6 +7,7 @@ from typing import Self
 
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
+from pyhog._inference.errors import Errors
 from pyhog._inference.refine import run_for_errors
 from pyhog._optimise import plan
 from pyhog._optimise.algebra import ignoring_float_errors
@@ -29,25 +30,31 @@ class Outcome:
     epochs: int
     methods: tuple[str, ...]
     converged: bool = True
-    covariance: Vector | None = None
+    errors: Errors | None = None
     caveats: dict[str, list[int]] | None = None
+    remarks: tuple[str, ...] = ()
+    """For the summary."""
     complaint: Callable[[Sequence[str]], str] | None = None
     """Given the columns' names."""
+    doubt: Callable[[Sequence[str]], str] | None = None
+    """The same, for what is no fault of the solver's."""
 
     @classmethod
     def of(cls, loop: Minimiser, settings: Settings) -> Self:
         """Runs it to the end."""
         tol = settings.tol
-        stop, errors = run_for_errors(loop, tol) if settings.stderr else (loop.run(tol), None)
+        stop, errors = (
+            run_for_errors(loop, tol) if settings.needs_hessian else (loop.run(tol), None)
+        )
         epochs, methods = loop.problem.budget.epochs, tuple(loop.methods)
         found = cls(loop.point.x, loop.point.value, loop.verdict.gap, epochs, methods)
         if errors:
-            found = replace(found, covariance=errors.covariance, caveats=errors.caveats)
+            found = replace(found, errors=errors, caveats=errors.caveats)
         if stop != "converged":
             gap = None if stop == "separable" else loop.proven_gap()
             why = partial(_why_not, stop, epochs, loop.verdict.dependent, tol, gap)
             return replace(found, converged=False, complaint=why)
-        return replace(found, complaint=_imprecise) if errors and not errors.precise else found
+        return replace(found, complaint=imprecise) if errors and not errors.precise else found
 
 
 class Solver:
@@ -86,7 +93,9 @@ class Solver:
             changeable, penalty = min(changeable, loss / CHANGEABLE_SHARE), penalty - least
         return self._settings.tol * (changeable + penalty)
 
-    def solved(self, l1: float, l2: float, x: Vector | None, report: Report) -> Outcome:
+    def solved(
+        self, l1: float, l2: float, x: Vector | None, report: Report = lambda *_: None
+    ) -> Outcome:
         tol, spent, methods = self._settings.tol, 0, dict[str, None]()
         while True:
             objective = self.trimmed.objective.penalised(l1, l2)
@@ -118,7 +127,7 @@ def _swamped(_names: Sequence[str]) -> str:
     )
 
 
-def _imprecise(_names: Sequence[str]) -> str:
+def imprecise(_names: Sequence[str]) -> str:
     return (
         "the fit is within tol, but not within a tenth of every standard error; centre the "
         "columns or raise max_epochs"

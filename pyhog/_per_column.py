@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, NoReturn
@@ -12,14 +11,15 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._features.encoder import Encoder
+from pyhog._features.expansion import Expansion
 from pyhog._files.table import listed
+from pyhog._formula.formula import suggestion
 from pyhog._optimise.bounds import Bounds
 from pyhog._optimise.objective import Objective
 from pyhog._settings import Settings
 
 LARGEST = 1e100
 """Of a weight or a finite bound. With l1, a larger weight does just the same."""
-MOST_SUGGESTED_FROM = 10_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Terms:
 
     count: int
     names: Sequence[str] | None
-    encoder: Encoder | None
+    coding: Encoder | Expansion | None
     index_base: int
 
     def name(self, column: int) -> str:
@@ -36,10 +36,7 @@ class Terms:
 
     @cached_property
     def _factors(self) -> dict[str, slice]:
-        if not (encoder := self.encoder):
-            return {}
-        spans = zip(encoder.factors, encoder.starts, strict=False)
-        return {encoder.heading.name(each.column): slice(at, at + each.width) for each, at in spans}
+        return self.coding.spans() if self.coding else {}
 
     @cached_property
     def _columns(self) -> dict[str, list[int]]:
@@ -49,27 +46,18 @@ class Terms:
         return found
 
     def _refuse(self, argument: str, key: object) -> NoReturn:
-        encoder, known = self.encoder, [*self._factors, *self._columns][:MOST_SUGGESTED_FROM]
-        baselines = [
-            name
-            for factor in (encoder.factors if encoder else ())
-            if encoder and factor.has_baseline
-            for name in encoder.level_names(factor, [factor.levels[factor.commonest]])
-        ]
-        if key in baselines:
-            hint = "it is the baseline, which has no coefficient"
-        elif near := get_close_matches(str(key)[:200], known, 1):
-            hint = f"did you mean {near[0]!r}?"
-        else:
-            hint = f"they are {listed(known)}"
-        raise ValueError(f"{argument} has the key {key!r:.200}, which is not a term; {hint}")
+        known = list(dict.fromkeys([*self._factors, *self._columns]))
+        hint = suggestion(str(key), known) or f"; they are {listed(known)}"
+        if self.coding and key in self.coding.baselines():
+            hint = "; it is the baseline, which has no coefficient"
+        raise ValueError(f"{argument} has the key {key!r:.200}, which is not a term{hint}")
 
-    def _places(self, argument: str, key: Any) -> slice | list[int]:
+    def places(self, argument: str, key: Any) -> slice | list[int]:
         if key is ...:
             return slice(None)
         if key in self._factors:
             return self._factors[key]
-        is_position = isinstance(key, Integral) and not self.encoder
+        is_position = isinstance(key, Integral) and not self.coding
         if is_position and 0 <= key < self.count:
             return [int(key)]
         return self._columns.get(str(key)) or self._refuse(argument, key)
@@ -80,7 +68,7 @@ class Terms:
         for key in sorted(given, key=lambda key: (key is not ..., key not in self._factors)):
             if not isinstance(value := given[key], Real):
                 raise TypeError(f"{argument}[{key!r}] must be a number, not {value!r:.40}")
-            found[self._places(argument, key)] = value
+            found[self.places(argument, key)] = value
         return found
 
     def values(self, argument: str, given: Any, default: float) -> Vector:
@@ -123,12 +111,19 @@ def _bounds(terms: Terms, lower: Any, upper: Any) -> Bounds | None:
 
 
 def with_columns(objective: Objective, settings: Settings, terms: Terms) -> Objective:
-    if settings.penalty_weights is not None:
+    """The caller's penalties spare absorbed factors and s(), and the bounds spare the former."""
+    absorbed = (0, objective.size - 1 - terms.count)
+    curves = terms.coding.curves() if isinstance(terms.coding, Expansion) else {}
+    if settings.penalty_weights is not None or absorbed[1] or curves:
         weights = _weights(terms, settings.penalty_weights, has_l1=settings.l1 > 0)
-        objective = replace(objective, penalty_weights=weights)
+        for name in curves:
+            weights[terms.places("formula", name)] = 0
+        objective = replace(objective, penalty_weights=np.pad(weights, absorbed))
     if settings.lower is None and settings.upper is None:
         return objective
-    if (bounds := _bounds(terms, settings.lower, settings.upper)) and objective.loss.margin_shape:
+    if bounds := _bounds(terms, settings.lower, settings.upper):
+        bounds = Bounds(*np.hstack([bounds, Bounds.none(absorbed[1])]))
+    if bounds and objective.loss.margin_shape:
         raise ValueError(
             "lower and upper cannot be used with three or more classes: only the differences "
             "between the classes' coefficients mean anything"
@@ -136,12 +131,12 @@ def with_columns(objective: Objective, settings: Settings, terms: Terms) -> Obje
     return replace(objective, bounds=bounds)
 
 
-def caveats(objective: Objective, x: Vector) -> dict[str, list[int]]:
+def caveats(objective: Objective, x: Vector, *, has_weights: bool) -> dict[str, list[int]]:
     """For the summary, which counts the zeros of l1 by itself."""
     found, places = {}, np.arange(x.size).reshape(x.shape)[..., :-1]
     if objective.bounds:
         is_held = (x[:-1] == objective.bounds).any(axis=0) & (objective.spread > 0)
         found["at a bound"] = places[is_held & ((x[:-1] != 0) | (not objective.l1))].tolist()
-    if objective.spares_columns and (objective.l1 or objective.l2):
+    if has_weights and objective.spares_columns and (objective.l1 or objective.l2):
         found["unpenalised"] = places[..., objective.penalty_weights == 0].ravel().tolist()
     return {reason: places for reason, places in found.items() if places}

@@ -1,9 +1,13 @@
 """The arguments that every way to fit has in common, checked."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding.library import MOST_THREADS
 from pyhog._losses import Loss
@@ -21,6 +25,17 @@ MATRICES = 10
 """How many d x d matrices there are, for standard errors. The threads share them."""
 
 
+ERROR_KINDS = ("classical", "HC0", "HC1", "HC2", "HC3")
+
+
+class Clusters(NamedTuple):
+    """One way of grouping the rows."""
+
+    name: str
+    numbers: NDArray[np.integer]
+    """Of each row's group, from 0."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     loss: Loss
@@ -35,7 +50,10 @@ class Settings:
     upper: Any = None
     """These three are as the caller gave them, and are checked once the columns are known."""
     tol: float = 1e-4
-    stderr: bool = False
+    stderr: bool | str = False
+    clusters: Sequence[Clusters] = ()
+    absorbs: bool = False
+    """If so, the errors are worked out apart from the fit, and only for the slopes."""
     max_epochs: int = 1
     simulate: str | None = None
     progress: bool = False
@@ -53,6 +71,11 @@ class Settings:
             "max_epochs": integer("max_epochs", self.max_epochs, 1, 10**9),
         }
         vars(self).update(plain)
+        if isinstance(self.stderr, str) and self.stderr not in ERROR_KINDS:
+            kinds = ", ".join(map(repr, ERROR_KINDS))
+            raise ValueError(f"stderr must be True or one of {kinds}, not {self.stderr!r:.40}")
+        if self.clusters and self.stderr in ("classical", "HC2", "HC3"):
+            raise ValueError(f"stderr={self.stderr!r} cannot be used with cluster")
         if self.stderr and (why := self.loss.without_errors):
             raise ValueError(f"stderr cannot be used with the {self.loss.name} loss: {why}")
         if self.stderr and self.l1:
@@ -60,6 +83,11 @@ class Settings:
                 "stderr cannot be used with l1: the same rows choose the columns, so normal "
                 "intervals would be wrong. Fit the chosen columns to other rows instead"
             )
+
+    @property
+    def needs_hessian(self) -> bool:
+        """Of all the columns, for standard errors."""
+        return bool(self.stderr) and not self.absorbs
 
     @property
     def most_threads(self) -> int:
@@ -74,10 +102,12 @@ class Settings:
         return self._threads_for[columns]
 
     def require_errors_for(self, columns: int, classes: int = 1) -> None:
-        if self.stderr and (size := columns * classes) > MOST_MATRIX_COLUMNS:
+        if self.needs_hessian and (size := columns * classes) > MOST_MATRIX_COLUMNS:
             raise ValueError(
                 f"standard errors need a {size:,} x {size:,} matrix; the limit is "
-                f"{MOST_MATRIX_COLUMNS:,} columns" + " over all the classes" * (classes > 1)
+                f"{MOST_MATRIX_COLUMNS:,} columns"
+                + " over all the classes" * (classes > 1)
+                + ". A factor with many levels can be absorbed, as in formula='y ~ x | factor'"
             )
 
     def require_room_for_classes(self, classes: int, columns: int, rows: int) -> None:
@@ -89,7 +119,7 @@ class Settings:
 
     def _threads_with_room(self, columns: int) -> int:
         self.require_errors_for(columns)
-        square = columns**2 * self.stderr
+        square = columns**2 * self.needs_hessian
         shared = 8 * (VECTORS * columns + MATRICES * square)
         each = 8 * THREAD_VECTORS * columns
         return limits.threads_with_room(self.most_threads, shared, each, f"{columns:,} columns")

@@ -1,15 +1,19 @@
 """`pyhog.fit` for Dask arrays and data frames."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from pyhog import _losses
-from pyhog._api import Data, Model
+from pyhog._api import Model
+from pyhog._arguments import with_formula
 from pyhog._binding.library import MOST_THREADS
 from pyhog._features.columns import Column, Wishes, listed_columns
 from pyhog._features.data import warn
-from pyhog._fitted import NO_FILE, fit_source
+from pyhog._fitted import NO_FILE, Given, fit_source
+from pyhog._formula.formula import Formula
 from pyhog._settings import Settings
+from pyhog._sources.named import Named
 from pyhog._sources.tables import Rules
 
 try:
@@ -28,8 +32,9 @@ __all__ = ["fit"]
 
 def fit(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
+    formula: str | None = None,
     loss: _losses.Name = "squared",
     l1: float = 0.0,
     l2: float = 0.0,
@@ -47,7 +52,8 @@ def fit(
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
     tol: float = 1e-4,
-    stderr: bool = False,
+    stderr: bool | Literal["classical", "HC0", "HC1", "HC2", "HC3"] = False,
+    cluster: None = None,
     threads: int | None = None,
     seed: int = 0,
     max_epochs: int = 300,
@@ -59,6 +65,8 @@ def fit(
         X: A Dask array, with dense or sparse blocks, or a Dask data frame.
         y, sample_weight, offset: Dask arrays or series. If the lengths of X's blocks are known they
             may be split in any way, or be NumPy arrays; otherwise they must be split as X is.
+            For a data frame, they may be columns' names.
+        cluster: Refused, since it needs the rows in memory.
         threads: The most for one partition. By default, its share of its worker's threads.
 
     The other arguments, the result and the errors are those of `pyhog.fit`.
@@ -83,19 +91,25 @@ def fit(
         raise TypeError(f"X must be a Dask array or data frame, not {type(X).__name__}")
     if X.ndim != 2:
         raise ValueError(f"X must have two dimensions, not {X.ndim}")
+    if cluster is not None:
+        raise ValueError("cluster needs the rows in memory, so it cannot be used with Dask")
+    named = Named(y, sample_weight, offset, None if formula is None else Formula(formula))
+    X, y, sample_weight, offset = named.taken_from(X)
     if y is None:
         raise TypeError("fit needs y")
-    if isinstance(X.shape[1], int):
+    if isinstance(X.shape[1], int) and not named.formula:
         settings.require_errors_for(X.shape[1])
-    wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
-    rules = Rules(wishes, settings.stderr or not settings.l2, settings.intercept)
+    listed = listed_columns(categorical)
+    wishes = Wishes(categorical=listed, missing=missing, formula=named.formula, ignore=named.names)
+    rules = Rules(wishes, bool(settings.stderr or not settings.l2), settings.intercept)
     blocks, file = paired(X, {"y": y, "sample_weight": sample_weight, "offset": offset}), NO_FILE
     if hasattr(X, "iloc"):
-        chunks, encoder, notes = dask_chunks.of_frames(blocks, X._meta, settings, rules)
-        file = Data(X=None, y=None, names=encoder.names, _encoder=encoder)
+        rows, file, notes = dask_chunks.of_frames(blocks, X._meta, rules)
+        file = replace(file, **named.remembered())
+        settings = with_formula(settings, file._expansion) if file._expansion else settings
         warn(notes, stacklevel=2)
     else:
         rules.refuse_array()
-        chunks = dask_chunks.of_arrays(blocks, settings)
-    cluster = Cluster(chunks, settings)
-    return fit_source(cluster, cluster.validation, settings, file, start).announced()
+        rows = list(blocks)
+    source = Cluster(dask_chunks.checked(rows, settings), settings)
+    return fit_source(Given(source, source.validation, file), settings, start).announced()

@@ -1,6 +1,7 @@
 """The command's flags."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,6 +18,7 @@ LOSSES = (
     "hinge",
 )
 """Spelled out, since the losses themselves need NumPy and --help should not wait for it."""
+ERROR_KINDS = ("classical", "HC0", "HC1", "HC2", "HC3")
 QUOTES = ("double", "single", "none")
 
 
@@ -46,6 +48,7 @@ def _keep_abbreviations(parser: argparse.ArgumentParser) -> None:
     """Later flags have made these ambiguous."""
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     parser.add_argument("--q", "--qu", dest="quote", choices=QUOTES, **hidden)
+    parser.add_argument("--e", dest="encoding", **hidden)
     parser.add_argument("--p", dest="power", type=float, **hidden)
     parser.add_argument("--lo", dest="loss", choices=LOSSES, **hidden)
 
@@ -111,6 +114,19 @@ def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> No
     add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
 
 
+def _with_error_kind(words: list[str]) -> list[str]:
+    """--stderr takes no value, since the file may follow it. A kind's name is never a file's."""
+    found: list[str] = []
+    for word in words:
+        if word.removeprefix("--stderr=") in ERROR_KINDS and (
+            word.startswith("-") or found[-1:] == ["--stderr"]
+        ):
+            found += ["--errors", word.removeprefix("--stderr=")]
+        else:
+            found.append(word)
+    return found
+
+
 def parse() -> argparse.Namespace:
     parser = _Parser(prog="pyhog", description="Fit linear models to files.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
@@ -118,6 +134,9 @@ def parse() -> argparse.Namespace:
 
     fit = commands.add_parser("fit", help="fit a model to a file")
     fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
+    fit.add_argument(
+        "--formula", help="such as 'claims ~ s(age) + fuel * use + offset(log(years)) | postcode'"
+    )
     fit.add_argument("--loss", choices=LOSSES, help="default: logistic for text or two labels")
     fit.add_argument("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
     fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
@@ -161,6 +180,17 @@ def parse() -> argparse.Namespace:
         "--stderr", action="store_true", help="print the coefficients with standard errors"
     )
     fit.add_argument(
+        "--errors",
+        choices=ERROR_KINDS,
+        help="the kind of standard errors, which may also follow --stderr",
+    )
+    fit.add_argument(
+        "--cluster",
+        metavar="COLUMN",
+        action="append",
+        help="rows whose errors may be correlated; may be given twice, and implies --stderr",
+    )
+    fit.add_argument(
         "--tol", type=float, default=1e-4, help="the relative gap to aim at (default: 1e-4)"
     )
     fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
@@ -189,4 +219,4 @@ def parse() -> argparse.Namespace:
         command.add_argument(
             "--json", action="store_true", help="print one JSON object, for scripts"
         )
-    return parser.parse_args()
+    return parser.parse_args(_with_error_kind(sys.argv[1:]))

@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 
 from pyhog import _api as pyhog
 from pyhog import _losses
+from pyhog._arguments import Arguments
 from pyhog._cli import reading
 from pyhog._cli.messages import say
 from pyhog._cli.show import as_json
+from pyhog._features.columns import Wishes
 from pyhog._features.spooled import MOST_LABELS_KEPT
+from pyhog._features.terms.values import is_truth
 from pyhog._fit import validated
 from pyhog._machine import limits
 from pyhog._path import grid
@@ -39,6 +42,11 @@ def _check_output(output: Path, file: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.cluster:
+        arguments.cluster = [name for each in arguments.cluster for name in each.split(",")]
+        if arguments.stream:
+            raise ValueError("--cluster needs the rows in memory, so it cannot go with --stream")
+    arguments.stderr = arguments.errors or arguments.stderr or bool(arguments.cluster)
     if arguments.output:
         _check_output(arguments.output, arguments.file)
     if arguments.cv is not None and (arguments.stream or arguments.stderr or arguments.cv < 2):
@@ -62,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(as_json(model))
     else:
-        print(model.summary() if arguments.stderr else model._heading())
+        print(model.summary() if arguments.stderr or arguments.formula else model._heading())
 
 
 def _default_loss(labels: NDArray[Any], rows: int) -> str:
@@ -105,7 +113,10 @@ def _by_term(given: list[tuple[str | None, float]] | None) -> Any:
 def _fitted(
     arguments: argparse.Namespace, data: pyhog.Data, rows: int, labels: NDArray[Any]
 ) -> pyhog.Model:
-    loss = arguments.loss or _default_loss(labels, rows)
+    response = data._formula and data._formula.response
+    is_computed = response and response.kind != "name"
+    by_formula = _losses.LOGISTIC if response and is_truth(response) else _losses.SQUARED
+    loss = arguments.loss or (by_formula.name if is_computed else _default_loss(labels, rows))
     same = ("power", "delta", "quantile", "standardize", "tol", "threads", "seed", "max_epochs")
     options: dict[str, Any] = {name: getattr(arguments, name) for name in same} | {
         "loss": loss,
@@ -117,8 +128,10 @@ def _fitted(
         return _cross_validated(arguments, data, options)
     l1, l2 = arguments.l1 or 0, arguments.l2
     if l2 is None:
-        l2 = 0 if l1 or arguments.stderr else _default_l2(loss, data, rows)
-    model = pyhog.fit(data, l1=l1, l2=l2, stderr=arguments.stderr, **options)
+        l2 = 0 if l1 or arguments.stderr or arguments.formula else _default_l2(loss, data, rows)
+    model = pyhog.fit(
+        data, l1=l1, l2=l2, stderr=arguments.stderr, cluster=arguments.cluster, **options
+    )
     if l1:
         say(f"{np.count_nonzero(model.coef):,} of {model.coef.size:,} coefficients are not zero.")
     return model
@@ -126,9 +139,15 @@ def _fitted(
 
 def _units_differ(data: pyhog.Data, options: dict[str, Any]) -> bool:
     """The columns' statistics are the same for every loss."""
-    unlabelled = pyhog.Data(X=data.X, y=np.zeros(data.X.shape[0]), weights=data.weights)
     threads = options["threads"] or limits.default_threads()
     settings = Settings(loss=_losses.SQUARED, l2=0, intercept=True, threads=threads, seed=0)
+    if data._formula:
+        with warnings.catch_warnings(action="ignore"):
+            data = Arguments(data, None, None, None, None, Wishes()).as_numbers(
+                settings, baselines=True
+            )[0]
+    y = np.zeros(data.X.shape[0])
+    unlabelled = pyhog.Data(X=data.X, y=y, weights=data.weights, _expansion=data._expansion)
     return bool(grid.doubt_about_units(validated(unlabelled, settings, stream=False)))
 
 

@@ -7,12 +7,13 @@ import shutil
 import sys
 import warnings
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyhog._api import Model, load
+from pyhog._api import Data, Model, load
 from pyhog._binding.arrays import Vector
 from pyhog._cli import reading
 from pyhog._cli.messages import say
@@ -113,15 +114,16 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--proba needs a logistic model")
     loss, score, rows = model._loss(), Score(model), 0
     x, threads = (
-        model._x(),
+        model._whole_x(),
         limits.default_threads() if arguments.threads is None else arguments.threads,
     )
     notes: list[Note] = []
     with ExitStack() as stack:
         output = _Json(model, stack) if arguments.json else _Lines(model)
         try:
-            for data in reading.request(arguments, model).piece_by_piece(notes):
+            for piece in reading.request(arguments, model).piece_by_piece(notes):
                 predictions = []
+                data = _expanded(model, piece, notes)
                 for X, offset in _slabs(data, MOST_AT_ONCE // np.size(model.intercept)):
                     margins = margins_of(X, x, threads, offset)
                     predictions.append(loss.predictions(margins, model.classes))
@@ -147,6 +149,21 @@ def run(arguments: argparse.Namespace) -> None:
     some = f", on the {counted(score.rows, 'row')} with labels" * (score.rows < rows)
     for name, value in score.result().items():
         say(FORMATS[name].format(value) + some)
+
+
+def _expanded(model: Model, data: Data, notes: list[Note]) -> Data:
+    """With the columns, offset and response of any formula. Only its first notes are kept."""
+    if not (expansion := model._expansion):
+        return data
+    notes += [] if notes else expansion.notes(data.X)
+    others = {each.word for each in expansion.formula.response.names()} - {
+        expansion.formula.target.word
+    }
+    is_known = data.y is not None and all(name in data.X for name in others)
+    y = expansion.response(data.X, data.y) if is_known else None
+    return replace(
+        data, X=expansion.rows(data.X), y=y, offset=expansion.offset(data.X, data.offset)
+    )
 
 
 def _slabs(data: Any, most_rows: int) -> list[tuple[Any, Any]]:

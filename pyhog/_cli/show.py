@@ -12,6 +12,7 @@ from pyhog._model.summary import plain_labels
 _AS_THEY_ARE = (
     *("loss", "power", "delta", "quantile", "l1", "l2", "standardize"),
     *("rows", "objective", "converged", "epochs", "target", "index_base", "names"),
+    "formula",
 )
 
 
@@ -27,6 +28,14 @@ def as_json(model: Model) -> str:
         "coef": model.coef.tolist(),
         "stderr": _plain(model.stderr),
         "intercept_stderr": _plain(model.intercept_stderr),
+        "errors": model._convention and model._convention.label,
+        "effects": {
+            name: {
+                level: value if np.isfinite(value).all() else str(value)
+                for level, value in each.items()
+            }
+            for name, each in model.effects.items()
+        },
     }
     return json.dumps(described)
 

@@ -2,13 +2,15 @@
 
 import operator
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from pyhog._features.encoder import Encoder
 from pyhog._files.dates import Convention
-from pyhog._files.table import Heading, Table
+from pyhog._files.table import Heading, Table, listed
+from pyhog._formula.formula import Formula, suggestion
 
 Column = str | int
 
@@ -40,6 +42,9 @@ class Wishes:
     gaps: frozenset[str] = frozenset()
     """In lower case."""
     is_for_model: bool = False
+    formula: Formula | None = None
+    clusters: Sequence[str] = ()
+    """Columns to read beside the formula's."""
 
     def __post_init__(self) -> None:
         if self.missing not in MISSING:
@@ -54,7 +59,8 @@ class Wishes:
 
     def names(self) -> set[str]:
         given = self.target, *self.roles.values(), *self.ignore, *self.categorical
-        return {each for each in given if isinstance(each, str) and not _is_position(each)}
+        named = {each.word for each in self.formula.names()} if self.formula else set()
+        return named | {each for each in given if isinstance(each, str) and not _is_position(each)}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ class Selection:
     others: Mapping[int, str]
     """The part that each other column has."""
     categorical: frozenset[int] = frozenset()
+    texts: frozenset[int] = frozenset()
 
     def find(self, part: str) -> int | None:
         return next((column for column, its in self.others.items() if its == part), None)
@@ -82,7 +89,8 @@ class Selection:
     def columns(self) -> list[int]:
         """Those to read."""
         target = self.target
-        return [*self.features, *self.roles.values(), *([] if target is None else [target])]
+        found = [*self.features, *self.roles.values(), *([] if target is None else [target])]
+        return list(dict.fromkeys(found))
 
     def fault(self, table: Table, row: int, column: int, what: str) -> ValueError:
         return ValueError(f"{table.where(row)}, {self.heading.describe(column)}: {what}")
@@ -139,7 +147,52 @@ def wished_parts(heading: Heading, wishes: Wishes) -> dict[int, str]:
     return parts
 
 
+def require_names(formula: Formula, heading: Heading, known: Sequence[str] = ()) -> list[str]:
+    """Returns the names of the table's columns. Some others may be `known`."""
+    counts = Counter(names := list(map(heading.name, range(heading.width))))
+    for node in formula.names():
+        if counts[node.word] > 1:
+            raise formula.fault(node, f"has several columns named {node.word!r:.60}")
+        if not counts[node.word] and node.word not in known:
+            hint = suggestion(node.word, names) or f"; it has {listed(names)}"
+            raise formula.fault(node, f"has no column named {node.word!r:.60}{hint}")
+    return names
+
+
+def _for_formula(
+    heading: Heading, wishes: Wishes, formula: Formula, with_target: bool
+) -> Selection:
+    """A frame's target has been taken out already."""
+    target = formula.target.word
+    names = require_names(formula, heading, [target] * (not with_target))
+    others = wished_parts(heading, wishes)
+    if with_target and others.get(names.index(target)) != TARGET and wishes.target is not None:
+        raise ValueError(
+            f"cannot have {wishes.target!r} as the target, since the formula has another"
+        )
+    clusters = [names[position(each, heading)] for each in wishes.clusters]
+    used, levels = {each.word for each in formula.names()}.union(clusters), formula.levels(clusters)
+    for column, name in enumerate(names):
+        if name == target:
+            others[column] = TARGET if with_target else IGNORED
+        elif name in used and others.get(column) in (ROW_NAMES, IGNORED):
+            del others[column]
+        elif name not in used and not formula.has_dot:
+            others.setdefault(column, IGNORED)
+    # The weights or the offset may be in the formula too.
+    features = [c for c, name in enumerate(names) if c not in others or name in used - {target}]
+    if not features:
+        raise formula.fault(formula.response, "has no columns on the right of the formula")
+    categorical = positions(wishes.categorical, heading).union(
+        c for c in features if names[c] in levels
+    )
+    texts = frozenset(column for column in features if names[column] in formula.texts())
+    return Selection(heading, features, others, categorical - texts, texts)
+
+
 def select(heading: Heading, wishes: Wishes, *, with_target: bool) -> Selection:
+    if wishes.formula:
+        return _for_formula(heading, wishes, wishes.formula, with_target)
     others = wished_parts(heading, wishes)
     left = [column for column in range(heading.width) if column not in others]
     if with_target and wishes.target is None and left:

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._features.encoder import Encoder
+from pyhog._features.expansion import Expansion
 from pyhog._files.table import Note
+from pyhog._formula.formula import Formula
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,7 +20,7 @@ class Data:
 
     X: Any = field(repr=False)
     """A CSR array from LIBSVM or from a table with levels, and else a dense one. It is float64,
-    unless it has only levels."""
+    unless it has only levels. For a formula it is the columns as read, in a private form."""
     y: NDArray[Any] | None = field(repr=False)
     """Numbers or text. A file read `like` a model may have none, and has NaN or empty text for a
     row with no label."""
@@ -34,11 +36,15 @@ class Data:
     _roles: dict[str, str | int] | None = field(default=None, repr=False)
     """For each of those, its name or position, like `target`."""
     _encoder: Encoder | None = field(default=None, repr=False)
+    _formula: Formula | None = field(default=None, repr=False)
+    """If it was read for one."""
+    _expansion: Expansion | None = field(default=None, repr=False)
+    """If X is what that has made of the formula's columns."""
 
     def _own_encoder(self) -> Encoder | None:
         """None if X is no longer what it made."""
         encoder = self._encoder
-        if encoder is None or not hasattr(self.X, "shape"):
+        if encoder is None or encoder.is_coded or not hasattr(self.X, "shape"):
             return encoder
         return (
             encoder if (self.X.shape[1:], self.names) == ((encoder.width,), encoder.names) else None

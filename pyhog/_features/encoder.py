@@ -1,7 +1,7 @@
 """What a model remembers of its table, so that it can take another."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -36,6 +36,8 @@ class Factor:
     """If so, the commonest level has no column of its own."""
     rare: int = field(default=0, compare=False)
     """How many levels were in only a few rows. It is not saved."""
+    is_text: bool = False
+    """If so, it has no levels to speak of, and its cells are passed on as they are."""
 
     @property
     def width(self) -> int:
@@ -46,7 +48,7 @@ class Factor:
         return [*levels[:hidden], *levels[hidden + 1 :]] if self.has_baseline else levels
 
 
-_SAVED = ("column", "levels", "commonest", "has_baseline")
+_SAVED = ("column", "levels", "commonest", "has_baseline", "is_text")
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,41 @@ class Encoder:
     """Further spellings of a gap."""
     knows_durations: bool = False
     """If not, it may have taken them for moments or for plain numbers."""
+    is_coded: bool = False
+    """If so, it makes a `Coded` for a formula: one column for each feature, with the gaps left."""
+
+    @cached_property
+    def factors_by_name(self) -> dict[str, Factor]:
+        return {self.heading.name(each.column): each for each in self.factors}
+
+    @cached_property
+    def left_out(self) -> dict[str, str]:
+        """The part that each column has, if it is not a feature."""
+        parts = self.others.keys() - self.features
+        return {self.heading.name(column): self.others[column] for column in parts}
+
+    def spans(self) -> dict[str, slice]:
+        """Each factor's columns."""
+        pairs = zip(self.factors, self.starts, strict=False)
+        return {self.heading.name(each.column): slice(at, at + each.width) for each, at in pairs}
+
+    def baselines(self) -> list[str]:
+        shortened = (each for each in self.factors if each.has_baseline)
+        return [self.level_names(each, [each.levels[each.commonest]])[0] for each in shortened]
+
+    def only(self, names: Collection[str]) -> Self:
+        """For a coded one. The other features are ignored."""
+        kept = {column for column in self.features if self.heading.name(column) in names}
+        means = self.means and [
+            m for m, at in zip(self.means, self.numeric, strict=True) if at in kept
+        ]
+        return replace(
+            self,
+            numeric=[column for column in self.numeric if column in kept],
+            factors=[factor for factor in self.factors if factor.column in kept],
+            others={**dict.fromkeys(set(self.features) - kept, "ignored"), **self.others},
+            means=means,
+        )
 
     @property
     def features(self) -> list[int]:
@@ -85,7 +122,7 @@ class Encoder:
 
     @property
     def width(self) -> int:
-        return self.starts[-1]
+        return len(self.features) if self.is_coded else self.starts[-1]
 
     def level_names(self, factor: Factor, levels: Sequence[str]) -> list[str]:
         name = self.heading.name(factor.column)
@@ -95,6 +132,8 @@ class Encoder:
     @cached_property
     def names(self) -> tuple[str, ...] | None:
         heading = self.heading
+        if self.is_coded:
+            return tuple(map(heading.name, self.features))
         if not (self.factors or self.indicated):
             return heading.names and tuple(heading.names[column] for column in self.numeric)  # type: ignore[return-value]
         return (
@@ -127,6 +166,7 @@ class Encoder:
             "decimal": self.decimal,
             "gaps": list(self.gaps),
             "knows_durations": self.knows_durations,
+            "is_coded": self.is_coded,
             "factors": [
                 {name: getattr(factor, name) for name in _SAVED} for factor in self.factors
             ],
@@ -145,7 +185,11 @@ class Encoder:
                 s["column"]: Style(s["kind"], s["unit"], s["decimal"], Convention.of(s["dates"]))
                 for s in plain["styles"]
             },
-            *(plain[name] for name in ("means", "indicated", "decimal", "gaps", "knows_durations")),
+            **{
+                name: plain[name]
+                for name in ("means", "indicated", "decimal", "gaps", "knows_durations")
+            },
+            is_coded=bool(plain.get("is_coded")),
         )
         if not encoder._is_sound():
             raise ValueError("its encoder does not agree with itself")
@@ -153,7 +197,8 @@ class Encoder:
 
     def _is_sound(self) -> bool:
         names, width, count = self.heading.names, self.heading.width, len(self.numeric)
-        columns = [*self.features, *self.others]
+        # A formula may use the column of weights.
+        columns = [*self.features, *(self.others.keys() - self.features * self.is_coded)]
         words = [names or (), self.gaps, *(factor.levels for factor in self.factors)]
         return (
             all(type(each) is int for each in (*columns, *self.indicated))

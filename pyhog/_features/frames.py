@@ -60,6 +60,8 @@ def _typed(X: Any, choose: Callable[[Heading], tuple[Selection, Any]]) -> tuple[
     """`choose` also says which columns to spell."""
     if isinstance(X, Data):
         assert X._encoder is not None
+        if X._encoder.is_coded:
+            raise ValueError("X was read for another model or formula; read it again")
         heading, table = decoded(X.X, X._encoder)
         return choose(heading)[0], table
     arrays.require_rows_and_columns(X.shape)
@@ -75,6 +77,9 @@ def _require_few_levels(X: Any, selection: Selection) -> None:
 
 
 def _matrix(maker: Maker, table: Table) -> Any:
+    if maker.reader.encoder.is_coded:
+        maker.reader.texts = []  # Each part of the rows has its own.
+        return maker.coded(table)
     (piece,) = maker.pieces(maker.reader.read(table), sys.maxsize)
     return matrix_of(piece, maker.reader.encoder.width)
 
@@ -100,7 +105,7 @@ class Part:
             selection = select(heading, wishes, with_target=False)
             if frames.is_frame(X) and len(X) > tally.MOST_LEVELS:
                 _require_few_levels(X, selection)
-            return selection, selection.categorical
+            return selection, selection.categorical | selection.texts
 
         with _as_x():
             selection, table = _typed(X, choose)
@@ -124,7 +129,8 @@ class Part:
 
 
 def _tally(closer: Closer, part: Part) -> Tally:
-    return Tally(part.selection.heading).count(part.table, set(part.selection.features), closer)
+    counted = set(part.selection.features) - part.selection.texts
+    return Tally(part.selection.heading).count(part.table, counted, closer)
 
 
 def _gaps(reader: Reader, part: Part) -> tuple[Gaps, Unlabelled]:

@@ -52,4 +52,5 @@ class Gaps:
             return encoder
         constant = np.abs(self.means - self.examples) <= ROUNDING * np.abs(self.examples)
         means = np.where(constant, self.examples, self.means).tolist()
-        return replace(encoder, means=means, indicated=self.counts.nonzero()[0].tolist())
+        indicated = [] if encoder.is_coded else self.counts.nonzero()[0].tolist()
+        return replace(encoder, means=means, indicated=indicated)

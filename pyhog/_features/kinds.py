@@ -4,7 +4,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 
@@ -22,7 +22,7 @@ FEW_WORDS, FEW_VALUES, FEW_ROWS = 10, 20, 3
 FEWEST_IDENTIFIERS = 6
 SURELY_ALL = 0.95
 """NEARLY_ALL, with room for the error of a sample."""
-LEVELS, SPELL, COUNT_ALL = "levels", "spell", "count all"
+LEVELS, TEXT, SPELL, COUNT_ALL = "levels", "text", "spell", "count all"
 """Verdicts besides the KINDS, EMPTY and IDENTIFIERS. The last two ask for another pass."""
 
 
@@ -120,9 +120,28 @@ def _use_of_levels(words: Words, described: str) -> str:
     return COUNT_ALL
 
 
-def _factor(column: int, words: Words) -> Factor:
+def _in_own_order(words: Words) -> list[str] | None:
+    """For a formula, whose baseline is the first: that of the type, or else that of the numbers."""
+    if words.order:
+        known = list(filter(words.counts.__contains__, dict.fromkeys(words.order)))
+        return known + sorted(words.counts.keys() - known if len(known) < len(words.counts) else ())
+    filled = sorted(filter(None, words.counts))
+    values = list(
+        takewhile(lambda value: value is not None, (numbers.parse(w, ".") for w in filled))
+    )
+    if len(values) < len(filled):
+        return None
+    return [word for _, word in sorted(zip(values, filled, strict=True))] + [""] * (
+        "" in words.counts
+    )
+
+
+def _factor(column: int, words: Words, wishes: Wishes) -> Factor:
     levels = list(words.counts)
-    if "".join(levels).isdecimal():
+    are_codes = "".join(levels).isdecimal()
+    if wishes.formula and (words.order or not are_codes) and (own := _in_own_order(words)):
+        levels = own
+    elif are_codes:
         levels.sort(key=len)  # which leaves codes that were in order quick to sort
         levels = [level for _, alike in groupby(levels, len) for level in sorted(alike)]
     else:
@@ -169,14 +188,19 @@ def judged(
 ) -> Judgement:
     target, heading, columns = selection.target, selection.heading, selection.columns
     categorical = selection.categorical.intersection(columns).difference(selection.roles.values())
-    first, tally, verdicts = _settled(tallied, columns, categorical, spelled, wishes)
+    others, spelled = set(columns) - selection.texts, [*spelled, *selection.texts]
+    first, tally, verdicts = _settled(tallied, others, categorical, spelled, wishes)
+    verdicts |= dict.fromkeys(selection.texts, TEXT)
     kinds: dict[int, Meaning] = {c: k for c in columns for k in KINDS if verdicts[c] == k}
     if target in kinds and _are_classes(tally, target, kinds[target], wishes):
         del kinds[target]
     numeric = [column for column in selection.features if column in kinds]
     unused = {c: its for c in selection.features if (its := verdicts[c]) in (EMPTY, IDENTIFIERS)}
-    factors = [_factor(c, tally.words[c]) for c in selection.features if verdicts[c] == LEVELS]
-    if not (numeric or factors):
+    factors = [
+        _factor(c, tally.words[c], wishes) for c in selection.features if verdicts[c] == LEVELS
+    ]
+    factors += [Factor(column, [""], 0, is_text=True) for column in sorted(selection.texts)]
+    if not (numeric or factors or wishes.formula):
         names = listed([heading.name(column) for column in unused])
         raise ValueError(
             f"has no columns for features, since these are empty or differ in nearly every row: "
@@ -197,8 +221,12 @@ def judged(
         decimal=decimal,
         gaps=sorted(wishes.gaps),
         knows_durations=True,
+        is_coded=bool(wishes.formula),
     )
-    doubts += [*more, *totals.doubts(tally, set(selection.features) - categorical)]
+    doubts += [
+        *more,
+        *totals.doubts(tally, set(selection.features) - categorical - selection.texts),
+    ]
     return Judgement(encoder, target in kinds, doubts)
 
 

@@ -1,6 +1,7 @@
 """The place of a word among a model's levels, however another format has spelled it."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import repeat
@@ -64,6 +65,9 @@ class Places:
             return UNSEEN
         is_shortest = not value % 1 or word == numbers.spelled(value)
         return self._by_number.get(value, UNSEEN) if is_shortest else UNSEEN
+
+    def of_word(self, word: str) -> int:
+        return int(self.of([unicodedata.normalize("NFC", word)], lambda: np.ones(1, bool))[0])
 
     def of(self, words: list[str], used: Callable[[], NDArray[np.bool_]]) -> NDArray[np.int32]:
         """For each word that is `used` in some row."""

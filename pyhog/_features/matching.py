@@ -64,7 +64,8 @@ def _by_name(heading: Heading, shape: Shape, parts: dict[int, str]) -> tuple[Sel
         )
         if part not in parts.values() and (column := next(free, None)) is not None:
             parts[column] = part
-    left = [column for column in range(heading.width) if parts.get(column) in (None, ROW_NAMES)]
+    free_parts = (None, ROW_NAMES, *(WEIGHTS, OFFSET) * shape.encoder.is_coded)
+    left = [column for column in range(heading.width) if parts.get(column) in free_parts]
     in_order, named = sorted(shape.encoder.features), set(wanted)
     candidates = [column for column in left if names[column] in named]
     if [names[column] for column in candidates] == [known[column] for column in in_order]:

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from pyhog._binding.table import encoded_rows
 from pyhog._features import blocks
+from pyhog._features.coded import Coded
 from pyhog._features.encoder import Encoder
 from pyhog._features.levels import UNSEEN
 from pyhog._features.values import Levels, Reader
@@ -69,8 +70,23 @@ class Maker:
             places[none] = -1
         return found
 
+    def coded(self, table: Table) -> Coded:
+        block = self.reader.numeric(table)[0]
+        numeric = (block.toarray() if scipy.sparse.issparse(block) else block).T
+        levels = [places.take(codes) for codes, places in self.reader.levels(table)]
+        return Coded(self._encoder, [*numeric, *levels], table.rows, self.reader.texts)
+
+    def rows_of(self, piece: Piece) -> Any:
+        if not self._encoder.is_coded:
+            return matrix_of(piece, self._encoder.width)
+        block = matrix_of(piece, self._encoder.width)
+        return Coded(self._encoder, list(block.T), len(block), self.reader.texts)
+
     def pieces(self, table: Table, slab_values: int = SLAB_VALUES) -> Iterator[Piece]:
-        """Each is for `matrix_of`, and has the next few rows."""
+        """Each is for `rows_of`, and has the next few rows."""
+        if self._encoder.is_coded:
+            yield [np.stack(self.coded(table).columns, axis=1, dtype=np.float64)]
+            return
         block, levels = self._filled(table), self._columns_of_levels(table)
         if scipy.sparse.issparse(block):
             yield _with_sparse_numbers(block, levels, self._encoder.width)

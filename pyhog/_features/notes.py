@@ -36,7 +36,11 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
     }
     dated = [heading.name(column) for column, style in styles.items() if style.kind != "number"]
     shares = [heading.name(column) for column, style in styles.items() if style.unit == "%"]
-    levels = [f"{heading.name(f.column):.40} ({len(f.levels):,})" for f in encoder.factors]
+    levels = [
+        f"{heading.name(f.column):.40} ({len(f.levels):,})"
+        for f in encoder.factors
+        if not f.is_text
+    ]
     alike = (_lookalikes(factor.levels) for factor in encoder.factors)
     gappy = [
         f"{heading.name(encoder.numeric[place]):.40} ({gaps.counts[place]:,.0f})"
@@ -44,7 +48,7 @@ def described(encoder: Encoder, gaps: Gaps, heading: Heading) -> list[Note]:
     ]
     missing = counted(int(gaps.counts.sum()), "missing cell")
     notes = [
-        *line("Levels, one-hot", levels),
+        *line("Levels" if encoder.is_coded else "Levels, one-hot", levels),
         *line("Kept apart, though they look alike", list(filter(None, alike))),
         *line("Dates and times, in days", dated),
         *line("Percentages, as fractions", shares),

@@ -24,6 +24,8 @@ def prepared(
     another order of names or another numbering of LIBSVM's."""
     if encoder and hasattr(type(X), "dask") and hasattr(X, "iloc"):
         X = X.compute()
+    if encoder and encoder.is_coded:
+        return _coded(X, encoder)
     if encoder and frames.is_table(X):
         is_ready = isinstance(X, Data) and X._encoder is encoder
         return (X.X, []) if is_ready else frames.encoded_like(X, encoder)
@@ -33,6 +35,17 @@ def prepared(
         realign = Realigner(index_base, columns)
         return realign(X, base), realign.notes()
     return X if given is None or names is None or given == names else _by_name(X, given, names), []
+
+
+def _coded(X: Any, encoder: Encoder) -> tuple[Any, list[Note]]:
+    """The rows that a model was fitted to have its levels, and may have more columns."""
+    if not frames.is_table(X):
+        raise TypeError("a model with a formula needs a data frame, or a table from `read`")
+    if isinstance(X, Data) and (theirs := X._encoder) and theirs.is_coded:
+        if theirs is encoder or theirs.only(encoder.names or ()).plain() == encoder.plain():
+            return X.X, []
+        raise ValueError("X was read for another model or formula; read it with like=model")
+    return frames.encoded_like(X, encoder)
 
 
 def _by_name(X: Any, given: tuple[str, ...], names: tuple[str, ...]) -> Any:

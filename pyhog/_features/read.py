@@ -22,6 +22,7 @@ from pyhog._files.libsvm import LibsvmFile
 from pyhog._files.scratch import scratch_file
 from pyhog._files.spool import Shelf, Spool
 from pyhog._files.table import Heading, Note
+from pyhog._formula.formula import Formula
 from pyhog._machine import limits
 
 Rows = LibsvmRows | tables.TableRows
@@ -52,6 +53,8 @@ def read(
     path: str | os.PathLike[str],
     *,
     target: Column | None = None,
+    formula: str | None = None,
+    cluster: str | Sequence[str] = (),
     ignore: Sequence[Column] = (),
     categorical: Sequence[Column] = (),
     missing: Literal["indicate", "error"] = "indicate",
@@ -75,6 +78,8 @@ def read(
     Args:
         path: A file, a folder of Parquet parts, or "-" for standard input.
         target: The name or position, from 0, of a table's column of labels. By default the first.
+        formula: Read only its columns, each as it needs them. `fit` then fits that formula.
+        cluster: Columns to read as levels as well, for `fit`'s argument of that name.
         ignore: Names or positions of columns to leave out.
         categorical: Those of columns whose cells are levels, whatever they look like.
         missing: "error" refuses a gap among numbers, and a row with no label.
@@ -119,11 +124,17 @@ class Request:
     def of(cls, path: str | os.PathLike[str], like: Any, index_base: Any, **given: Any) -> Self:
         if index_base not in (None, 0, 1):
             raise ValueError(f"index_base must be 0 or 1, not {index_base!r}")
+        formula = None if given.get("formula") is None else Formula(given["formula"])
+        if formula and like is not None:
+            raise ValueError("formula cannot be used with like, which has its own columns")
+        clusters = listed_columns(given.get("cluster") or ())
         wishes = Wishes(
+            formula=formula,
+            clusters=tuple(map(str, clusters)),
             target=given["target"],
             roles={role: given[role] for role in (WEIGHTS, OFFSET) if given[role] is not None},
             ignore=listed_columns(given["ignore"]),
-            categorical=listed_columns(given["categorical"]),
+            categorical=listed_columns(given["categorical"]) + clusters * (not formula),
             missing=given["missing"],
             decimal=given["decimal"],
             dates=Convention.of(_several(given["dates"] or ())),
@@ -157,7 +168,10 @@ class Request:
                 for piece in pieces:
                     spool.append(piece)
                 pieces = iter(spool)
-            yield from map(rows.data, pieces)
+            for piece in pieces:
+                yield rows.data(piece)
+                if isinstance(rows, tables.TableRows):
+                    rows.forget_texts()
             notes += rows.notes()
 
     def _shape(self) -> Shape | None:
@@ -176,13 +190,14 @@ class Request:
             or wishes.ignore
             or wishes.categorical
             or wishes.roles
+            or wishes.formula
         ):
             raise ValueError("is LIBSVM, which has its label first and no columns to name")
         if wishes.gaps:
             raise ValueError("is LIBSVM, which cannot have gaps (--gaps)")
         if shape is None or self.like is None:
             return LibsvmRows(file, self.index_base)
-        if shape.encoder.width != len(shape.encoder.numeric):
+        if shape.encoder.width != len(shape.encoder.numeric) or shape.encoder.is_coded:
             raise ValueError("is LIBSVM, and the model needs a table with levels or gaps")
         file.blocks = lines.joined(file.blocks, 4 * lines.BLOCK_BYTES)  # each is predicted apart
         return LibsvmRows(file, self.index_base, shape.encoder.width, self.like.index_base)

@@ -10,16 +10,18 @@ from numpy.typing import NDArray
 from pyhog._features import kinds, labels, totals
 from pyhog._features.columns import OFFSET, WEIGHTS, Selection, Wishes, select
 from pyhog._features.data import Data
+from pyhog._features.expansion import Expansion
 from pyhog._features.gaps import Gaps
 from pyhog._features.labels import Unlabelled
 from pyhog._features.matching import Shape, match
-from pyhog._features.matrix import Maker, matrix_of
+from pyhog._features.matrix import Maker
 from pyhog._features.notes import described
 from pyhog._features.tally import Closer, Tally
 from pyhog._features.values import Reader
 from pyhog._files.gather import Piece
 from pyhog._files.spool import Store
 from pyhog._files.table import Heading, Note, Table, TableFile
+from pyhog._formula.formula import Formula
 from pyhog._machine import limits
 
 NOTHING = np.empty(0)
@@ -34,6 +36,7 @@ class TableRows:
     share_read: Callable[[], float | None]
     other_notes: Callable[[], list[Note]]
     keeps_unlabelled: bool
+    formula: Formula | None = None
     has_truths: bool = False
     is_settled = True
 
@@ -68,7 +71,7 @@ class TableRows:
         encoder, selection = self.maker.reader.encoder, self.maker.reader.selection
         target, label = selection.target, selection.heading.label
         return Data(
-            X=matrix_of(rows, encoder.width),
+            X=self.maker.rows_of(rows),
             y=self._labels(y),
             names=encoder.names,
             target=None if target is None else label(target),
@@ -76,7 +79,12 @@ class TableRows:
             offset=offset if len(offset) else None,
             _roles={role: label(column) for role, column in selection.roles.items()} or None,
             _encoder=encoder,
+            _formula=self.formula,
         )
+
+    def forget_texts(self) -> None:
+        """Those of the pieces so far, which must be of no more use."""
+        self.maker.reader.texts.clear()
 
     def notes(self) -> list[Note]:
         return [*self.other_notes(), *self.maker.notes()]
@@ -193,6 +201,9 @@ def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: S
     assert target is not None
     spelled = [target] * labels.are_worded(file.heading, target)
     found = kinds.judged(passes.tally, selection, wishes, spelled)
+    if wishes.formula and not found.encoder.features:
+        Expansion(wishes.formula, found.encoder, (), intercept=True)  # which says why
+        raise ValueError("has no columns for features")
     encoder, classes = found.encoder, None if found.labels_are_numbers else ()
     if len(store) > 1:
         limits.return_freed_memory()
@@ -204,4 +215,4 @@ def learned(file: TableFile, reopen: Callable[[], Any], wishes: Wishes, store: S
     notes = [*passes.file.notes(), *passes.notes, *unlabelled.notes(), *found.doubts]
     notes += described(encoder, gaps, file.heading)
     maker = Maker(Reader(encoder, selection, wishes, classes))
-    return TableRows(store.drain(), maker, lambda: None, lambda: notes, False)
+    return TableRows(store.drain(), maker, lambda: None, lambda: notes, False, wishes.formula)

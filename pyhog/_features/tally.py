@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, repeat
 from typing import Self
@@ -56,6 +56,8 @@ class Words:
     whole: bool = False
     """Never sampled."""
     one_in: int = 1
+    order: Sequence[str] = ()
+    """That of the first categories that its type had."""
 
     @property
     def distinct(self) -> int:
@@ -85,6 +87,7 @@ class Words:
             times = np.bincount(text.codes, minlength=len(ends))[kept].tolist()
         else:
             words = text.levels()
+            self.order = self.order or words * text.declared
             times = np.bincount(text.codes, minlength=len(words)).tolist()
         self._add(list(compress(words, times)), list(filter(None, times)), len(text.codes))
 
@@ -92,6 +95,7 @@ class Words:
         self._thin(max(self.one_in, other.one_in))
         self.declared |= other.declared
         self.whole |= other.whole
+        self.order = self.order or other.order
         self._add(other.counts, other.counts.values(), other.cells)
 
     def _thin(self, one_in: int) -> None:

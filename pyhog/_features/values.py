@@ -18,6 +18,7 @@ from pyhog._features.numeric import NumericColumns
 from pyhog._files.table import Note, Table, counted, listed
 
 MOST_LABEL_CHARACTERS = 1000
+NEW_TO_A_FORMULA = "counts as the baseline, or as the average if its factor is absorbed."
 
 Levels = tuple[NDArray[np.integer], NDArray[np.int32]]
 """Each row's code, and each code's place among a factor's levels."""
@@ -53,6 +54,8 @@ class Reader:
         self.read = self._numeric.read
         self._unseen: Counter[int] = Counter()
         self._first_unseen = ""
+        self.texts: list[str] = []
+        """Those of the columns of free text so far, which `levels` gives places among."""
 
     @cached_property
     def _places(self) -> list[Places]:
@@ -86,8 +89,14 @@ class Reader:
     def levels(self, table: Table) -> list[Levels]:
         """For each factor."""
         found = []
-        for column, known in zip(self._factor_columns, self._places, strict=True):
+        each = zip(self._factor_columns, self._places, self.encoder.factors, strict=True)
+        for column, known, factor in each:
             text = table.text(column)
+            if factor.is_text:
+                first = len(self.texts)
+                self.texts += text.levels()
+                found.append((text.codes, np.arange(first, len(self.texts), dtype=np.int32)))
+                continue
             places = known.of(words := text.levels(), text.used)
             found.append((text.codes, places))
             if places.min() == UNSEEN and (unseen := (places == UNSEEN).take(text.codes)).any():
@@ -142,9 +151,10 @@ class Reader:
         text = f"Took one spelling of a gap for the model's level with another: {listed(nulls)}."
         notes += [Note(text, True)] * bool(nulls)
         has_baseline = any(factor.has_baseline for factor in self.encoder.factors)
+        effect = "counts as the baseline." if has_baseline else "adds nothing."
         text = (
             f"Found {counted(self._unseen.total(), 'cell')} with a level that the model never saw, "
             f"such as {self._first_unseen}; such a level "
-            + ("counts as the baseline." if has_baseline else "adds nothing.")
+            + (NEW_TO_A_FORMULA if self.encoder.is_coded else effect)
         )
         return [*notes, *[Note(text, True)] * bool(self._unseen)]

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
+from pyhog._inference.clusters import clustered
 from pyhog._inference.design import Design, own_weights
 from pyhog._inference.errors import Errors
+from pyhog._inference.kinds import Recipe
 from pyhog._optimise.algebra import reciprocal
 from pyhog._optimise.certificates.newton import ROUNDS
 from pyhog._optimise.hessian.classes import summed_by_class, whole_hessian
@@ -83,7 +86,7 @@ def _separating(design: Design, point: Point, hessian: Vector) -> Vector:
     return flat
 
 
-def class_sandwich(design: Design, point: Point) -> Errors:
+def class_sandwich(design: Design, point: Point, recipe: Recipe) -> Errors:
     objective, source, x = design.objective, design.source, point.x
     scale, count, classes = objective.scale, objective.count, len(x)
     hessian = source.total(partial(whole_hessian, objective=objective, mixing=Mixing(x)))
@@ -96,7 +99,15 @@ def class_sandwich(design: Design, point: Point) -> Errors:
     white, flat = _contrasts(objective, hessian, objective.penalty_in(scale))
     inverse = symmetric_product(white.T, white)
     bread = objective.change_from(scale, inverse.reshape(-1, *x.shape)).reshape(inverse.shape)
-    covariance = symmetric_product(bread.T, product(noise, bread))
+    if recipe.clusters:
+        directions = objective.change_from(scale, white.reshape(-1, *x.shape)).reshape(white.shape)
+        given: dict[str, Any] = {"x": x, "ridges": objective.ridges, "directions": directions}
+        covariance = source.total(partial(clustered, clusters=recipe.clusters, **given))
+    else:
+        noise = hessian / objective.mean_weight if recipe.kind == "classical" else noise
+        covariance = symmetric_product(bread.T, product(noise, bread))
+    covariance *= 1 if recipe.kind == "classical" else recipe.factor(len(white))
+    convention = recipe.convention(objective.loss, len(white), None)
     step = -objective.gradient_in(scale, point.gradient).ravel() @ bread
     del white, inverse, bread, noise  # to leave room for the factorisations that follow
 
@@ -114,4 +125,6 @@ def class_sandwich(design: Design, point: Point) -> Errors:
         {"separated": separated, "collinear": collinear},
         step.reshape(x.shape),
         point.gradient,
+        convention,
+        recipe.doubt(),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
+from pyhog._model.convention import Convention
 from pyhog._optimise.algebra import dot
 
 ERROR_SHARE = 0.1
@@ -22,6 +23,8 @@ class Errors:
     decrement: float
     precise: bool
     """Whether Newton's step is under ERROR_SHARE of every standard error."""
+    convention: Convention
+    doubt: str | None = None
 
     @classmethod
     def of(
@@ -30,6 +33,8 @@ class Errors:
         reasons: dict[str, NDArray[np.bool_]],
         step: Vector,
         gradient: Vector,
+        convention: Convention,
+        doubt: str | None,
     ) -> Self:
         """A position is listed under the first reason that holds for it."""
         explained, caveats = np.zeros(len(covariance), bool), {}
@@ -38,4 +43,4 @@ class Errors:
                 caveats[reason] = np.flatnonzero(holds & ~explained).tolist()
             explained |= holds
         precise = not (step.ravel() ** 2 > ERROR_SHARE**2 * covariance.diagonal()).any()
-        return cls(covariance, caveats, -dot(step, gradient) / 2, precise)
+        return cls(covariance, caveats, -dot(step, gradient) / 2, precise, convention, doubt)

@@ -37,6 +37,12 @@ def _squared_lengths(block: Any, directions: Vector) -> Vector:
     return np.asarray(np.einsum("ij,ij->i", white, white))
 
 
+def leverages_of(rows: Rows, curvatures: Factors, directions: Vector, count: int) -> Vector:
+    columns = np.ascontiguousarray(directions.T)
+    lengths = [_squared_lengths(block, columns) for _, block in rows.blocks(None, len(directions))]
+    return np.asarray(curvatures(rows) / count * np.concatenate(lengths))
+
+
 def _shares(
     rows: Rows, curvatures: Factors, directions: Vector, inverse: Vector, sketch: Vector, count: int
 ) -> Vector:

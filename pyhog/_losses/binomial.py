@@ -31,7 +31,8 @@ def _log_chances(z: Vector) -> tuple[Vector, Vector]:
 
 class Binomial(Loss):
     name = "binomial"
-    has_tail = has_link = separable = True
+    has_tail = has_link = separable = has_unit_dispersion = True
+    ratios = "odds ratio"
 
     def column(self, y: Any, rows: int) -> Labels:
         shares = super().column(y, rows)

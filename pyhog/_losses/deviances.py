@@ -36,6 +36,7 @@ class Deviance(Loss):
     power: float
     takes_zeros: ClassVar[bool] = True
     has_tail = has_link = True
+    ratios = "relativity"
 
     @property
     def _rates(self) -> tuple[float, float]:
@@ -71,6 +72,9 @@ class Deviance(Loss):
     def curvatures(self, z: Vector, y: Vector) -> Vector:
         (a, b), (rising, falling) = self._rates, self._terms(z, y)
         return a * rising + b * falling
+
+    def expected_curvatures(self, z: Vector, y: Vector) -> Vector:
+        return self._terms(z, y)[0]
 
     def overshoots(self, z: Vector, y: Vector, moves: Vector) -> Vector:
         a, b = self._rates
@@ -114,6 +118,7 @@ def _divergence(wanted: Vector, log_given: Vector) -> Vector:
 class Poisson(Deviance):
     name = "poisson"
     power = 1.0
+    has_unit_dispersion = True
 
     def heights(self, z: Vector, y: Vector, slopes: Vector) -> Vector:
         return _divergence(slopes + y, z)

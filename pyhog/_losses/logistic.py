@@ -13,7 +13,8 @@ FARTHEST = 300
 
 class Logistic(Classifier):
     name = "logistic"
-    has_tail = has_link = separable = True
+    has_tail = has_link = separable = has_unit_dispersion = True
+    ratios = "odds ratio"
 
     def for_classes(self, count: int) -> Loss:
         return Multinomial(count) if count > 2 else self

@@ -43,6 +43,10 @@ class Loss(ABC):
     """That is so of every row once all margins have the right sign."""
     has_kink: ClassVar[bool] = False
     """Its slope jumps, so that only its easier losses have a Hessian."""
+    has_unit_dispersion: ClassVar[bool] = False
+    """If the model is right, a slope's variance is its curvature."""
+    ratios: ClassVar[str] = ""
+    """What exp(coef) is called, if it means anything."""
     without_errors: ClassVar[str] = ""
     """Why it has no standard errors."""
     has_link: ClassVar[bool] = False
@@ -89,6 +93,10 @@ class Loss(ABC):
 
     @abstractmethod
     def curvatures(self, z: Vector, y: Vector) -> Vector: ...
+
+    def expected_curvatures(self, z: Vector, y: Vector) -> Vector:
+        """If the model is right: Fisher's information, but for the dispersion."""
+        return self.curvatures(z, y)
 
     @abstractmethod
     def heights(self, z: Vector, y: Vector, slopes: Vector) -> Vector:

@@ -21,7 +21,7 @@ def own_class(y: Vector) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 class Multinomial(Classifier):
     classes: int
     name = "logistic"
-    has_tail = has_link = separable = True
+    has_tail = has_link = separable = has_unit_dispersion = True
 
     @property
     def margin_shape(self) -> tuple[int, ...]:

@@ -15,6 +15,9 @@ import numpy as np
 
 from pyhog import _losses
 from pyhog._features.encoder import Encoder
+from pyhog._features.expansion import Expansion
+from pyhog._files.table import printable
+from pyhog._model.convention import Convention
 from pyhog._model.summary import CAVEATS
 
 FORMAT, VERSION = "pyhog.model", 3
@@ -63,6 +66,10 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "caveats": model._caveats,
         "threads": model.threads,
         "method": model.method,
+        "terms": model._expansion and "terms.json",
+        "separated": None if model._separated is None else model._separated.tolist(),
+        "errors": model._convention and model._convention._asdict(),
+        "remarks": model._remarks,
     }
     fields |= {name: getattr(model, name) for name in FIELDS} | {
         "classes": None,
@@ -88,6 +95,10 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     }
     if model._encoder:
         members["encoder.json"] = json.dumps(model._encoder.plain()).encode()
+    if model._expansion:
+        members["terms.json"] = json.dumps(model._expansion.plain()).encode()
+    if model._effects is not None:
+        members["effects.f64"] = model._effects.astype("<f8").tobytes()
     if model._covariance is not None:
         members["covariance.f64"] = model._covariance.astype("<f8").tobytes()
     content = io.BytesIO()
@@ -137,6 +148,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         zlib.error,
         EOFError,
         LookupError,
+        AttributeError,
         TypeError,
         ValueError,
         RuntimeError,
@@ -147,6 +159,11 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         f"{path} has format version {fields['version']}, and this pyhog reads up to "
         f"{VERSION}; upgrade it"
     )
+
+
+def _convention(label: Any, degrees: Any, noise: Any) -> Convention:
+    count = None if degrees is None else operator.index(degrees)
+    return Convention(str(label), count, None if noise is None else float(noise))
 
 
 def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, Any]:
@@ -160,7 +177,10 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
             raise ValueError(f"{name} is {fields[name]!r:.40}")
     columns, names, classes = fields["columns"], fields["names"], fields["classes"]
     encoder = fields["encoder"] and Encoder.from_plain(json.loads(archive.read(fields["encoder"])))
-    if encoder and encoder.width != columns:
+    expansion = None
+    if fields.get("terms") or (encoder and encoder.is_coded):
+        expansion = Expansion.from_plain(json.loads(archive.read(fields["terms"])), encoder)
+    if encoder and (expansion.slopes if expansion else encoder.width) != columns:
         raise ValueError("its encoder and coefficients do not agree")
     loss = _losses.named(fields["loss"], fields["power"], fields["delta"], fields["quantile"])
     shape = () if classes is None else loss.for_classes(len(classes)).margin_shape
@@ -181,7 +201,15 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         for reason, positions in dict.items(caveats)
     ):
         raise ValueError(f"caveats is {caveats!r:.40}")
+    levels, separated = expansion.width - columns if expansion else 0, fields.get("separated")
+    if not all(type(j) is int and 0 <= j < levels for j in separated or ()):
+        raise ValueError(f"separated is {separated!r:.40}")
     return {name: fields[name] for name in FIELDS} | {
+        "_expansion": expansion,
+        "_effects": numbers("effects.f64", *shape, levels) if levels else None,
+        "_separated": np.array(separated) if separated else None,
+        "_convention": _convention(**fields["errors"]) if fields.get("errors") else None,
+        "_remarks": tuple(printable(str(each)) for each in fields.get("remarks", ())),
         "_caveats": caveats,
         "threads": operator.index(fields["threads"]) if fields.get("threads") else None,
         "method": str(fields["method"]) if fields.get("method") else None,
@@ -189,7 +217,7 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
         "intercept": intercept.astype(np.float64) if shape else float(intercept),
         "_roles": fields["roles"],
         "_encoder": encoder or None,
-        "names": encoder.names if encoder else names and tuple(names),
+        "names": (expansion or encoder).names if encoder else names and tuple(names),
         "classes": classes and np.array(classes, fields["class_type"]),
         "_covariance": numbers("covariance.f64", size, size) if fields["has_covariance"] else None,
     }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from statistics import NormalDist
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._features.encoder import Encoder
+from pyhog._features.expansion import Expansion
+from pyhog._features.terms.levels import Contrasts
 from pyhog._files import numbers
 from pyhog._files.table import listed, printable
+from pyhog._model.convention import Convention
 
 MOST_LEVELS_SHOWN, LARGEST_SHOWN = 60, 10
 """A column with more levels than the first has only that many of its coefficients in the table."""
@@ -26,11 +29,6 @@ CAVEATS = {
     "at a bound": "Held at a bound",
     "unpenalised": "Not penalised",
 }
-ROBUST_ERRORS = "Standard errors are robust (sandwich, HC0)."
-POOLED_ERRORS = (
-    "Standard errors take the residuals' density at the quantile to be the same for all rows "
-    "(Epanechnikov kernel, Hall-Sheather bandwidth)."
-)
 
 
 def as_text(word: str) -> str:
@@ -40,40 +38,46 @@ def as_text(word: str) -> str:
     return f"'{word}" if is_formula and numbers.parse(word, ".") is None else word
 
 
-def abridge(shown: NDArray[np.bool_], coef: Vector, encoder: Encoder) -> list[str]:
-    """Leaves only the largest coefficients of a column with many levels. Returns notes."""
+def abridge(shown: NDArray[np.bool_], coef: Vector, coding: Encoder | Expansion) -> list[str]:
+    """Leaves only the largest coefficients of a term with many, and none of a curve's bends.
+    Returns notes."""
     notes = []
-    for factor, start in zip(encoder.factors, encoder.starts, strict=False):
-        levels = slice(start, start + factor.width)
-        if (count := shown[..., levels].sum(axis=-1).max()) > MOST_LEVELS_SHOWN:
-            smaller = np.argsort(-np.abs(coef[..., levels]), kind="stable")[..., LARGEST_SHOWN:]
-            np.put_along_axis(shown[..., levels], smaller, False, axis=-1)
-            name = printable(encoder.heading.name(factor.column))
+    for bends in coding.curves().values() if isinstance(coding, Expansion) else ():
+        shown[..., bends] = False
+    for name, span in coding.spans().items():
+        if (count := shown[..., span].sum(axis=-1).max()) > MOST_LEVELS_SHOWN:
+            smaller = np.argsort(-np.abs(coef[..., span]), kind="stable")[..., LARGEST_SHOWN:]
+            np.put_along_axis(shown[..., span], smaller, False, axis=-1)
             notes.append(
-                f"Of the {count:,} coefficients for {name}, the {LARGEST_SHOWN} largest are shown; "
-                "coef or --json has them all."
+                f"Of the {count:,} coefficients for {printable(name)}, the {LARGEST_SHOWN} largest "
+                "are shown; coef or --json has them all."
             )
-    baselines = [
-        encoder.level_names(factor, [factor.levels[factor.commonest]])[0]
-        for factor in encoder.factors
-        if factor.has_baseline
-    ]
-    if baselines:
-        names = ", ".join(map(printable, baselines))
-        notes.append(f"The baseline, against which the other levels are measured: {names}.")
+    if baselines := coding.baselines():
+        is_shown = (
+            set(baseline_rows(coding).values())
+            if isinstance(coding, Expansion) and coef.ndim == 1
+            else ()
+        )
+        if names := ", ".join(printable(each) for each in baselines if each not in is_shown):
+            notes.append(f"The baseline, against which the other levels are measured: {names}.")
     return notes
 
 
-def _inference(value: float, error: float) -> list[str]:
-    if math.isnan(error):
-        return ["n/a"] * 5
-    reach = NormalDist().inv_cdf(0.975) * error
-    test = (
-        [f"{value / error:.2f}", f"{math.erfc(abs(value / error) / math.sqrt(2)):.3g}"]
-        if error
-        else ["n/a"] * 2
-    )
-    return [f"{error:.4g}", *test, f"{value - reach:.5g}", f"{value + reach:.5g}"]
+def baseline_rows(expansion: Expansion) -> dict[range, str]:
+    """For each factor that is a term by itself, its columns and its baseline's name."""
+    return {
+        range(span.start, span.stop): cross.variables[0].baseline_name
+        for cross, span in expansion.located()
+        if len(cross.variables) == 1 and isinstance(cross.variables[0], Contrasts)
+    }
+
+
+def absorbed_note(expansion: Expansion | None) -> list[str]:
+    factors = [
+        f"{each.title} ({each.width:,} levels)"
+        for each in (expansion.absorbed if expansion else ())
+    ]
+    return [f"Absorbed: {listed(factors)}."] * bool(factors)
 
 
 def plain_labels(values: NDArray[Any]) -> list[Any]:
@@ -93,11 +97,24 @@ def class_note(classes: NDArray[Any]) -> str:
     return f"A positive coefficient favours the class {positive!r} over {negative!r}."
 
 
-def error_notes(
-    names: list[str], errors: Vector | None, caveats: dict[str, list[int]] | None, *, pooled: bool
+def error_note(
+    convention: Convention, caveats: dict[str, list[int]] | None, *, pooled: bool
+) -> str:
+    note = f"Standard errors are {printable(convention.label)}"
+    if pooled:
+        note = "Standard errors take" if convention == Convention() else f"{note}, and take"
+        note += " the residuals' density at the quantile to be the same for all rows"
+        note += " (Epanechnikov kernel, Hall-Sheather bandwidth)"
+    note += ", but for those that are widened" * ("widened" in (caveats or {}))
+    degrees = convention.degrees
+    return f"{note}." if degrees is None else f"{note}; t has {degrees:,} degrees of freedom."
+
+
+def caveat_notes(
+    names: list[str], errors: Vector | None, caveats: dict[str, list[int]] | None
 ) -> list[str]:
     """The intercept is last in `names` and `errors`, and is named first."""
-    notes = [] if errors is None else [POOLED_ERRORS if pooled else ROBUST_ERRORS]
+    notes: list[str] = []
     if caveats is None:
         caveats = {} if errors is None else {"collinear": np.flatnonzero(np.isnan(errors)).tolist()}
     for reason, positions in caveats.items():
@@ -106,19 +123,49 @@ def error_notes(
     return notes
 
 
-def table(
-    heading: str, names: list[str], values: Vector, errors: Vector | None, notes: list[str]
-) -> str:
-    from tabulate import tabulate  # slow to import, and seldom needed
+@dataclass(frozen=True)
+class Lines:
+    names: list[str]
+    columns: dict[str, Vector]
+    has_errors: bool
+    is_students: bool
+    ratios: str
+    """What exp(coef) is called, if it is to be shown."""
 
-    header = ["", "coef"]
-    rows = [[as_text(name), f"{value:.6g}"] for name, value in zip(names, values, strict=True)]
-    if errors is not None:
-        header += ["std err", "z", "p", "2.5%", "97.5%"]
-        rows = [
-            row + _inference(*pair)
-            for row, *pair in zip(rows, values.tolist(), errors.tolist(), strict=True)
+    def _formats(self) -> dict[str, tuple[str, str]]:
+        """Each column's heading and format."""
+        inference = {
+            "stderr": ("std err", ".4g"),
+            "statistic": ("t" if self.is_students else "z", ".2f"),
+            "p": ("p", ".3g"),
+            "low": ("2.5%", ".5g"),
+            "high": ("97.5%", ".5g"),
+        }
+        return {"estimate": ("coef", ".6g")} | (inference if self.has_errors else {})
+
+    def _line(self, place: int) -> list[str]:
+        pairs = ((self.columns[name][place], spec) for name, (_, spec) in self._formats().items())
+        cells = ["n/a" if math.isnan(value) else format(value, spec) for value, spec in pairs]
+        with np.errstate(over="ignore"):
+            ratio = [f"{np.exp(self.columns['estimate'][place]):.4g}"] * bool(self.ratios)
+        return [as_text(self.names[place]), *cells, *ratio]
+
+    def table(self, order: list[int], baselines: dict[range, str]) -> str:
+        """A baseline goes before the first of its factor's other levels."""
+        from tabulate import tabulate  # slow to import, and seldom needed
+
+        header = [
+            "",
+            *(heading for heading, _ in self._formats().values()),
+            *filter(None, [self.ratios]),
         ]
-    alignment = ("left",) + ("right",) * (len(header) - 1)
-    text = tabulate(rows, header, disable_numparse=True, colalign=alignment)
-    return "\n".join([heading, "", text, *([""] if notes else []), *notes])
+        rows, waiting = [], dict(baselines)
+        for place in order:
+            for span in [each for each in waiting if place in each]:
+                blanks = [""] * (len(self._formats()) - 1)
+                rows.append(
+                    [as_text(waiting.pop(span)), "baseline", *blanks, *["1"] * bool(self.ratios)]
+                )
+            rows.append(self._line(place))
+        alignment = ("left",) + ("right",) * (len(header) - 1)
+        return tabulate(rows, header, disable_numparse=True, colalign=alignment if rows else None)

@@ -73,7 +73,11 @@ class Objective:
     l1: float = 0.0
     standardize: bool = False
     penalty_weights: Vector | None = None
+    own_ridges: Vector | None = None
+    """Each column's l2 apart from the caller's, as a curve's bends have."""
     bounds: Bounds | None = None
+    mean_weight: float = 1.0
+    """Of the caller's weights, before they were scaled to 1."""
     weighted: bool = True
     class_shares: Vector | None = None
     has_offset: bool = False
@@ -102,6 +106,9 @@ class Objective:
             weighted=validation.layout.weighted,
             class_shares=validation.class_weights / validation.statistics.weight,
             has_offset=validation.layout.offset,
+            mean_weight=validation.weight_unit
+            * validation.statistics.weight
+            / validation.statistics.rows,
         )
 
     def only(self, columns: RowNumbers) -> Self:
@@ -112,6 +119,7 @@ class Objective:
             self,
             statistics=replace(self.statistics, columns=kept, stored=stored),
             penalty_weights=None if self.penalty_weights is None else self.penalty_weights[columns],
+            own_ridges=None if self.own_ridges is None else self.own_ridges[columns],
             bounds=self.bounds and self.bounds.only(columns),
         )
 
@@ -132,6 +140,10 @@ class Objective:
     def spares_columns(self) -> bool:
         """Whether the penalties leave any alone."""
         return self.penalty_weights is not None and not self.penalty_weights.all()
+
+    @property
+    def has_any_ridge(self) -> bool:
+        return self.l2 > 0 or self.own_ridges is not None
 
     @property
     def has_ridges(self) -> bool:
@@ -167,12 +179,18 @@ class Objective:
     @cached_property
     def ridges(self) -> Vector:
         """Each column's l2."""
-        return self._for_each_column(self.l2, 2)
+        ridges = self._for_each_column(self.l2, 2)
+        return ridges if self.own_ridges is None else ridges + self.own_ridges
 
     @cached_property
     def lassos(self) -> Vector:
         """Each column's l1."""
         return self._for_each_column(self.l1, 1)
+
+    def for_loss(self, loss: Loss, factor: float) -> Self:
+        """With that factor on all the penalties."""
+        own = None if self.own_ridges is None else self.own_ridges * factor
+        return replace(self, loss=loss, l1=self.l1 * factor, l2=self.l2 * factor, own_ridges=own)
 
     def penalised(self, l1: float, l2: float) -> Self:
         """With other penalties, and all else that it has worked out."""
@@ -235,12 +253,12 @@ class Objective:
         return self.within_bounds(x)
 
     def penalty(self, coef: Vector) -> float:
-        ridge = dot(coef, self.ridges * coef) / 2 if self.l2 else 0.0
+        ridge = dot(coef, self.ridges * coef) / 2 if self.has_any_ridge else 0.0
         return ridge + (float((self.lassos * np.abs(coef)).sum()) if self.l1 else 0.0)
 
     def point(self, x: Vector, sums: Sums) -> Point:
         gradient, coef = sums.gradient / self.count, x[..., :-1]
-        if self.l2:
+        if self.has_any_ridge:
             gradient[..., :-1] += self.ridges * coef
         value = sums.loss / self.count + self.penalty(coef)
         separates = self.loss.separable and sums.mistakes == 0

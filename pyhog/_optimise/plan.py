@@ -142,7 +142,7 @@ def _sure_stages(problem: Problem) -> Iterator[Stage]:
         yield Stage(Newton(problem, steps), SoftmaxCertificate(problem, steps))
         return
     if objective.size - 1 > ALWAYS_WHITEN:
-        may_whiten = problem.settings.stderr or _whitening_fits(problem)
+        may_whiten = problem.settings.needs_hessian or _whitening_fits(problem)
         limit = partial(_cost_of_whitening, problem) if may_whiten else lambda _: math.inf
         yield from _wide_stages(problem, limit)
         if not may_whiten:
@@ -170,7 +170,9 @@ def _is_small(problem: Problem) -> bool:
     objective, settings = problem.objective, problem.settings
     classes = math.prod(objective.loss.margin_shape)
     products = objective.count * max(classes * objective.size, 16) ** 2
-    is_plain = objective.loss.smooth and not (settings.stderr or problem.source.costly_passes)
+    is_plain = objective.loss.smooth and not (
+        settings.needs_hessian or problem.source.costly_passes
+    )
     return is_plain and products <= SMALL_PRODUCTS and objective.size - 1 <= ALWAYS_WHITEN
 
 

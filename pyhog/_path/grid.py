@@ -54,14 +54,14 @@ def first_grid(
     """And the model with only an intercept. l1 is on the scale of the gradient there, and l2 on
     that of the Hessian, so each follows the units of y and X as it should."""
     count = integer("penalties", count, 1, MOST_PENALTIES)
-    objective = objective_of(given.source, given.validation, settings, given.file)
+    objective = objective_of(given.given, settings)
     l1, pinned = OVERWHELMING, objective
     if objective.bounds:  # The penalty on a coefficient that cannot be 0 would swamp the loss.
         nearest, is_spared = objective.null_model()[:-1], objective.penalised(1, 0).lassos == 0
         box = Bounds(*(np.where(is_spared, each, nearest) for each in objective.bounds))
         l1, pinned = 0, replace(objective, bounds=box)
     solver = Solver(pinned, given.source, replace(settings, tol=NULL_TOL))
-    null = solver.solved(l1, 0, None, lambda *_: None).x
+    null = solver.solved(l1, 0, None).x
     source = solver.trimmed.source
     unit = replace(solver.trimmed.objective, l1=1.0, l2=1.0, bounds=objective.bounds)
     if not (zeroing := zeroing_factor(unit, unit.at(source, null))) > 0:
@@ -103,7 +103,8 @@ def doubt_about_units(given: Input) -> str | None:
     """A column's size is its deviation where it has values. Being rare does not make an indicator
     small, and the sparse columns count as one, since they are mostly words or levels."""
     mean, variance, frequency = given.validation.statistics.columns
-    if not len(varying := np.flatnonzero(variance > 0)):
+    slopes = given.file._expansion.slopes if given.file._expansion else None
+    if not len(varying := np.flatnonzero(variance[:slopes] > 0)):
         return None
     mean, variance, frequency = mean[varying], variance[varying], frequency[varying]
     is_indicator = np.isclose(variance, mean * (1 - mean), 1e-6, 0)

@@ -6,9 +6,10 @@ from numbers import Integral
 from typing import Any, Literal
 
 from pyhog import _losses
+from pyhog._arguments import Arguments
 from pyhog._errors import ConvergenceWarning
 from pyhog._features.columns import Column, Wishes, listed_columns
-from pyhog._fit import as_numbers, validated
+from pyhog._fit import validated
 from pyhog._losses.labels import doubt_about
 from pyhog._machine import limits
 from pyhog._path import grid
@@ -16,13 +17,13 @@ from pyhog._path.folds import Folds
 from pyhog._path.result import Path
 from pyhog._path.walk import Walk
 from pyhog._settings import Settings, integer, number
-from pyhog._sources.tables import Rules
 
 
 def path(
     X: Any,
     y: Any = None,
     *,
+    formula: str | None = None,
     loss: _losses.Name = "squared",
     l1_ratio: float = 1.0,
     penalties: Any = 100,
@@ -76,7 +77,12 @@ def path(
     )
     count = integer("folds", folds, 2, 1000) if folds else 0
     wishes = Wishes(categorical=listed_columns(categorical), missing=missing)
-    data = as_numbers(X, y, sample_weight, offset, Rules(wishes, ratio == 1, settings.intercept))
+    arguments = Arguments(X, y, sample_weight, offset, formula, wishes)
+    data, settings = arguments.as_numbers(settings, baselines=ratio == 1)
+    if data._expansion and (curves := data._expansion.curves()):
+        raise ValueError(
+            f"path cannot take {min(curves)}, which has a penalty of its own; use bs()"
+        )
     given = validated(data, settings, stream=False)
     if count and given.chunk is None:
         raise ValueError("cross-validation needs the rows in memory; for chunks, set folds=0")

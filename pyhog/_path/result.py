@@ -39,7 +39,9 @@ class Path:
         return None if self.scores is None else self.models[self._best_place()]
 
     def _draw_coefficients(self, axes: Any) -> None:
-        spreads = np.resize(self._spreads, self.models[0].coef.size)
+        spreads = np.resize(
+            self._spreads[: self.models[0].coef.shape[-1]], self.models[0].coef.size
+        )
         largest = np.zeros(len(spreads))
         for model in self.models:
             largest = np.maximum(largest, np.abs(model._x()[..., :-1].ravel()) * spreads)

@@ -64,12 +64,12 @@ class Walk:
     def _fits(
         self, given: Input, settings: Settings, number: int, penalties: list[float]
     ) -> Iterator[Model]:
-        objective = objective_of(given.source, given.validation, settings, given.file)
+        objective = objective_of(given.given, settings)
         solver = Solver(objective, given.source, settings, is_path=True)
         for penalty in penalties:
             objective = objective.penalised(self._ratio * penalty, (1 - self._ratio) * penalty)
             outcome = solver.solved(objective.l1, objective.l2, self._last[number], self._report)
-            fit = Fit.of(outcome, objective, given.source, given.validation, given.file)
+            fit = Fit.of(outcome, objective, given.given, settings)
             self._last[number] = outcome.x
             self._complaints[number].append((penalty, fit.complaint))
             self._bar.update()
@@ -79,7 +79,7 @@ class Walk:
         assert self._dealt
         fold = self._dealt.fold(number, settings)
         models = self._fits(fold.training, settings, 1 + number, penalties)
-        while some := [model._x() for model in islice(models, fold.models_at_once)]:
+        while some := [model._whole_x() for model in islice(models, fold.models_at_once)]:
             self.scores[number].add(fold, np.array(some))
 
     def go_on(self, penalties: list[float]) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse
 
 from pyhog._features.columns import Wishes, select
-from pyhog._features.encoder import Encoder
+from pyhog._features.data import Data
 from pyhog._features.frames import Encoding, Part
 from pyhog._files.frames import heading_of
 from pyhog._files.table import Note
 from pyhog._settings import Settings
+from pyhog._sources.expanded import described, expander
 from pyhog._sources.tables import Rules
 from pyhog._sources.tasks import Held, current_client, delayed, naming_partition, summed
 from pyhog._sources.validation import Chunk
@@ -22,16 +23,14 @@ Blocks = Sequence[tuple[Any, ...]]
 """Each partition's X, y, weights and offset, as Delayed objects or None."""
 
 
-def of_arrays(blocks: Blocks, settings: Settings) -> list[Any]:
+def checked(blocks: Sequence[Any], settings: Settings) -> list[Any]:
     alone = replace(settings, threads=1)
-    return [delayed(_chunk, alone, number)(*block) for number, block in enumerate(blocks)]
+    return [delayed(_chunk, alone, number)(block) for number, block in enumerate(blocks)]
 
 
-def of_frames(
-    blocks: Blocks, example: Any, settings: Settings, rules: Rules
-) -> tuple[list[Any], Encoder, list[Note]]:
-    """All partitions get the levels and means of the whole."""
-    wishes, alone = rules.wishes, replace(settings, threads=1)
+def of_frames(blocks: Blocks, example: Any, rules: Rules) -> tuple[list[Any], Data, list[Note]]:
+    """As blocks of numbers. All partitions get the levels and means of the whole."""
+    wishes = rules.wishes
     parts = [delayed(_part, wishes, number)(*block) for number, block in enumerate(blocks)]
     if current_client():
         parts = list(dask.persist(*parts))
@@ -44,8 +43,13 @@ def of_frames(
 
     encoder, notes = rules.learned(total, select(heading_of(example), wishes, with_target=False))
     encoding = delayed(Encoding, encoder, wishes)()
-    chunks = [delayed(_encoded, alone, number)(encoding, part) for number, part in enumerate(parts)]
-    return chunks, encoder, notes
+    rows = [delayed(_encoded, number)(encoding, part) for number, part in enumerate(parts)]
+    file = Data(X=None, y=None, names=encoder.names, _encoder=encoder)
+    if not wishes.formula:
+        return rows, file, notes
+    expand = expander(wishes.formula, encoder, [], intercept=rules.intercept)
+    notes += expand.learn(lambda task: summed(list(map(delayed(expand.surveyed, task), rows))))
+    return list(map(delayed(expand.__call__), rows)), described(file, expand.expansion), notes
 
 
 def _part(wishes: Wishes, number: int, X: Any, y: Any, weights: Any, offset: Any) -> Held:
@@ -66,8 +70,9 @@ def _on_part(task: Callable[[Part], Any], number: int, held: list[Part]) -> Any:
         return task(replace(held[0], unlabelled=replace(unlabelled, first=where)))
 
 
-def _encoded(settings: Settings, number: int, encoding: Encoding, held: list[Part]) -> Held:
-    return _chunk(settings, number, *encoding(held[0])) if held else Held()
+def _encoded(number: int, encoding: Encoding, held: list[Part]) -> tuple[Any, ...]:
+    with naming_partition(number):
+        return encoding(held[0]) if held else (np.empty((0, 1)), (), None, None)
 
 
 def _require_same_order(X: Any, **columns: Any) -> None:
@@ -82,8 +87,9 @@ def _require_same_order(X: Any, **columns: Any) -> None:
                 )
 
 
-def _chunk(settings: Settings, number: int, X: Any, y: Any, weights: Any, offset: Any) -> Held:
+def _chunk(settings: Settings, number: int, block: Sequence[Any]) -> Held:
     """One, or none for an empty partition."""
+    X, y, weights, offset = block
     if X.shape[0] == np.size(y) == 0:
         return Held()
     if hasattr(X, "to_scipy_sparse") and not scipy.sparse.issparse(X):  # from pydata's `sparse`

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -36,6 +36,28 @@ def require_chunks(source: Any) -> None:
 
 def items_of(source: Any) -> Iterable[Any]:
     return source if isinstance(source, Iterable) else iter(source())
+
+
+@dataclass(frozen=True)
+class _ChangedSequence(Sequence[Any]):
+    items: Sequence[Any]
+    change: Callable[[Any], Any]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self.change(self.items[number])
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.change, self.items)
+
+
+def changed(source: Any, change: Callable[[Any], Any]) -> Any:
+    """A source of each of its items, changed. One that can be read in any order stays so."""
+    if isinstance(source, Sequence):
+        return _ChangedSequence(source, change)
+    return lambda: map(change, items_of(source))
 
 
 class Stream:

@@ -19,7 +19,7 @@ from pyhog._features.spooled import Chunks
 from pyhog._features.tally import Tally
 from pyhog._files.table import Note
 from pyhog._sources.source import add
-from pyhog._sources.stream import items_of, require_chunks, unpacked
+from pyhog._sources.stream import changed, items_of, require_chunks, unpacked
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Rules:
 
     def learned(self, total: frames.Total, selection: Selection) -> tuple[Encoder, list[Note]]:
         encoder, notes = frames.learned(total, selection, self.wishes)
-        if self.baselines:
+        if self.baselines and not encoder.is_coded:
             encoder = encoder.with_baselines(intercept=self.intercept)
         return encoder, notes
 
@@ -43,7 +43,12 @@ class Rules:
 def encoded(data: Data, rules: Rules) -> tuple[Data, list[Note]]:
     """With no y, X is chunks."""
     X, encoder, wishes = data.X, data._own_encoder(), rules.wishes
-    if encoder and not (wishes.categorical or (wishes.missing == "error" and encoder.indicated)):
+    is_changed = wishes.categorical or wishes.formula or wishes.ignore
+    if encoder and encoder.is_coded:
+        if wishes.categorical or (wishes.missing == "error" and encoder.means is not None):
+            raise ValueError("with a formula, give categorical and missing to `read`")
+        return data, []
+    if encoder and not (is_changed or (wishes.missing == "error" and encoder.indicated)):
         narrow = rules.baselines and encoder.factors
         return with_baselines(data, encoder, intercept=rules.intercept) if narrow else data, []
     if data.y is None and not isinstance(X, Chunks):
@@ -94,21 +99,6 @@ class _Peeked:
         return begun or iter(items_of(self._source))
 
 
-@dataclass(frozen=True)
-class _EncodedSequence(Sequence[Any]):
-    items: Sequence[Any]
-    encode: Callable[[Any], Any]
-
-    def __len__(self) -> int:
-        return len(self.items)
-
-    def __getitem__(self, number: Any) -> Any:
-        return self.encode(self.items[number])
-
-    def __iter__(self) -> Iterator[Any]:
-        return map(self.encode, self.items)
-
-
 def _joined(left: Any, right: Any) -> Any:
     """In place for tallies, which may be large."""
     return left.include(right) if isinstance(left, Tally) else add(left, right)
@@ -134,8 +124,8 @@ def _chunks(data: Data, rules: Rules) -> tuple[Data, list[Note]]:
     encoding = Encoding(encoder, wishes)
 
     def encode(item: Any) -> tuple[Any, ...]:
-        return encoding(part) if (part := _part(item, wishes)) else (np.empty((0, 1)), ())
+        return (
+            encoding(part) if (part := _part(item, wishes)) else (np.empty((0, 1)), (), None, None)
+        )
 
-    is_sequence = isinstance(source, Sequence)
-    X = _EncodedSequence(source, encode) if is_sequence else lambda: map(encode, source)  # type: ignore[arg-type]
-    return replace(data, X=X, names=encoder.names, _encoder=encoder), notes
+    return replace(data, X=changed(source, encode), names=encoder.names, _encoder=encoder), notes

@@ -156,6 +156,13 @@ class Validation:
         )
         return replace(self, statistics=statistics, classes=classes, class_weights=weights)
 
+    def reweighted(self, rows: Rows, share: float) -> Self:
+        """For all the rows, of two classes at most, which have kept that share of their weight."""
+        statistics = statistics_of(rows, checked=True, with_targets=True)
+        unit = share * self.weight_unit * self.statistics.weight / statistics.weight
+        layout = replace(self.layout, weighted=True)
+        return replace(self, layout=layout, statistics=statistics, weight_unit=unit)
+
     def loss(self, settings: Settings) -> Loss:
         return settings.loss.for_classes(len(self.class_weights))
 

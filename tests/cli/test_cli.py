@@ -8,10 +8,12 @@ import warnings
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 
 from pyhog import _cli, _losses
 from pyhog._cli import arguments
 from pyhog._files import lines
+from tests.formula.tables import people
 from tests.support import ROOT, python, shared
 
 TABLE = "dose,state\n" + "0,ill\n" * 3 + "0,well\n1,ill\n" + "1,well\n" * 3
@@ -313,3 +315,34 @@ def test_quantiles_bounds_and_penalty_weights(pyhog, tmp_path):
     assert fitted("--l1", 99, "--penalty-weights", "k=0")["coef"] == pytest.approx([0, 5], 0.01)
     assert "not NUMBER or TERM=NUMBER" in pyhog("fit", "a.csv", "--lower", "x", status=2).err
     assert fitted("--lo", "tweedie", "--p", 1.2, "--qu", "none")["power"] == 1.2
+
+
+@pytest.mark.parametrize("how", [["--cluster", "firm"], ["--stream"], ["--cv", 3]], ids=str)
+def test_a_formula(pyhog, tmp_path, how):
+    (frame := people()).to_csv(tmp_path / "a.csv", index=False)
+    formula = "log(paid) ~ x * use + offset(years / 9) | firm"
+    fitted = pyhog("fit", "a.csv", "--formula", formula, "-o", "model", *how)
+    assert "Absorbed: firm (40 levels)." in fitted.out
+    assert ("clustered by firm" in fitted.out) == ("--cluster" in how)
+    found = json.loads(pyhog("predict", "model", "a.csv", "--json").out)
+    theirs = smf.ols("I(np.log(paid) - years / 9) ~ x * use + C(firm)", frame).fit()
+    assert found["rmse"] == pytest.approx(theirs.resid.std(ddof=0), 0.01)
+    np.testing.assert_allclose(
+        found["predictions"],
+        theirs.fittedvalues + frame.years / 9,
+        atol=0.3 if "--cv" in how else 0.03,
+    )
+    shown = json.loads(pyhog("show", "model", "--json").out)
+    assert (shown["formula"], len(shown["effects"]["firm"])) == (formula, 40)
+
+
+def test_kinds_of_error_and_a_fault_in_a_formula(pyhog, tmp_path):
+    people()[["y", "x", "firm"]].to_csv(tmp_path / "a.csv", index=False)
+    for words in (["--stderr", "HC3"], ["--stderr=HC3"], ["--errors", "HC3"]):
+        assert "(sandwich, HC3)" in pyhog("fit", *words, "a.csv").out
+    assert json.loads(pyhog("fit", "a.csv", "--cluster", "firm", "--json").out)["names"] == ["x"]
+    assert pyhog("fit", "a.csv", "--formula", "y ~ frim", status=1).err.splitlines() == [
+        "pyhog: a.csv has no column named 'frim'; did you mean 'firm'?",
+        "    y ~ frim",
+        "        ^",
+    ]

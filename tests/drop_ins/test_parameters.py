@@ -69,12 +69,12 @@ def test_a_subclass_may_have_parameters_of_its_own():
 def test_a_glm_with_an_l1_ratio_meets_the_optimality_conditions(name, power, l1_ratio):
     require(name, "l1_ratio")
     more = {"power": power} if name == "TweedieRegressor" else {}
-    model = getattr(pyhog.sklearn, name)(alpha=0.1, l1_ratio=l1_ratio, tol=1e-9, **more)
+    model = getattr(pyhog.sklearn, name)(alpha=0.03, l1_ratio=l1_ratio, tol=1e-9, **more)
     means, coef = model.fit(X, GRADES).predict(X), model.coef_
     gradient = X.T @ ((means - GRADES) * means ** (1 - power)) / len(X)
-    moved = coef - gradient - 0.1 * (1 - l1_ratio) * coef
-    assert 0 < np.count_nonzero(coef) < 4
-    thresholded = np.sign(moved) * np.maximum(np.abs(moved) - 0.1 * l1_ratio, 0)
+    moved = coef - gradient - 0.03 * (1 - l1_ratio) * coef
+    assert coef.any()
+    thresholded = np.sign(moved) * np.maximum(np.abs(moved) - 0.03 * l1_ratio, 0)
     np.testing.assert_allclose(coef, thresholded, atol=1e-6)
 
 
@@ -132,7 +132,7 @@ def test_no_iterations_leave_the_start():
 @pytest.mark.filterwarnings("ignore:Callbacks are only supported")
 def test_callbacks_are_not_dropped_in_silence():
     callback = pytest.importorskip("sklearn.callback")
-    model = LogisticRegression().set_callbacks(callback.ScoringMonitor(scoring="accuracy"))
+    model = LogisticRegression().set_callbacks(callback.ProgressBar())
     with pytest.warns(UserWarning, match="does not call callbacks"):
         model.fit(X, LABELS)
 

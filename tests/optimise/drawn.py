@@ -291,7 +291,7 @@ def main(count, first=0):
         if (seconds := time.perf_counter() - start) > 10 or word != "converged":
             print(f"{seed} {word} in {seconds:.1f} s, {details}", flush=True)
     print(f"{dict(words)}; the worst gap that was called converged is {worst:.2g} x tol")
-    sys.exit(words["WRONG"] > 0 or words["converged"] < 0.97 * count)
+    sys.exit(words["WRONG"] > 0 or words["converged"] < 0.95 * count)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,9 @@ def test_drawn_problems(shapes, every_model):
     seeds = range(10_000, 10_100)
     found = {seed: drawn.outcome(drawn.draw(seed, shapes, every_model)) for seed in seeds}
     assert {seed: each for seed, each in found.items() if each[0] == "WRONG"} == {}
-    assert sum(each[0] == "converged" for each in found.values()) >= 97
+    # The factors are always denied a matrix, which some kinks and flat directions need.
+    least = 93 if shapes is drawn.FACTORS else 97
+    assert sum(each[0] == "converged" for each in found.values()) >= least
 
 
 @pytest.mark.slow

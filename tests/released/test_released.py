@@ -32,7 +32,9 @@ def test_every_call_still_means_the_same(release):
     current = surface.signatures()
     for name, old in SURFACES[release].items():
         if " " not in name:
-            new = current[name]
+            required = {each[0] for each in old if each[2] is None}
+            # An argument that had to be given may since have gained a default.
+            new = [[*each[:2], None] if each[0] in required else each for each in current[name]]
             by_position = [each for each in old if each[1] != "KEYWORD_ONLY"]
             assert new[: len(by_position)] == by_position, name
             assert [each for each in old if each not in new] == [], name

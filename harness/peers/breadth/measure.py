@@ -47,7 +47,7 @@ def of_rows(call: Call, x: Vector) -> Vector:
     )
 
 
-def _runs(work: Callable[[], object], repeats: int) -> Iterator[Record]:
+def timed_runs(work: Callable[[], object], repeats: int) -> Iterator[Record]:
     for _ in range(repeats):
         seconds: list[float] = []
         while sum(seconds) < BRIEF_SECONDS:
@@ -64,7 +64,7 @@ def _by_rival(rival: Rival, call: Call, best: Vector, repeats: int) -> Iterator[
         gap = float(np.nan_to_num((of_rows(call, rival(call, tol)) / best - 1).max(), nan=1e300))
         yield {"tol": tol, "gap": gap}
         if gap <= TARGET:
-            yield from _runs(partial(rival, call, tol), repeats)
+            yield from timed_runs(partial(rival, call, tol), repeats)
             return
     yield {"failure": "short of the gap"}
 
@@ -79,7 +79,7 @@ def compare(call: Call, threads: int, repeats: int, limit: float) -> Record:
             "converged": all(model.converged for model in models),
             "method": models[-1].method,
         }
-        yield from _runs(partial(by_pyhog, call, threads=threads), repeats)
+        yield from timed_runs(partial(by_pyhog, call, threads=threads), repeats)
 
     found: dict[str, list[Record]] = {}
     for name, rival in rivals_for(call).items():

@@ -26,5 +26,5 @@ class LowerBound:
     def judge(self, point: Point, target: float, *, last: bool) -> Verdict:
         """Standard errors need more digits than these methods have, and a gradient. A loss with a
         kink has no other methods, and no use for one."""
-        is_enough = not self.problem.settings.stderr or self.problem.objective.loss.has_kink
+        is_enough = not self.problem.settings.needs_hessian or self.problem.objective.loss.has_kink
         return Verdict(max(point.value - self.least, 0) if is_enough else math.inf)

@@ -107,7 +107,7 @@ class NarrowCertificate(NewtonCertificate):
         basis = self._resolve(curvature, hessian)
         if self._step(curvature, point).decrease < target / 2:
             return 0, point
-        if self.objective.l2:
+        if self.objective.has_any_ridge:
             above, turn = relief or source.total(curvature.relieved)
             relieved = replace(point, gradient=point.gradient + turn / count)
             rounding = np.square(

@@ -7,13 +7,16 @@ from pyhog._optimise.algebra import EPSILON, reciprocal
 from pyhog._optimise.hessian.conjugate import rounding_share
 from pyhog._optimise.objective import Objective, Point
 
+SUMS = 16
+"""Dependent columns' gradients disagree by the rounding of several sums, which no step removes."""
+
 
 def noise(objective: Objective, point: Point) -> Vector:
     """What rounding can put in the sums of each column's gradient, and then the intercept's."""
     curvature, loss = max(point.curvature, objective.typical_curvature), objective.loss
     slope = 1.0 if loss.has_kink else np.sqrt(loss.dispersion(point.value) * curvature)
     shares = np.append(rounding_share(objective) * objective.sizes, rounding_share(objective, 1.0))
-    return np.asarray(shares * slope)
+    return np.asarray(SUMS * shares * slope)
 
 
 def _penalty_gap(objective: Objective, coef: Vector, gradient: Vector) -> float:

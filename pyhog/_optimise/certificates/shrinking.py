@@ -63,7 +63,7 @@ def centred_gradient(objective: Objective, point: Point) -> Vector:
     found = (
         point.gradient[..., :-1] - objective.mean * objective.intercept * point.gradient[..., -1:]
     )
-    return found - objective.ridges * point.x[..., :-1] if objective.l2 else found
+    return found - objective.ridges * point.x[..., :-1] if objective.has_any_ridge else found
 
 
 def pulls(objective: Objective, point: Point) -> Vector:

@@ -57,7 +57,7 @@ def largest_factor(rows: Rows, even: NDArray[np.bool_]) -> slice:
     return slice(first, int(ends[first]))
 
 
-def _layout(objective: Objective, rows: Rows) -> dict[str, object]:
+def layout_of(objective: Objective, rows: Rows) -> dict[str, object]:
     even, frequency = _are_even(objective), objective.frequency
     levels = largest_factor(rows, even)
     squares = (objective.variance + objective.mean**2) * reciprocal(frequency)
@@ -88,7 +88,7 @@ class SchurComplement(NewtonSteps):
 
     def __init__(self, problem: Problem, rows: Rows) -> None:
         self._problem, self._objective, self._rows = problem, problem.objective, rows
-        layout, stored = _layout(problem.objective, rows), rows.matrix.values.size
+        layout, stored = layout_of(problem.objective, rows), rows.matrix.values.size
         self._packed = schur.Packed(rows.matrix, rows.targets, rows.threads_for(stored), layout)
         others = self._objective.size - layout["levels"]  # type: ignore[operator]
         # Each thread has sums for all the other columns, which must not outweigh its rows.

@@ -46,7 +46,9 @@ class _Continuation(Method):
         self._solve, self._share = solve, share
 
     def _stage(self, objective: Objective, source: Source, x: Vector, tol: float) -> Solved:
-        settings = replace(self.problem.settings, max_epochs=STAGE_EPOCHS, stderr=False, tol=tol)
+        settings = replace(
+            self.problem.settings, max_epochs=STAGE_EPOCHS, stderr=False, clusters=(), tol=tol
+        )
         found = self._solve(stage := Problem(objective, source, settings), x, tol)
         self.problem.budget.steps += stage.budget.epochs
         self.name = f"continuation ({', '.join(found.methods)})" if found.methods else self.name
@@ -102,7 +104,7 @@ class LossContinuation(_Continuation):
             self.is_stalled = True
             return point
         loss, factor = easier
-        eased = replace(true, loss=loss, l1=true.l1 * factor, l2=true.l2 * factor)
+        eased = true.for_loss(loss, factor)
         source = View(self.problem.source, partial(replace, loss=loss))
         start = self._better_start(eased, source, factor).x if last else point.x
         tol = np.clip(TOL_SHARE * target / point.value, LEAST_TOL, 1)

@@ -131,7 +131,7 @@ class _Path:
 
         def lengths(change: _Iterate) -> tuple[float, float]:
             primal, dual = _longest(parts, change.parts), _longest(rooms, change.rooms)
-            return (min(primal, dual),) * 2 if kinks.objective.l2 else (primal, dual)
+            return (min(primal, dual),) * 2 if kinks.objective.has_any_ridge else (primal, dual)
 
         primal, dual = lengths(change := direction(np.zeros((2, 1))))
         left = dot(parts + primal * change.parts, rooms + dual * change.rooms) / (gap := self.gap)

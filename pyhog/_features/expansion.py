@@ -1,0 +1,278 @@
+"""A formula's terms for one table: all that turns its columns into a model's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import chain, combinations
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pyhog._binding.arrays import Vector, as_offsets, as_vector
+from pyhog._features.coded import Coded
+from pyhog._features.encoder import Encoder
+from pyhog._features.terms import matrix
+from pyhog._features.terms.cross import Cross, crosses
+from pyhog._features.terms.levels import Combinations, Contrasts, FactorLevels, Levels, NumberLevels
+from pyhog._features.terms.number import Indicator, Number
+from pyhog._features.terms.spline import Smooth, Spline
+from pyhog._features.terms.text import Text
+from pyhog._features.terms.values import is_truth, values_of
+from pyhog._features.terms.variable import Variable
+from pyhog._features.values import NEW_TO_A_FORMULA
+from pyhog._files.table import Note, counted, listed
+from pyhog._formula.formula import Formula
+from pyhog._formula.syntax import Node
+from pyhog._machine import limits
+
+MOST_COLUMNS = 2_000_000
+"""Apart from absorbed factors."""
+DENSE_SHARE = 1 / 3
+"""Rows are dense if they have entries for that share of the columns."""
+_KINDS: dict[str, type[Variable]] = {"bs": Spline, "s": Smooth, "text": Text}
+
+Total = Callable[[Callable[[Coded], Any]], Any]
+"""Runs a task on every part of the rows, and adds up the results."""
+
+
+def _surveys(coded: Coded, variables: Sequence[Variable]) -> tuple[Any, ...]:
+    return tuple(each.survey(coded) for each in variables)
+
+
+class Expansion:
+    """The model's columns are the terms', those of any text, and then the absorbed factors'."""
+
+    def __init__(
+        self, formula: Formula, encoder: Encoder, dot: Sequence[str], *, intercept: bool
+    ) -> None:
+        """It is of no use until it has learnt from the rows, or remembered what it once did."""
+        self.formula, self.encoder, self._dot = formula, encoder, list(dot)
+        has_intercept, terms, self._offsets = formula.model(dot)
+        self.has_intercept = (has_intercept and intercept) or bool(formula.absorbed)
+        self._variables: dict[str, Variable] = {}
+        self._terms = [tuple(map(self._variable, term.values())) for term in terms]
+        self.absorbed = list(map(self._factor, formula.absorbed))
+        numbers = (
+            each for term in self._terms for each in term if isinstance(each, Number | Spline)
+        )
+        names = {name.word: name for each in numbers for name in each.node.names()}
+        self._indicators = [
+            Indicator(formula, node, encoder)
+            for name, node in names.items()
+            if name not in encoder.factors_by_name
+        ]
+        self._learnt: dict[str, Any] = {}
+        self._require_columns(self._offsets)
+
+    def _require_columns(self, nodes: Sequence[Node], *, texts: bool = False) -> None:
+        encoder = self.encoder
+        for name in (name for node in nodes for name in node.names()):
+            if why := encoder.left_out.get(name.word):
+                advice = {"identifiers": f"; if that is meant, write C({name}) or text({name})"}
+                raise self.formula.fault(
+                    name, f"{name} was left out, as {why}{advice.get(why, '')}"
+                )
+            factor = encoder.factors_by_name.get(name.word)
+            if factor and factor.is_text and not texts:
+                raise self.formula.fault(name, f"{name} is in text(), and can have no other use")
+
+    def _variable(self, node: Node) -> Variable:
+        value = node.parts[0] if node.calls("C") else node
+        if value.kind == "name" and value.word in self.encoder.factors_by_name:
+            kind: type[Variable] = FactorLevels
+        elif node.calls("C") or is_truth(node):
+            kind = NumberLevels
+        else:
+            kind = _KINDS.get(node.word, Number) if node.kind == "call" else Number
+        self._require_columns([node], texts=kind is Text)
+        return self._variables.setdefault(str(node), kind(self.formula, node, self.encoder))
+
+    def _factor(self, columns: Sequence[Node]) -> Levels:
+        found: list[Any] = [
+            self._variable(Node("call", each.place, "C", (each,))) for each in columns
+        ]
+        return found[0] if len(found) == 1 else Combinations(found)
+
+    @property
+    def _combinations(self) -> list[Variable]:
+        return [each for each in self.absorbed if isinstance(each, Combinations)]
+
+    def learn(self, total: Total) -> list[Note]:
+        """In one pass, and another if absorbed columns are combined."""
+        variables = list(self._variables.values())
+        found = total(partial(_surveys, variables=[*variables, *self._indicators]))
+        pairs = zip(variables, found, strict=False)
+        learnt = {"variables": {each.label: each.learnt(survey) for each, survey in pairs}}
+        counts = zip(self._indicators, found[len(variables) :], strict=True)
+        gaps = {each.node.word: int(survey[0]) for each, survey in counts if survey[0]}
+        if combined := self._combinations:
+            for each in variables:
+                each.remember(learnt["variables"][each.label])
+            pairs = zip(combined, total(partial(_surveys, variables=combined)), strict=True)
+            learnt["variables"] |= {each.label: each.learnt(survey) for each, survey in pairs}
+        self._remember(learnt | {"indicated": list(gaps)})
+        filled = listed([f"{name:.40} ({count:,})" for name, count in gaps.items()])
+        missing, used = counted(sum(gaps.values()), "missing cell"), {c.term for c in self.crosses}
+        idle = listed([":".join(v.label for v in t) for t in self._terms if t not in used])
+        return [
+            *[
+                Note(
+                    f"Filled {missing} with the term's mean, and added an indicator: {filled}.",
+                    True,
+                )
+            ]
+            * bool(gaps),
+            *[Note(f"No columns, being constant, absorbed or given twice: {idle}.", True)]
+            * bool(idle),
+        ]
+
+    def _remember(self, learnt: dict[str, Any]) -> None:
+        self._learnt = learnt
+        for variable in (*self._variables.values(), *self._combinations):
+            variable.remember(learnt["variables"][variable.label])
+        indicators = [(each,) for each in self._indicators if each.node.word in learnt["indicated"]]
+        for (indicator,) in indicators:
+            indicator.remember({"mean": 0})
+        spanned = [
+            frozenset(subset)
+            for columns in self.formula.absorbed or [()] * self.has_intercept
+            for size in range(len(columns) + 1)
+            for subset in combinations([each.word for each in columns], size)
+        ]
+        found = [*crosses(self._terms, spanned), *(Cross(each, each) for each in indicators)]
+        self.crosses = sorted(found, key=lambda cross: isinstance(cross.term[0], Text))
+        self.slopes = sum(each.width for each in self.crosses)
+        """How many columns there are before the absorbed ones."""
+        self.width = self.slopes + sum(each.width for each in self.absorbed)
+        if self.slopes > MOST_COLUMNS:
+            widest = max(self.crosses, key=lambda cross: cross.width).term[0].node
+            raise self.formula.fault(
+                widest,
+                f"the formula expands to {self.slopes:,} columns, and the limit is "
+                f"{MOST_COLUMNS:,}; a factor with many levels can be absorbed, after |",
+            )
+
+    def plain(self) -> dict[str, Any]:
+        """For JSON and for pickles. docs/files.md specifies it."""
+        given = {"formula": self.formula.text, "dot": self._dot, "intercept": self.has_intercept}
+        return given | {name: self._learnt.get(name) for name in ("variables", "indicated")}
+
+    @classmethod
+    def _made(cls, plain: dict[str, Any], encoder: Encoder) -> Self:
+        dot = list(map(str, plain["dot"]))
+        found = cls(Formula(plain["formula"]), encoder, dot, intercept=bool(plain["intercept"]))
+        if plain["variables"] is not None:
+            found._remember(plain)
+        return found
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any], encoder: Encoder) -> Self:
+        found = cls._made(plain, encoder)
+        if lacking := found.inputs().difference(encoder.names or ()):
+            raise ValueError(
+                f"its formula has the column {min(lacking)!r:.40}, which its table lacks"
+            )
+        return found
+
+    def __getstate__(self) -> tuple[dict[str, Any], Encoder]:
+        return self.plain(), self.encoder
+
+    def __setstate__(self, state: tuple[dict[str, Any], Encoder]) -> None:
+        plain, encoder = state
+        vars(self).update(vars(self._made(plain, encoder)))
+
+    def inputs(self) -> set[str]:
+        """The columns that a prediction needs."""
+        nodes = [*(each.node for each in self._variables.values()), *self._offsets]
+        return {name.word for node in nodes for name in node.names()}
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the columns before the absorbed ones."""
+        return tuple(chain.from_iterable(each.names() for each in self.crosses))
+
+    def located(self) -> Iterator[tuple[Cross, slice]]:
+        start = 0
+        for cross in self.crosses:
+            yield cross, slice(start, start := start + cross.width)
+
+    def absorbed_spans(self) -> Iterator[tuple[Levels, slice]]:
+        """Among the absorbed columns."""
+        start = 0
+        for factor in self.absorbed:
+            yield factor, slice(start, start := start + factor.width)
+
+    def spans(self) -> dict[str, slice]:
+        """Each term's columns, by its text, and by that without any C()."""
+        found: dict[str, slice] = {}
+        for cross, span in self.located():
+            if isinstance(cross.term[0], Indicator):
+                continue
+            plain = [each.title if isinstance(each, Levels) else each.label for each in cross.term]
+            for name in {":".join(plain), ":".join(each.label for each in cross.term)}:
+                found[name] = slice(found.get(name, span).start, span.stop)
+        return found
+
+    def baselines(self) -> list[str]:
+        variables = (each for cross in self.crosses for each in cross.variables)
+        return list(dict.fromkeys(v.baseline_name for v in variables if isinstance(v, Contrasts)))
+
+    def curves(self) -> dict[str, NDArray[np.intp]]:
+        """For each term with s(), the columns of its bends."""
+        found: dict[str, NDArray[np.intp]] = {}
+        for cross, span in self.located():
+            if any(isinstance(each, Smooth) for each in cross.variables):
+                name, bends = ":".join(v.label for v in cross.term), np.flatnonzero(cross.penalised)
+                found[name] = np.append(found.get(name, bends[:0]), span.start + bends)
+        return found
+
+    def rows(self, coded: Coded) -> Any:
+        texts = [each.term[0] for each in self.crosses if isinstance(each.term[0], Text)]
+        terms = self.crosses[: len(self.crosses) - len(texts)]
+        absorbed = [Cross((each,), (each,)) for each in self.absorbed]
+        entries = sum(each.entries for each in (*terms, *absorbed))
+        limits.threads_with_room(1, 24 * entries * coded.rows, 0, "the formula's columns")
+        if texts:
+            blocks = [matrix.sparse(terms, coded), *(each.block(coded) for each in texts)]
+            return scipy.sparse.hstack([*blocks, matrix.sparse(absorbed, coded)], "csr")
+        is_dense = not absorbed and entries >= DENSE_SHARE * self.width
+        return (matrix.dense if is_dense else matrix.sparse)([*terms, *absorbed], coded)
+
+    def offset(self, coded: Coded, given: Any) -> Vector | None:
+        """The formula's, added to any that is given."""
+        total = None if given is None else as_offsets(given, coded.rows)
+        for node in self._offsets:
+            if np.isnan(values := values_of(self.formula, node, coded)).any():
+                raise self.formula.fault(node, "an offset cannot have a gap")
+            total = np.array(values) if total is None else total + values
+        return total
+
+    def response(self, coded: Coded, y: Any) -> Any:
+        """From the target's column. NaN where another of its columns has a gap."""
+        if (formula := self.formula).response.kind == "name":
+            return y
+        given = {formula.target.word: as_vector(y, formula.target.word, coded.rows)}
+        self._require_columns(
+            [n for n in formula.response.names() if n.word not in given and n.word not in coded]
+        )
+        return np.array(values_of(formula, formula.response, coded, given))
+
+    def notes(self, coded: Coded) -> list[Note]:
+        """On new rows."""
+        factors = [
+            each
+            for each in (*self._variables.values(), *self._combinations)
+            if isinstance(each, Levels)
+        ]
+        unseen = {each.title: count for each in factors if (count := each.unseen(coded))}
+        names = {each.node.word for each in self._indicators} - set(self._learnt["indicated"])
+        filled = sorted(name for name in names if np.isnan(coded.numbers(name)).any())
+        new = (
+            f"Found {counted(sum(unseen.values()), 'cell')} with a level that the model never saw, "
+            f"in {listed(list(unseen))}; such a level {NEW_TO_A_FORMULA}"
+        )
+        gaps = (
+            f"Filled gaps with the training mean, in columns that had none then: {listed(filled)}."
+        )
+        return [*[Note(new, True)] * bool(unseen), *[Note(gaps, True)] * bool(filled)]

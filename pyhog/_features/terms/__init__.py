@@ -1,0 +1,1 @@
+"""The kinds of variable in a formula, and how they are crossed."""

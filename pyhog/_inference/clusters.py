@@ -1,0 +1,61 @@
+"""The spread of the gradient when rows are independent only between clusters (Liang and Zeger,
+1986). Two ways of clustering add up, less their intersection (Cameron, Gelbach and Miller, 2011).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pyhog._binding.arrays import Vector
+from pyhog._optimise.tiled import product, symmetric_product
+from pyhog._settings import Clusters
+from pyhog._sources.rows import Rows
+
+SLAB_VALUES = 1 << 21
+"""Of the clusters' sums, at a time."""
+
+
+def _one_way(
+    rows: Rows, numbers: NDArray[np.integer], slopes: Vector, pull: Vector, directions: Vector
+) -> Vector:
+    counts, size = numbers >= 0, rows.matrix.columns + 1
+    X, found = rows.matrix.view(), np.zeros((len(directions),) * 2)
+    ends, numbers = np.append(0, counts.cumsum()), numbers[counts]
+    shape = int(numbers.max()) + 1, rows.count
+    members = [scipy.sparse.csc_array((each[counts], numbers, ends), shape) for each in slopes]
+    weights = np.bincount(numbers, rows.weights_of(None)[counts])
+    if shape[0] > (step := max(1, SLAB_VALUES // directions.shape[1])) or rows.matrix.sparse:
+        members = [each.tocsr() for each in members]
+    for first in range(0, shape[0], step):
+        sums = np.outer(weights[first : first + step], directions @ pull)
+        for margin, each in enumerate(members):
+            some = each[first : first + step] if shape[0] > step else each
+            own = directions[:, margin * size : (margin + 1) * size]
+            sums += product(some @ X, np.ascontiguousarray(own[:, :-1].T))
+            sums += np.outer(some.sum(axis=1), own[:, -1])
+        found += symmetric_product(sums.T, sums)
+    return found
+
+
+def clustered(
+    rows: Rows, clusters: Sequence[Clusters], x: Vector, ridges: Vector, directions: Vector
+) -> Vector:
+    """H^-1 Sigma H^-1, where H^-1 is directions^T directions. The rows are one part."""
+    slopes = np.atleast_2d(
+        rows.loss.slopes(rows.margins_at(x), rows.targets).T * rows.weights_of(None)
+    )
+    pull, ways = (np.append(ridges, 0) * x).ravel(), [each.numbers for each in clusters]
+    spread = sum(_one_way(rows, numbers, slopes, pull, directions) for numbers in ways)
+    if len(ways) == 2:
+        pairs = np.unique(
+            ways[0].astype(np.int64) * (ways[1].max() + 1) + ways[1], return_inverse=True
+        )[1]
+        spread -= _one_way(rows, np.where(ways[0] < 0, -1, pairs), slopes, pull, directions)
+    found = symmetric_product(directions.T, product(spread, directions))
+    if len(ways) == 2 and (found.diagonal() < 0).any():  # as the difference can leave it
+        values, vectors = np.linalg.eigh(spread)
+        roots = product((vectors * np.sqrt(np.maximum(values, 0))).T, directions)
+        found = symmetric_product(roots.T, roots)
+    return found / rows.count
