@@ -12,10 +12,10 @@ from pyhog._binding.arrays import Vector
 from pyhog._features.expansion import Expansion
 from pyhog._files.table import counted, listed
 from pyhog._inference.absorbed import Absorbed
-from pyhog._inference.kinds import Recipe
+from pyhog._inference.kinds import Recipe, kind_of
 from pyhog._optimise.algebra import ignoring_float_errors, reciprocal
 from pyhog._optimise.objective import Objective
-from pyhog._outcome import Outcome, imprecise
+from pyhog._outcome import Outcome
 from pyhog._settings import MOST_MATRIX_COLUMNS, Settings
 from pyhog._sources.rows import Rows
 from pyhog._sources.source import Source
@@ -79,13 +79,19 @@ class Levels:
             slice(first + each.start, first + each.stop) for _, each in expansion.absorbed_spans()
         ]
         pairs = enumerate(spans, -len(spans))
+        ends = matrix.offsets[1:].astype(np.intp)
         return cls(
-            [matrix.indices[matrix.offsets[1:] + k] - each.start for k, each in pairs], spans
+            [
+                np.subtract(matrix.indices.take(ends + k), each.start, dtype=np.intp)
+                for k, each in pairs
+            ],
+            spans,
         )
 
     def sums(self, values: Vector | Mask) -> Iterator[Vector]:
         for numbers, span in zip(self.numbers, self.spans, strict=True):
-            yield np.asarray(np.bincount(numbers, values, span.stop - span.start))
+            weights = None if values.dtype == bool and values.all() else values
+            yield np.asarray(np.bincount(numbers, weights, span.stop - span.start))
 
     def without_singletons(self, counts: Mask) -> Mask:
         """A row that is alone in a level is fitted exactly, which may leave another alone."""
@@ -126,13 +132,23 @@ class Levels:
         found = Separation(weighted & ~counts, effects[self.spans[0].start :])
         return found if effects.any() else None
 
+    def leverages(self, curvatures: Vector) -> Vector:
+        """Each row's, by the factor with most levels alone."""
+        numbers = max(
+            zip(self.spans, self.numbers, strict=True),
+            key=lambda pair: pair[0].stop - pair[0].start,
+        )[1]
+        return np.asarray(
+            curvatures * reciprocal(np.asarray(np.bincount(numbers, curvatures))).take(numbers)
+        )
+
     def counted_coefficients(self, counts: Mask, recipe: Recipe) -> int:
         """The intercept, and all but one level of each factor that no clusters nest."""
-        total = 1
+        total, rows = 1, slice(None) if counts.all() else counts
         for numbers, sizes in zip(self.numbers, self.sums(counts), strict=True):
-            levels, is_nested = numbers[counts], False
+            levels, is_nested = numbers[rows], False
             for clusters in recipe.clusters:
-                (groups := np.zeros(len(sizes), np.intp))[levels] = own = clusters.numbers[counts]
+                (groups := np.zeros(len(sizes), np.intp))[levels] = own = clusters.numbers[rows]
                 is_nested |= np.array_equal(groups[levels], own)
             total += 0 if is_nested else int(np.count_nonzero(sizes)) - 1
         return total
@@ -150,7 +166,7 @@ def centred(x: Vector, objective: Objective, expansion: Expansion) -> Vector:
     x = x.copy()
     for _, span in expansion.absorbed_spans():
         own = slice(expansion.slopes + span.start, expansion.slopes + span.stop)
-        mean = np.asarray(x[..., own] @ objective.mean[own])
+        mean = np.asarray(np.einsum("...j,j", x[..., own], objective.mean[own]))
         x[..., own] = (x[..., own] - mean[..., None]) * (objective.mean[own] > 0)
         x[..., -1] += mean
     return x
@@ -172,7 +188,7 @@ def examined(
     is_checked = settings.stderr or (slopes <= MOST_CHECKED and not (objective.l1 or objective.l2))
     if not (slopes and is_checked and outcome.converged):
         return outcome
-    kind = Recipe.of(settings, objective, counts).kind if settings.stderr else ""
+    kind = kind_of(settings) if settings.stderr else ""
     found = Absorbed(objective, rows, outcome.x, slopes, kind)
     reasons = {"separated": found.separated, "collinear": found.collinear}
     caveats = {
@@ -190,10 +206,7 @@ def examined(
         )
     recipe = Recipe.of(settings, objective, counts)
     recipe = replace(recipe, absorbed=levels.counted_coefficients(counts, recipe))
-    if kind in ("HC2", "HC3"):
-        shares = reciprocal(next(levels.sums(found.curvatures)))[levels.numbers[0]]
-        recipe = replace(recipe, leverages=found.curvatures * shares)
-    errors = found.errors(recipe, counts)
+    errors = found.errors(recipe, counts, levels.leverages(found.curvatures))
     remarks = [
         f"{counted(int(count), 'row')} {what}, and so count for nothing in the errors."
         for count, what in [
@@ -202,11 +215,9 @@ def examined(
         ]
         if count
     ]
-    complaint = outcome.complaint or (None if errors.precise else imprecise)
     return replace(
         outcome,
         errors=errors,
         caveats=errors.caveats,
-        complaint=complaint,
         remarks=(*outcome.remarks, *remarks),
     )

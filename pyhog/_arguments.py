@@ -41,7 +41,10 @@ class Arguments:
         """With any table encoded, and the settings that follow from it. With no y, X is chunks."""
         formula, spared = _formula_for(self.X, self.formula), cluster_names(self.cluster)
         named = Named(self.y, self.weights, self.offset, formula)
-        data, clusters = named.data(self.X), clusters_of(self.X, self.cluster)
+        data, are_coded = named.data(self.X), bool(formula and spared)
+        if self.cluster is not None and not hasattr(data.X, "shape"):
+            raise ValueError("cluster needs the rows in memory, and not as chunks")
+        clusters = () if are_coded else clusters_of(self.X, self.cluster)
         if data.y is None and hasattr(data.X, "shape"):
             raise TypeError("fit needs y")
         if data.y is None and (data.weights is not None or data.offset is not None):
@@ -49,13 +52,16 @@ class Arguments:
                 "with chunks, give the weights and offset as the third and fourth members"
             )
         taken = [] if isinstance(self.X, Data) else named.names
-        wishes = replace(self.wishes, formula=formula, ignore=[*taken, *spared])
+        wishes = replace(
+            self.wishes, formula=formula, ignore=taken + spared * (not formula), clusters=spared
+        )
         kept: list[NDArray[np.bool_] | None] = []
         if clusters and frames.is_table(self.X) and wishes.missing != "error":
             kept.append(~are_missing(arrays.as_column(data.y, "y", data.X.shape[0])))
         data, notes = tables.encoded(data, tables.Rules(wishes, baselines, settings.intercept))
         if formula:
             assert data._encoder
+            clusters = clusters_of(data, self.cluster) if are_coded else clusters
             expand = expanded.expander(formula, data._encoder, spared, intercept=settings.intercept)
             data, with_response, more = expanded.expanded(data, expand)
             settings = with_formula(settings, expand.expansion)

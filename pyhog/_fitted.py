@@ -131,7 +131,7 @@ def _solved(
     if expansion and (curves := expansion.curves()):
         objective, x, degrees = smoothed(objective, source, settings, curves, expansion.slopes)
         remarks = [
-            f"{printable(name)} has {each:.1f} degrees of freedom beyond a straight line."
+            f"{printable(name)} is a curve with {each:.1f} degrees of freedom beyond a line."
             for name, each in degrees.items()
         ]
     with _progress_bar(settings.tol, shown=settings.progress) as report:

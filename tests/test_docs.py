@@ -13,12 +13,19 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
 
 
+def rounded(text):
+    """Its words, since the last digits differ between machines."""
+    return " ".join(re.sub(r"-?\d[\d.,e+-]*|-{3,}", "#", text).split())
+
+
 @pytest.mark.filterwarnings("ignore:Filled 1 missing")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(examples(page)), {})
-    assert capsys.readouterr().out
+    assert (printed := capsys.readouterr().out)
+    for shown in re.findall(r"```text\n(.*?)```", page.read_text(), re.DOTALL):
+        assert rounded(shown) in rounded(printed)
 
 
 def test_links():

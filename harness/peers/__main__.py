@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from harness import cli, document, machine, plotting, records, synthetic
-from harness.peers import cluster, epochs, fits, pipelines, reading, report, workloads
+from harness.peers import cluster, epochs, fits, formulas, pipelines, reading, report, workloads
 from harness.peers.breadth import calls
 from harness.peers.breadth import measure as breadth
 from harness.peers.solvers import SOLVERS, import_peers
 from harness.problem import Problem
 
-PARTS = ("epochs", "fits", "growth", "reading", "dask", "tables", "breadth")
+PARTS = ("epochs", "fits", "growth", "reading", "dask", "tables", "breadth", "formulas")
 DATA = (
     "dense",
     "density-0.01",
@@ -136,7 +136,7 @@ def main() -> None:
     arguments.flights = arguments.flights or workloads.flights_file()
     if not arguments.fashion and workloads.FASHION.exists():
         arguments.fashion = workloads.FASHION
-    reads_files = arguments.parts != ["breadth"]
+    reads_files = not {"breadth", "formulas"}.issuperset(arguments.parts)
     names = [name for name in FILES if name in arguments.datasets and reads_files]
     wanted = list(dict.fromkeys(FILES[name] for name in names))
     absent = [name for name in wanted if not getattr(arguments, name)]
@@ -164,15 +164,26 @@ def main() -> None:
     if "tables" in arguments.parts and "flights" in wanted and arguments.flights:
         found = pipelines.compare(arguments.flights, threads, arguments.repeats, arguments.limit)
         records.save(path, record := record | {"tables": [found]})
+
+    def rows(count: int) -> int:
+        return max(1000, count // int(arguments.shrink))
+
+    limits = threads, arguments.repeats, arguments.limit
     if "breadth" in arguments.parts and "breadth" in arguments.datasets:
         import_peers(["scikit-learn"])
-        makers = calls.calls(
-            lambda count: max(1000, count // int(arguments.shrink)), arguments.rcv1
-        )
+        makers = calls.calls(rows, arguments.rcv1)
         with cli.progress_bar(len(makers), "Breadth") as bar:
             for (group, name), make_call in makers.items():
-                found = breadth.compare(make_call(), threads, arguments.repeats, arguments.limit)
-                record["breadth"].append({"group": group, "name": name, **found})
+                record["breadth"].append(
+                    {"group": group, "name": name, **breadth.compare(make_call(), *limits)}
+                )
+                records.save(path, record)
+                bar.update()
+    if "formulas" in arguments.parts and "breadth" in arguments.datasets:
+        studies = formulas.studies(rows, arguments.flights, arguments.claims)
+        with cli.progress_bar(len(studies), "Formulas") as bar:
+            for name, make_study in studies.items():
+                record["formulas"].append({"name": name, **formulas.compare(make_study(), *limits)})
                 records.save(path, record)
                 bar.update()
     document.publish(record, path, partial(report.report, folder=path.parent))

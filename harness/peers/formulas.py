@@ -65,7 +65,9 @@ def studies(
         found[f"{name}, many switches"] = partial(panel, rows(800_000), loss, 0.5)
         if flights_file:
             found[f"{name}, flights"] = partial(flights, flights_file, loss)
-    return found | ({"a tariff of motor claims": partial(claims, claims_file)} if claims_file else {})
+    return found | (
+        {"a tariff of motor claims": partial(claims, claims_file)} if claims_file else {}
+    )
 
 
 def by_pyhog(study: Study, threads: int | None = None) -> Vector:
@@ -85,7 +87,12 @@ def pyfixest(demeaner: str, study: Study, tol: float) -> Vector:
         chosen = pf.MapDemeaner(fixef_tol=tol, fixef_maxiter=100_000)
     else:
         chosen = pf.LsmrDemeaner(fixef_atol=tol, fixef_btol=tol)
-    options = {"vcov": {"CRV1": study.cluster}, "demeaner": chosen, "lean": True, "store_data": False}
+    options = {
+        "vcov": {"CRV1": study.cluster},
+        "demeaner": chosen,
+        "lean": True,
+        "store_data": False,
+    }
     fit = partial(pf.fepois, iwls_tol=tol) if study.loss == "poisson" else pf.feols
     found = fit(study.formula, study.frame, **options)
     return np.array([found.coef()[study.slope], found.se()[study.slope]])
@@ -115,10 +122,12 @@ def rivals_for(study: Study) -> dict[str, Callable[[Study, float], Vector]]:
     return {f"pyfixest's {name}": partial(pyfixest, name) for name in ("LSMR", "MAP")}
 
 
-def _by_rival(rival: Callable[[Study, float], Vector], study: Study, ours: Vector, repeats: int) -> Iterator[Record]:
+def _by_rival(
+    rival: Callable[[Study, float], Vector], study: Study, ours: Vector, repeats: int
+) -> Iterator[Record]:
     for tol in TOLERANCES:
         apart = float(np.abs(rival(study, tol) - ours).max() / ours[1])
-        yield {"tol": tol, "gap": apart}
+        yield {"tol": tol, "apart": apart}
         if apart <= AGREEMENT:
             yield from timed_runs(partial(rival, study, tol), repeats)
             return
@@ -130,11 +139,13 @@ def compare(study: Study, threads: int, repeats: int, limit: float) -> Record:
     found: dict[str, list[Record]] = {}
     answer = by_pyhog(study)
     for name, rival in rivals_for(study).items():
-        found[name] = runs = isolated(partial(_by_rival, rival, study, answer, repeats), 60 + limit, limit)
+        found[name] = runs = isolated(
+            partial(_by_rival, rival, study, answer, repeats), 60 + limit, limit
+        )
         limit = min([limit, *(1 + CONTENDERS * run["seconds"] for run in runs if "seconds" in run)])
 
     def ours() -> Iterator[Record]:
-        yield {"gap": 0.0, "converged": True, "method": None}
+        yield {"converged": bool(np.isfinite(by_pyhog(study, threads)).all())}
         yield from timed_runs(partial(by_pyhog, study, threads), repeats)
 
     return {"shape": list(study.frame.shape), "pyhog": isolated(ours, 600, 600), "rivals": found}

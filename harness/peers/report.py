@@ -273,11 +273,25 @@ def _dask(each: Record) -> list[Block]:
     ]
 
 
-def _breadth(calls: list[Record]) -> list[Block]:
+BREADTH = (
+    "Ordinary calls of each kind",
+    "Whole calls, to a relative gap of 1e-4; all but RCV1 on generated data. Each peer gets its "
+    "loosest tolerance that reaches it; pyhog gets its defaults, and a ! if it fell short.",
+)
+FORMULAS = (
+    "Formulas with standard errors",
+    "Whole calls from a data frame, with two or three absorbed factors and clustered errors; or "
+    "for the tariff, with three splines, an interaction, an offset and robust errors. Each peer "
+    "gets its loosest tolerance at which a slope and its error are within a twentieth of an error "
+    "of pyhog's.",
+)
+
+
+def _breadth(calls: list[Record], words: tuple[str, str] = BREADTH) -> list[Block]:
     rows, notes = [], []
     for each in calls:
         name, first, ours = (
-            f"{each['group']}: {each['name']}",
+            ": ".join(each[part] for part in ("group", "name") if part in each),
             each["pyhog"][0],
             _seconds(each["pyhog"]),
         )
@@ -285,7 +299,7 @@ def _breadth(calls: list[Record]) -> list[Block]:
             rival: found for rival, runs in each["rivals"].items() if (found := _seconds(runs))
         }
         fastest = min(timed, key=lambda rival: timed[rival].value, default="none")
-        is_right = first.get("converged") and first["gap"] <= TARGET
+        is_right = first.get("converged") and first.get("gap", 0) <= TARGET
         rows.append(
             [
                 name,
@@ -302,9 +316,8 @@ def _breadth(calls: list[Record]) -> list[Block]:
         ]:
             notes.append(f"{name} ({'; '.join(failed)})")
     return [
-        Heading("Ordinary calls of each kind"),
-        "Whole calls on generated data, to a relative gap of 1e-4. Each peer gets its loosest "
-        "tolerance that reaches it; pyhog gets its defaults, and a ! if it fell short.",
+        Heading(words[0]),
+        words[1],
         Table(["call", "shape", "fastest peer", "pyhog ms", "peer / pyhog"], rows, 3),
         *(
             [f"Not timed, with a limit of a few times the fastest: {'. '.join(notes)}."]
@@ -342,6 +355,7 @@ def report(record: Record, folder: Path) -> list[Block]:
             *_threads_table(fits, record["threads"]),
         ]
     blocks += _breadth(record["breadth"]) if record.get("breadth") else []
+    blocks += _breadth(record["formulas"], FORMULAS) if record.get("formulas") else []
     blocks += _reading(record["reading"]) if record.get("reading") else []
     blocks += [block for each in record.get("tables", []) for block in _pipelines(each)]
     blocks += [block for each in record.get("dask", []) for block in _dask(each)]

@@ -108,6 +108,7 @@ def position(column: Column, heading: Heading) -> int:
             raise ValueError(f"has several columns named {column!r}; give a position")
         if names and column in names:
             return names.index(column)
+        column = column if names else column.removeprefix("column ")  # as a formula names them
         if not _is_position(column):
             known = (
                 f"it has {', '.join(f'{name!r:.40}' for name in names[:8])}{', ...' * (width > 8)}"
@@ -170,7 +171,13 @@ def _for_formula(
         raise ValueError(
             f"cannot have {wishes.target!r} as the target, since the formula has another"
         )
-    clusters = [names[position(each, heading)] for each in wishes.clusters]
+    clusters = wishes.clusters
+    if lacking := [each for each in clusters if each not in names]:
+        raise ValueError(
+            f"has no column {lacking[0]!r:.60} to cluster by{suggestion(lacking[0], names)}"
+        )
+    if target in clusters:
+        raise ValueError(f"cannot have {target!r:.60} as the target and the clusters")
     used, levels = {each.word for each in formula.names()}.union(clusters), formula.levels(clusters)
     for column, name in enumerate(names):
         if name == target:

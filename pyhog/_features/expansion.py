@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pyhog._binding.arrays import Vector, as_offsets, as_vector
+from pyhog._binding.arrays import Vector, as_column, as_offsets, as_vector
 from pyhog._features.coded import Coded
 from pyhog._features.encoder import Encoder
 from pyhog._features.terms import matrix
@@ -112,20 +112,23 @@ class Expansion:
             pairs = zip(combined, total(partial(_surveys, variables=combined)), strict=True)
             learnt["variables"] |= {each.label: each.learnt(survey) for each, survey in pairs}
         self._remember(learnt | {"indicated": list(gaps)})
-        filled = listed([f"{name:.40} ({count:,})" for name, count in gaps.items()])
+        return self._notes_on_learning(gaps)
+
+    def _notes_on_learning(self, gaps: dict[str, int]) -> list[Note]:
         missing, used = counted(sum(gaps.values()), "missing cell"), {c.term for c in self.crosses}
-        idle = listed([":".join(v.label for v in t) for t in self._terms if t not in used])
-        return [
-            *[
-                Note(
-                    f"Filled {missing} with the term's mean, and added an indicator: {filled}.",
-                    True,
-                )
-            ]
-            * bool(gaps),
-            *[Note(f"No columns, being constant, absorbed or given twice: {idle}.", True)]
-            * bool(idle),
-        ]
+        columns = (self._factor([column]) for each in self.formula.absorbed for column in each)
+        found = {
+            f"Filled {missing} with the term's mean, and added an indicator": [
+                f"{name:.40} ({count:,})" for name, count in gaps.items()
+            ],
+            "No columns, being constant, absorbed or given twice": [
+                ":".join(each.label for each in term) for term in self._terms if term not in used
+            ],
+            "Absorbed with their gaps as one more level": [
+                each.title for each in columns if "" in each.levels
+            ],
+        }
+        return [Note(f"{what}: {listed(names)}.", True) for what, names in found.items() if names]
 
     def _remember(self, learnt: dict[str, Any]) -> None:
         self._learnt = learnt
@@ -252,7 +255,8 @@ class Expansion:
         """From the target's column. NaN where another of its columns has a gap."""
         if (formula := self.formula).response.kind == "name":
             return y
-        given = {formula.target.word: as_vector(y, formula.target.word, coded.rows)}
+        y, name = as_column(y, "y", coded.rows), formula.target.word
+        given = {name: y if len(y) and isinstance(y[0], str) else as_vector(y, name, coded.rows)}
         self._require_columns(
             [n for n in formula.response.names() if n.word not in given and n.word not in coded]
         )

@@ -122,6 +122,8 @@ def _use_of_levels(words: Words, described: str) -> str:
 
 def _in_own_order(words: Words) -> list[str] | None:
     """For a formula, whose baseline is the first: that of the type, or else that of the numbers."""
+    if words.order == (counted := list(words.counts)):
+        return counted
     if words.order:
         known = list(filter(words.counts.__contains__, dict.fromkeys(words.order)))
         return known + sorted(words.counts.keys() - known if len(known) < len(words.counts) else ())

@@ -2,26 +2,26 @@
 factors do not explain (Frisch and Waugh, 1933). No matrix is as wide as the levels."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding import passes, schur
-from pyhog._binding.arrays import Vector, as_matrix
+from pyhog._binding.arrays import Vector
+from pyhog._inference.clusters import combined
 from pyhog._inference.design import Design
 from pyhog._inference.errors import Errors
 from pyhog._inference.kinds import Recipe
-from pyhog._inference.sandwich import curvatures_for, sandwich
+from pyhog._inference.leverage import HOPELESS
+from pyhog._inference.sandwich import curvatures_for, dispersion
 from pyhog._machine import limits
-from pyhog._optimise.algebra import reciprocal
+from pyhog._optimise.algebra import reciprocal, times
 from pyhog._optimise.certificates.newton import ROUNDS
 from pyhog._optimise.hessian.schur import layout_of
 from pyhog._optimise.objective import Objective
-from pyhog._optimise.tiled import pivoted_cholesky
+from pyhog._optimise.tiled import pivoted_cholesky, product
 from pyhog._sources.memory import InMemory
 from pyhog._sources.rows import Rows
-from pyhog._sources.statistics import statistics_of
 
 LEFT_UNSOLVED, MOST_ITERATIONS = 1e-11, 100_000
 """The share of a column's explained variance that one solve may miss."""
@@ -34,8 +34,18 @@ LEAVING = 0.5
 """A row is separated if, at the optimum, Newton's step still takes this share of its slope."""
 ON_KINK = 1e-6
 """Of the mean loss."""
+THIN = 8
 
 Mask = NDArray[np.bool_]
+
+
+def _product(left: Vector, right: Vector) -> Vector:
+    """BLAS's threads would go on spinning on the workers' cores, and few slopes gain little."""
+    return (
+        np.asarray(np.einsum("ij,jk->ik", left, right))
+        if len(left) <= THIN
+        else product(left, right)
+    )
 
 
 class _Factors:
@@ -75,8 +85,6 @@ class _Unexplained:
     """A row for each slope."""
     white: Vector
     """Directions in which their Hessian is the identity."""
-    kept: NDArray[np.intp]
-    """Slopes that together have a Hessian of full rank."""
     dependent: Mask
 
 
@@ -84,21 +92,17 @@ def _unexplained(
     factors: _Factors, columns: Vector, weights: Vector, ridges: Vector
 ) -> _Unexplained:
     """It overwrites the columns."""
-    columns -= (columns @ weights / weights.sum())[:, None]
+    columns -= (times(columns, weights) / weights.sum())[:, None]
     unit = np.sqrt(reciprocal(np.einsum("ji,ji,i->j", columns, columns, weights) + ridges))
     factors.weigh(weights)
     for least in (DOUBTFUL, ABSORBED):
         factors.remove_from(columns)
-        gram = (columns * weights) @ columns.T + np.diag(ridges)
+        gram = _product(columns * weights, columns.T) + np.diag(ridges)
         white, null, others = pivoted_cholesky(gram * unit * unit[:, None], least)
         if not len(others):
             break
     dependent = np.asarray((np.abs(null) > TRACE).any(axis=0))
-    return _Unexplained(columns, white * unit, np.delete(np.arange(len(unit)), others), dependent)
-
-
-def _given(_rows: Rows, values: Vector) -> Vector:
-    return values
+    return _Unexplained(columns, white * unit, dependent)
 
 
 class Absorbed:
@@ -143,49 +147,66 @@ class Absorbed:
     def _leaving(self) -> Mask:
         rows, found, z = self._rows, self._found, self._rows.margins_at(self._x)
         slopes = rows.weights_of(None) * rows.loss.slopes(z, rows.targets) * ~self.separated_rows
-        gradient = found.columns @ slopes + self._ridges * self._x[self._slopes]
-        moves = (
-            -self._factors.fitted(slopes) - (found.white @ gradient @ found.white) @ found.columns
+        gradient = times(found.columns, slopes) + self._ridges * self._x[self._slopes]
+        moves = -self._factors.fitted(slopes) - times(
+            found.columns.T, found.white @ gradient @ found.white
         )
         return np.asarray(
             (rows.loss.overshoots(z, rows.targets, moves) > LEAVING) & (moves * slopes < 0)
         )
 
-    def errors(self, recipe: Recipe, counts: Mask) -> Errors:
-        """Of the slopes and then the intercept, which has none."""
-        rows, kept, size = self._rows, self._found.kept, len(self._slopes) + 1
-        covariance = np.full((size, size), np.nan)
-        reasons = {"separated": self.separated, "collinear": self.collinear}
+    def _covariance(self, recipe: Recipe, counts: Mask, white: Vector, leverages: Vector) -> Vector:
+        """`white` is the unexplained columns in the directions of the whitener."""
+        rows, x, directions = self._rows, self._x, self._found.white
+        weights = rows.weights_of(None) * counts
+        if recipe.kind == "classical":
+            spread = np.eye(len(directions)) - directions * self._ridges @ directions.T
+            found = directions.T @ spread @ directions
+            if rows.loss.has_unit_dispersion:
+                return np.asarray(found / self._objective.mean_weight)
+            design = Design(self._objective, InMemory(replace(rows, weights=weights)))
+            found *= dispersion(design, x, lambda _: self.curvatures * counts)
+            return np.asarray(found * recipe.factor(len(directions)))
+        scores = white * (weights * rows.loss.slopes(rows.margins_at(x), rows.targets))
+        if self._ridges.any():  # Each row's gradient has its share of the penalty's too.
+            scores += np.outer(directions @ (self._ridges * x[self._slopes]), weights / rows.count)
+        if recipe.kind in ("HC2", "HC3"):
+            scores *= np.sqrt(recipe.restoring(leverages))
+
+        def one_way(numbers: NDArray[np.integer]) -> Vector:
+            numbers = np.maximum(numbers, 0)  # Rows that do not count have no score.
+            sums = np.array([np.bincount(numbers, each) for each in scores], np.float64)
+            return _product(sums, sums.T)
+
+        if recipe.clusters:
+            return combined(recipe.clusters, one_way, directions) * recipe.factor(len(directions))
+        spread = _product(scores, scores.T)
+        return np.asarray(directions.T @ spread @ directions * recipe.factor(len(directions)))
+
+    def errors(self, recipe: Recipe, counts: Mask, by_factors: Vector) -> Errors:
+        """Of the slopes and then the intercept, which has none. The rows' leverages `by_factors`
+        alone are exact if there is one factor, and otherwise too small."""
+        directions, size = self._found.white, len(self._slopes) + 1
+        covariance, is_fitted = np.full((size, size), np.nan), np.zeros(size - 1, bool)
+        if len(directions):
+            white = _product(directions, self._found.columns)
+            leverages = by_factors + self.curvatures * np.einsum("ki,ki->i", white, white)
+            covariance[:-1, :-1] = self._covariance(recipe, counts, white, leverages)
+            high = np.flatnonzero((leverages > HOPELESS) & counts)
+            shares = np.square(directions.T @ white[:, high]) @ self.curvatures[high]
+            is_fitted = (shares > HOPELESS * np.square(directions).sum(axis=0)) & (
+                recipe.kind != "classical"
+            )
+            is_fitted |= np.isnan(covariance.diagonal()[:-1])
+        reasons = {
+            "separated": self.separated,
+            "collinear": self.collinear,
+            "too few rows": is_fitted,
+        }
         reasons = {reason: np.append(holds, False) for reason, holds in reasons.items()}
-        convention, precise = recipe.convention(rows.loss, len(kept), None), True
-        if len(kept):
-            X, x = np.ascontiguousarray(self._found.columns[kept].T), np.append(self._x[kept], 0)
-            weights, offsets = rows.weights_of(None) * counts, rows.margins_at(self._x) - X @ x[:-1]
-            alone = replace(rows, matrix=as_matrix(X), weights=weights, offsets=offsets)
-            statistics = statistics_of(alone, checked=True, with_targets=False)
-            objective = self._objective.only(kept)
-            objective = replace(
-                objective,
-                statistics=replace(statistics, target_mean=objective.target_mean),
-                intercept=False,
-                l2=0.0,
-                bounds=None,
-                own_ridges=objective.ridges if objective.ridges.any() else None,
-            )
-            design, curvatures = (
-                Design(objective, InMemory(alone)),
-                partial(_given, values=self.curvatures * counts),
-            )
-            found = sandwich(design, objective.at(design.source, x), recipe, curvatures)
-            covariance[np.ix_(kept, kept)] = found.covariance[:-1, :-1]
-            reasons["too few rows"] = np.append(np.isnan(covariance.diagonal()[:-1]), False)
-            convention, precise = (
-                found.convention._replace(noise=None),
-                found.precise or rows.loss.has_kink,
-            )
-        lacking = reasons["separated"] | reasons["collinear"]
+        lacking = np.any(list(reasons.values()), axis=0)
         covariance[lacking] = covariance[:, lacking] = np.nan
-        none = np.zeros(size)
-        return replace(
-            Errors.of(covariance, reasons, none, none, convention, recipe.doubt()), precise=precise
+        convention = recipe.convention(self._rows.loss, len(directions), None)
+        return Errors.of(
+            covariance, reasons, np.zeros(size), np.zeros(size), convention, recipe.doubt()
         )

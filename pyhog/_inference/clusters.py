@@ -2,7 +2,8 @@
 1986). Two ways of clustering add up, less their intersection (Cameron, Gelbach and Miller, 2011).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -39,23 +40,35 @@ def _one_way(
     return found
 
 
-def clustered(
-    rows: Rows, clusters: Sequence[Clusters], x: Vector, ridges: Vector, directions: Vector
+def combined(
+    clusters: Sequence[Clusters],
+    one_way: Callable[[NDArray[np.integer]], Vector],
+    directions: Vector,
 ) -> Vector:
-    """H^-1 Sigma H^-1, where H^-1 is directions^T directions. The rows are one part."""
-    slopes = np.atleast_2d(
-        rows.loss.slopes(rows.margins_at(x), rows.targets).T * rows.weights_of(None)
-    )
-    pull, ways = (np.append(ridges, 0) * x).ravel(), [each.numbers for each in clusters]
-    spread = sum(_one_way(rows, numbers, slopes, pull, directions) for numbers in ways)
-    if len(ways) == 2:
-        pairs = np.unique(
-            ways[0].astype(np.int64) * (ways[1].max() + 1) + ways[1], return_inverse=True
-        )[1]
-        spread -= _one_way(rows, np.where(ways[0] < 0, -1, pairs), slopes, pull, directions)
+    """H^-1 Sigma H^-1, where H^-1 is directions^T directions. `one_way` gives Sigma in those
+    directions, for each row's cluster."""
+    first, *second = (each.numbers for each in clusters)
+    spread = one_way(first)
+    for other in second:
+        pairs = np.unique(first.astype(np.int64) * (other.max() + 1) + other, return_inverse=True)[
+            1
+        ]
+        spread += one_way(other) - one_way(np.where(first < 0, -1, pairs))
     found = symmetric_product(directions.T, product(spread, directions))
-    if len(ways) == 2 and (found.diagonal() < 0).any():  # as the difference can leave it
+    if second and (found.diagonal() < 0).any():  # as the difference can leave it
         values, vectors = np.linalg.eigh(spread)
         roots = product((vectors * np.sqrt(np.maximum(values, 0))).T, directions)
         found = symmetric_product(roots.T, roots)
-    return found / rows.count
+    return found
+
+
+def clustered(
+    rows: Rows, clusters: Sequence[Clusters], x: Vector, ridges: Vector, directions: Vector
+) -> Vector:
+    """The covariance, times the rows. They are one part."""
+    slopes = rows.loss.slopes(rows.margins_at(x), rows.targets).T * rows.weights_of(None)
+    pull = (np.append(ridges, 0) * x).ravel()
+    one_way = partial(
+        _one_way, rows, slopes=np.atleast_2d(slopes), pull=pull, directions=directions
+    )
+    return combined(clusters, one_way, directions) / rows.count

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,14 @@ from pyhog._settings import Clusters, Settings
 WIDENED = "widened"
 """The kind that stderr=True gives: HC0, but for coefficients that rest on a few rows."""
 FEW_CLUSTERS = 30
+EXACT = 1e-9
+"""A leverage this near to 1 is 1."""
+
+
+def kind_of(settings: Settings) -> str:
+    if isinstance(settings.stderr, str):
+        return settings.stderr
+    return "HC1" if settings.clusters or settings.absorbs else WIDENED
 
 
 @dataclass(frozen=True)
@@ -27,26 +36,23 @@ class Recipe:
     """Numbered with no gaps, and negative for a row that does not count."""
     absorbed: int = 0
     """How many absorbed coefficients count."""
-    leverages: Vector | None = None
-    """The rows', by the absorbed factors alone."""
 
     @classmethod
     def of(cls, settings: Settings, objective: Objective, counts: NDArray[np.bool_] | None) -> Self:
         """`counts` says which rows do, and is needed only if there are clusters."""
-        kind = settings.stderr if isinstance(settings.stderr, str) else WIDENED
-        if kind == WIDENED and (settings.clusters or settings.absorbs):
-            kind = "HC1"
         rows = objective.statistics.weighted_rows if counts is None else int(counts.sum())
         clusters = []
         for name, numbers in settings.clusters:
             assert counts is not None
-            is_used = np.bincount(numbers[counts], minlength=numbers.max() + 1) > 0
+            is_used = np.bincount(numbers, counts) > 0
             if is_used.sum() < 2:
                 raise ValueError(f"cluster needs at least two groups, and {name} has one")
-            clusters.append(Clusters(name, np.where(counts, (is_used.cumsum() - 1)[numbers], -1)))
-        return cls(kind, rows, clusters)
+            clusters.append(
+                Clusters(name, np.where(counts, (is_used.cumsum() - 1).take(numbers), -1))
+            )
+        return cls(kind_of(settings), rows, clusters)
 
-    @property
+    @cached_property
     def groups(self) -> list[int]:
         return [int(each.numbers.max()) + 1 for each in self.clusters]
 
@@ -63,6 +69,12 @@ class Recipe:
         if not self.clusters:
             return self.rows / self.left(rank)
         return (groups := min(self.groups)) / (groups - 1) * (self.rows - 1) / self.left(rank)
+
+    def restoring(self, leverages: Vector) -> Vector:
+        """For each row's squared slope. The fit leaves it 1 - h of its variance, which HC2 undoes,
+        and HC3 undoes twice."""
+        left = np.where(leverages < 1 - EXACT, 1 - leverages, np.inf)
+        return np.asarray(left ** -{"HC2": 1, "HC3": 2}.get(self.kind, 0))
 
     def convention(self, loss: Loss, rank: int, noise: float | None) -> Convention:
         if self.clusters:

@@ -21,8 +21,9 @@ HOPELESS, FEWEST_DEGREES = 0.9, 0.5
 """Past that share, or under this many degrees of freedom, nothing is left to correct."""
 NOTABLE = 0.01
 """Rows with less leverage are skipped. Together they cost a variance less than this share."""
-SKETCH = 32
-"""Random directions that tell those rows apart, to within a factor of about two."""
+SKETCH, ROUGH_SKETCH = 32, 8
+"""Random directions that tell those rows apart, to within a factor of about two; and enough to
+miss a hopeless row once in a million."""
 
 
 def _along(block: Any, directions: Vector) -> Vector:
@@ -63,12 +64,14 @@ def _shares(
     return sums
 
 
-def widening(inverse: Inverse, curvatures: Factors, variances: Vector | None) -> Vector:
-    """A factor for each standard error: 1, more, or NaN. `variances` are the coefficients' if the
-    model is right, with a dispersion of 1. None says that the inverse alone gives them."""
+def widening(
+    inverse: Inverse, curvatures: Factors, variances: Vector | None, *, widens: bool
+) -> Vector:
+    """A factor for each standard error: 1, more if it `widens`, or NaN. `variances` are the
+    coefficients' if the model is right, with a dispersion of 1; None if the inverse gives them."""
     sketch = directions = np.ascontiguousarray(inverse.basis.directions.T)
-    if (rank := directions.shape[1]) > SKETCH:
-        sketch = directions @ np.random.default_rng(0).normal(0, SKETCH**-0.5, (SKETCH, rank)).T
+    if (rank := directions.shape[1]) > (size := SKETCH if widens else ROUGH_SKETCH):
+        sketch = directions @ np.random.default_rng(0).normal(0, size**-0.5, (size, rank)).T
     matrix, count = np.ascontiguousarray(inverse.matrix()), inverse.design.objective.count
     variances = matrix.diagonal() / count if variances is None else variances
     task = partial(
@@ -92,4 +95,4 @@ def widening(inverse: Inverse, curvatures: Factors, variances: Vector | None) ->
         # SciPy 1.12 ends the process if the degrees are tiny.
         quantiles = stdtrit(np.where(known, degrees, np.nan), 0.975)
         factors[few] = quantiles / ndtri(0.975) / np.sqrt(left)
-    return factors
+    return factors if widens else np.minimum(factors, 1)

@@ -20,18 +20,13 @@ from pyhog._optimise.objective import Point
 from pyhog._optimise.tiled import symmetric_product
 from pyhog._sources.rows import Rows
 
-EXACT = 1e-9
-"""A leverage this near to 1 is 1."""
-
 
 def _squared_slopes(rows: Rows, curvature: Curvature) -> Vector:
     return curvature.slopes(rows) ** 2
 
 
 def _restored_squares(rows: Rows, squares: Factors, leverages: Factors, recipe: Recipe) -> Vector:
-    """The fit leaves a row 1 - h of its variance, which HC2 undoes, and HC3 undoes twice."""
-    left = 1 - leverages(rows) - (0 if recipe.leverages is None else recipe.leverages)
-    return squares(rows) * reciprocal(left * (left > EXACT)) ** (2 if recipe.kind == "HC3" else 1)
+    return squares(rows) * recipe.restoring(leverages(rows))
 
 
 def _expected_curvatures(rows: Rows, x: Vector) -> Vector:
@@ -71,7 +66,7 @@ def curvatures_for(design: Design, x: Vector, kind: str) -> Factors:
     return bandwidth.curvatures(design, x)
 
 
-def _dispersion(design: Design, x: Vector, curvatures: Factors) -> float:
+def dispersion(design: Design, x: Vector, curvatures: Factors) -> float:
     """With the weights scaled to a mean of 1."""
     squares, total = design.source.total(partial(_dispersion_sums, x=x, curvatures=curvatures))
     return float(squares / total)
@@ -90,7 +85,7 @@ def _covariance(
         found = inverse.around(curvatures, grams[0])
         if objective.loss.has_unit_dispersion:
             return found / objective.mean_weight
-        found *= _dispersion(design, x, curvatures)
+        found *= dispersion(design, x, curvatures)
     else:
         squares: Factors = partial(_squared_slopes, curvature=Curvature(x))
         if recipe.kind in ("HC2", "HC3"):
@@ -105,12 +100,8 @@ def _covariance(
     return found * recipe.factor(rank)
 
 
-def sandwich(
-    design: Design, point: Point, recipe: Recipe, curvatures: Factors | None = None
-) -> Errors:
-    """If the `curvatures` are given, the caller has looked for separation."""
-    objective, may_separate = design.objective, design.objective.loss.has_tail and not curvatures
-    curvatures = curvatures or curvatures_for(design, point.x, recipe.kind)
+def sandwich(design: Design, point: Point, recipe: Recipe) -> Errors:
+    objective, curvatures = design.objective, curvatures_for(design, point.x, recipe.kind)
     squares = partial(_squared_slopes, curvature=Curvature(point.x))
     expected = partial(_expected_squares, curvatures=curvatures)
     is_plain = recipe.kind in (WIDENED, "HC0", "HC1") and not recipe.clusters
@@ -120,16 +111,14 @@ def sandwich(
     inverse, variances, rank = design.inverse(basis), None, len(basis.directions)
     if objective.weighted or objective.has_any_ridge:
         variances = inverse.around(expected, weighted).diagonal() / objective.count
-    factors = np.ones(objective.size)
+    factors = np.full(objective.size, 1.0 if np.isfinite(recipe.factor(rank)) else np.nan)
     if recipe.kind != "classical":
-        factors = widening(inverse, curvatures, variances)
-    if recipe.kind != WIDENED:
-        factors = np.minimum(factors, 1) * (1 if np.isfinite(recipe.factor(rank)) else np.nan)
+        factors *= widening(inverse, curvatures, variances, widens=recipe.kind == WIDENED)
     covariance = _covariance(inverse, point.x, recipe, curvatures, grams)
     del inverse  # to leave room for the bases that follow
 
     reasons = {"separated": np.zeros(objective.size, bool), "collinear": basis.dependent}
-    if may_separate:
+    if objective.loss.has_tail:
         plain = (
             design.basis(curvatures, hessian, penalised=False) if objective.has_any_ridge else basis
         )

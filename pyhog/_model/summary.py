@@ -39,11 +39,11 @@ def as_text(word: str) -> str:
 
 
 def abridge(shown: NDArray[np.bool_], coef: Vector, coding: Encoder | Expansion) -> list[str]:
-    """Leaves only the largest coefficients of a term with many, and none of a curve's bends.
-    Returns notes."""
+    """Leaves only the largest coefficients of a term with many, and none of an s(), which mean
+    nothing by themselves. Returns notes."""
     notes = []
-    for bends in coding.curves().values() if isinstance(coding, Expansion) else ():
-        shown[..., bends] = False
+    for curve in coding.curves() if isinstance(coding, Expansion) else ():
+        shown[..., coding.spans()[curve]] = False
     for name, span in coding.spans().items():
         if (count := shown[..., span].sum(axis=-1).max()) > MOST_LEVELS_SHOWN:
             smaller = np.argsort(-np.abs(coef[..., span]), kind="stable")[..., LARGEST_SHOWN:]

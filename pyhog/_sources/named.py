@@ -13,7 +13,7 @@ from pyhog._features.columns import require_names
 from pyhog._features.data import Data
 from pyhog._features.matrix import decoded
 from pyhog._files import frames
-from pyhog._files.table import Heading, Table, Text, listed
+from pyhog._files.table import Heading, Text, listed
 from pyhog._formula.formula import Formula, suggestion
 from pyhog._losses.labels import are_missing
 from pyhog._settings import Clusters
@@ -118,10 +118,8 @@ def cluster_names(cluster: Any) -> list[str]:
     return list(given) if is_few and all(isinstance(each, str) for each in given) else []
 
 
-def _numbered(name: str, table: Table, column: int) -> Clusters:
-    text = table.texts.get(column) or Text.of(table.column(column), lambda v: "x" * (v == v))
-    words = text.levels()
-    if column in table.texts and len(set(words)) < len(words):
+def _numbered(name: str, text: Text) -> Clusters:
+    if len(set(words := text.levels())) < len(words):
         places = {word: place for place, word in enumerate(words)}
         text = Text(np.array([places[each] for each in words])[text.codes], words)
     if "" in words and (is_gap := np.array([not each for each in words])[text.codes]).any():
@@ -133,18 +131,18 @@ def _by_name(X: Any, name: str) -> Clusters:
     if not isinstance(X, Data):
         column_of(X, name, "cluster")
         place = _position(frames.heading_of(X), name, "cluster")
-        return _numbered(name, frames.table_of(X, [place], [place]), place)
+        return _numbered(name, frames.table_of(X, [place], [place]).text(place))
     if (encoder := X._own_encoder()) is None:
         raise TypeError("cluster can be a column's name only if X is a table")
     if name in encoder.left_out:
         raise ValueError(f"the column {name!r} was not read; give it to `read` as cluster too")
     if not encoder.is_coded:
         heading, table = decoded(X.X, encoder)
-        return _numbered(name, table, _position(heading, name, "cluster"))
+        return _numbered(name, table.text(_position(heading, name, "cluster")))
     _position(encoder.heading, name, "cluster")
-    factor = encoder.factors_by_name.get(name)
-    texts = {0: Text(X.X.places(name), list(factor.levels))} if factor else {}
-    return _numbered(name, Table(X.X.numbers(name)[:, None], [0], texts), 0)
+    if not (factor := encoder.factors_by_name.get(name)):
+        return _by_values(name, X.X.numbers(name))
+    return _numbered(name, Text(X.X.places(name), list(factor.levels)))
 
 
 def _by_values(name: str, values: NDArray[Any]) -> Clusters:
@@ -160,8 +158,7 @@ def clusters_of(X: Any, cluster: Any) -> Sequence[Clusters]:
     """For every row of X, with or without a label."""
     if cluster is None:
         return ()
-    if not hasattr(rows := X.X if isinstance(X, Data) else X, "shape"):
-        raise ValueError("cluster needs the rows in memory, and not as chunks")
+    rows = X.X if isinstance(X, Data) else X
     if names := cluster_names(cluster):
         found = [_by_name(X, name) for name in names]
     else:

@@ -18,9 +18,8 @@ from pyhog._features.terms import distinct, text
 from tests.formula.tables import people
 
 FRAME, NEW = people(), people(50, seed=1).query("19 < age < 78 and abs(x) < 2")
-WHOLE = (
-    "log(paid) ~ s(`miles run`) + bs(age, df=6) + city * use + C(grade):x + offset(log(years)) | firm^lapsed"
-)
+WHOLE = "log(paid) ~ s(`miles run`) + bs(age, df=6) + city * use + C(grade):x"
+WHOLE += " + offset(log(years)) | firm^lapsed"
 
 
 @pytest.mark.parametrize(
@@ -144,6 +143,17 @@ def test_a_table_that_was_read_without_the_formula(tmp_path):
     np.testing.assert_allclose(model.predict(data), model.predict(pyhog.read(path, like=model)))
 
 
+def test_a_comparison_on_the_left_and_columns_with_no_names():
+    model = pyhog.fit(FRAME, formula="I(city != 'Oslo') ~ y", loss="logistic")
+    assert model.coef == pytest.approx(
+        pyhog.fit(FRAME[["y"]], FRAME.city != "Oslo", loss="logistic").coef
+    )
+    unnamed = pd.DataFrame(np.c_[FRAME.x, 3 * FRAME.x])
+    assert pyhog.fit(unnamed, formula="`column 1` ~ .").coef == pytest.approx([3])
+    with pytest.warns(UserWarning, match="gaps as one more level: firm"):
+        pyhog.fit(FRAME.assign(firm=FRAME.firm.where(FRAME.x > 0)), formula="y ~ x | firm")
+
+
 def test_a_string_names_the_target():
     frame = FRAME[["x", "city", "y", "years"]]
     model = pyhog.fit(frame, "y", sample_weight="years")
@@ -197,7 +207,7 @@ def test_a_curve_bends_as_much_as_the_data_shows(loss):
     model = pyhog.fit(frame.assign(y=y), formula="y ~ s(a) + s(b) + s(c)", loss=loss)
     assert np.std(model.decision_function(frame) - z) < (0.16 if loss == "logistic" else 0.09)
     wavy, *straight = (
-        float(line.split()[2]) for line in model.summary().splitlines() if "beyond" in line
+        float(line.split()[5]) for line in model.summary().splitlines() if "beyond" in line
     )
     assert wavy > 5
     assert max(straight) < 2.5

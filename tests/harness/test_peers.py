@@ -10,12 +10,12 @@ import pytest
 
 import pyhog
 from harness.peers import __main__ as command
-from harness.peers import fits, pipelines, report, solvers, workloads
+from harness.peers import fits, formulas, pipelines, report, solvers, workloads
 from harness.peers.breadth import calls, rivals
 from harness.peers.breadth import measure as breadth
 from harness.peers.isolation import isolated, timed
 from harness.problem import Problem
-from tests.support import SAMPLES, make_data
+from tests.support import SAMPLES, make_data, shared
 
 
 @pytest.mark.parametrize(
@@ -126,6 +126,16 @@ def test_each_call_has_a_rival_with_our_objective(key):
     if name == "adelie":
         pytest.importorskip(name)
     np.testing.assert_allclose(breadth.of_rows(call, rival(call, 1e-9)), best, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_formula_is_timed_once_its_rival_agrees():
+    study = formulas.claims(shared("data/motor_claims.csv.gz"))
+    found = formulas.compare(replace(study, frame=study.frame[::8]), 1, 1, 60)
+    runs = found["rivals"]["statsmodels"]
+    assert runs[-2]["apart"] < formulas.AGREEMENT
+    table = report._breadth([{"name": "tariff", **found}], report.FORMULAS)[2]
+    assert table.rows[0][:2] == ["tariff", "20,402 x 13"]
 
 
 def test_a_line_of_the_breadth_table():

@@ -8,6 +8,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import pyhog
@@ -136,3 +137,23 @@ def test_an_encoder_of_version_3_opens(tmp_path):
     # y is a thousandth of the price, plus the lap's minutes. The mean price is 2,000.
     (tmp_path / "table").write_text("price\tlap\n1.500\t10:00\nask\t1:00:00\n")
     assert model.predict(pyhog.read(tmp_path / "table", like=model)) == pytest.approx([11.5, 62])
+
+
+def test_a_formula_of_version_3_opens():
+    """Its y was exactly that expression, on 0 <= x <= 9 and 1 <= t <= 2."""
+    model = pyhog.load(SAMPLES / "model-v3-formula.pyhog")
+    rows = pa.table(
+        {
+            "x": [2.5, 7],
+            "t": [1.5, 1.2],
+            "kind": ["a", "b"],
+            "site": [1, 2],
+            "n": [1, 2],
+            "note": ["red", "blue"],
+        }
+    )
+    x, t = np.array([2.5, 7]), np.array([1.5, 1.2])
+    assert model.predict(rows) == pytest.approx(
+        x**3 / 100 + 2 * t + np.log(t) + [1 + 1, 3 + 2], abs=1e-3
+    )
+    assert model.effects["site^kind"].keys() == {"1^a", "1^b", "2^a", "2^b"}

@@ -68,7 +68,8 @@ class Spline(Variable):
     def _basis(self, shares: Vector) -> Any:
         from scipy.interpolate import BSpline  # slow to import
 
-        return BSpline.design_matrix(shares, self._knots, self._degree)
+        # Nothing is out of range, and SciPy would check that in Python.
+        return BSpline.design_matrix(shares, self._knots, self._degree, extrapolate=True)
 
     def block(self, coded: Coded) -> Block:
         basis = self._basis(self._shares(coded))

@@ -42,8 +42,15 @@ class _Evaluation:
         self._formula, self._coded, self._given = formula, coded, given
         self.inputs: dict[str, Vector] = {}
 
+    def _are_labels(self, node: Node) -> bool:
+        return (
+            node.kind == "name"
+            and node.word in self._given
+            and self._given[node.word].dtype != float
+        )
+
     def _column(self, node: Node) -> Vector:
-        if node.word in self._coded.encoder.factors_by_name:
+        if node.word in self._coded.encoder.factors_by_name or self._are_labels(node):
             what = f"{node} is not numbers, so it can only be compared with a level, as in == 'a'"
             raise self._formula.fault(node, what)
         found = (
@@ -56,6 +63,10 @@ class _Evaluation:
         if node.operators not in (("==",), ("!=",)):
             return None
         column, level = sorted(node.parts, key=lambda each: each.kind != "name")
+        if self._are_labels(column) and level.kind == "string":
+            return np.asarray(
+                (self._given[column.word] == level.word) == (node.operators[0] == "=="), float
+            )
         factor = self._coded.encoder.factors_by_name.get(column.word)
         if column.kind != "name" or not factor or level.kind not in ("string", "number"):
             return None
