@@ -18,6 +18,9 @@ SPARSE_COST = 20
 """A multiplication by a sparse matrix costs as much as this many by a dense one."""
 PANEL = 512
 """Columns that LAPACK factorises at once."""
+FEW_PIVOTS = 200
+"""SciPy's triangular solve starts threads however small it is, which then spin on the workers'
+cores for longer than a fit takes."""
 LEAST_PIVOT_SHARE = 0.1
 """A panel ends at a pivot this much smaller than one outside it, so that small pivots come last."""
 
@@ -55,13 +58,25 @@ def symmetric_product(left: Vector, right: Vector) -> Vector:
     return found
 
 
+def _under_transpose(upper: Vector, right: Vector) -> Vector:
+    """upper^-T right. The lower triangle is not read."""
+    from scipy.linalg import solve_triangular  # slow to import
+
+    if len(upper) > FEW_PIVOTS:
+        return np.asarray(solve_triangular(upper, right, trans="T", check_finite=False))
+    found = np.empty_like(right)
+    for row, column in enumerate(upper.T):
+        found[row] = (right[row] - np.einsum("i,ij->j", column[:row], found[:row])) / column[row]
+    return found
+
+
 def pivoted_cholesky(matrix: Vector, least: float) -> tuple[Vector, Vector, NDArray[np.intp]]:
     """A whitener of the part with pivots over `least`; each other column less its regression on
     that part; and those columns' numbers.
 
     It eliminates [matrix | I] to [U | U^-T]. Each panel is of the columns with most variance left.
     """
-    from scipy.linalg import lapack, solve_triangular  # slow to import
+    from scipy.linalg import lapack  # slow to import
 
     size = len(matrix)
     variances, pivots, others = matrix.diagonal().copy(), np.arange(0), np.arange(size)
@@ -79,11 +94,11 @@ def pivoted_cholesky(matrix: Vector, least: float) -> tuple[Vector, Vector, NDAr
             pivots, others = np.append(pivots, panel[chosen]), np.setdiff1d(others, panel[chosen])
             beside = matrix[pivots[new]].take(others, axis=1)
             beside -= product(known, factor[:rank].take(others, axis=1))
-            beside = solve_triangular(upper, beside, trans="T", check_finite=False)
+            beside = _under_transpose(upper, beside)
             factor[new, others] = beside
             variances[others] -= np.einsum("ij,ij->j", beside, beside)
             below = np.hstack([-product(known, inverse[:rank, :rank]), np.eye(count)])
-            inverse[new, : new.stop] = solve_triangular(upper, below, trans="T", check_finite=False)
+            inverse[new, : new.stop] = _under_transpose(upper, below)
         variances[panel] = np.minimum(variances[panel], floor)
     rank, places = len(pivots), np.argsort(np.append(pivots, others))
     white = inverse[:rank].take(places, axis=1)

@@ -106,7 +106,9 @@ class LossContinuation(_Continuation):
         loss, factor = easier
         eased = true.for_loss(loss, factor)
         source = View(self.problem.source, partial(replace, loss=loss))
-        start = self._better_start(eased, source, factor).x if last else point.x
+        start = last.x if last else point.x
+        if len(self._solved) > 1:
+            start = self._better_start(eased, source, factor).x
         tol = np.clip(TOL_SHARE * target / point.value, LEAST_TOL, 1)
         x, value, gap, _ = self._stage(eased, source, start, tol)
         least = (value - gap) / factor
