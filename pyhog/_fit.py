@@ -9,7 +9,8 @@ from pyhog._arguments import Arguments
 from pyhog._binding.arrays import Vector
 from pyhog._features.columns import Column, Wishes, listed_columns
 from pyhog._features.data import Data
-from pyhog._fitted import Fit, Given, fit_source
+from pyhog._fitted import Fit, Given
+from pyhog._fitting import fit_source
 from pyhog._machine import limits
 from pyhog._model.model import Model
 from pyhog._paper.run import Simulation

@@ -10,7 +10,8 @@ from pyhog._arguments import with_formula
 from pyhog._binding.library import MOST_THREADS
 from pyhog._features.columns import Column, Wishes, listed_columns
 from pyhog._features.data import warn
-from pyhog._fitted import NO_FILE, Given, fit_source
+from pyhog._fitted import NO_FILE, Given
+from pyhog._fitting import fit_source
 from pyhog._formula.formula import Formula
 from pyhog._settings import Settings
 from pyhog._sources.named import Named

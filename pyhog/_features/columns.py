@@ -187,13 +187,14 @@ def _for_formula(
         elif name not in used and not formula.has_dot:
             others.setdefault(column, IGNORED)
     # The weights or the offset may be in the formula too.
-    features = [c for c, name in enumerate(names) if c not in others or name in used - {target}]
+    used, worded = used - {target}, formula.texts()
+    features = [c for c, name in enumerate(names) if c not in others or name in used]
     if not features:
         raise formula.fault(formula.response, "has no columns on the right of the formula")
     categorical = positions(wishes.categorical, heading).union(
         c for c in features if names[c] in levels
     )
-    texts = frozenset(column for column in features if names[column] in formula.texts())
+    texts = frozenset(column for column in features if names[column] in worded)
     return Selection(heading, features, others, categorical - texts, texts)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from pyhog._formula.algebra import INTERCEPT, Algebra, Term, Terms
+from pyhog._formula.algebra import INTERCEPT, MOST_CROSSED, Algebra, Term, Terms
 from pyhog._formula.syntax import TERMS, VALUES, Node, Parser, fault
 
 FUNCTIONS = ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "I")
@@ -76,6 +76,8 @@ class Formula:
             )
             if odd := [each for each in columns if each.kind != "name"]:
                 raise self.fault(odd[0], "after |, the formula takes columns joined by + and ^")
+            if len(columns) > MOST_CROSSED:
+                raise self.fault(factor, f"a factor may combine at most {MOST_CROSSED} columns")
             found.setdefault(frozenset(each.word for each in columns), columns)
         return list(found.values())
 

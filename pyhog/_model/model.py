@@ -261,40 +261,37 @@ class Model:
     def summary(self) -> str:
         """A table of the coefficients, with tests and intervals if there are standard errors. Those
         that l1 has set to zero are only counted, as are most of a term's many columns."""
-        names, loss, coding = self._names(INTERCEPT), self._loss(), self._expansion or self._encoder
         shown = (self._x() != 0) | (not self.l1)
-        shown[..., -1], columns = self._shows_intercept, self._columns(0.95)
-        has_errors = self._covariance is not None
-        notes = [] if self.classes is None else [class_note(self.classes)]
-        zeros = np.count_nonzero(~shown[..., :-1])
-        notes += summary.abridge(shown[..., :-1], self.coef, coding) if coding else []
-        notes += [f"The other {zeros:,} of {self.coef.size:,} coefficients are zero."] * bool(zeros)
-        notes += [*summary.absorbed_note(self._expansion), *self._remarks]
-        if has_errors:
-            notes.append(
-                summary.error_note(
-                    self._convention or Convention(), self._caveats, pooled=loss.has_kink
-                )
-            )
-        notes += summary.caveat_notes(
-            names, columns["stderr"] if has_errors else None, self._caveats
-        )
+        shown[..., -1] = self._shows_intercept
+        names, columns = self._names(INTERCEPT), self._columns(0.95)
+        notes = self._notes_on_columns(shown[..., :-1]) + self._notes_on_errors(names)
         order = np.roll(self._places(), 1, axis=-1)[np.roll(shown, 1, axis=-1)]
-        baselines = (
-            summary.baseline_rows(self._expansion)
-            if self._expansion and self.coef.ndim == 1
-            else {}
+        has_errors, expansion = self._covariance is not None, self._expansion
+        lines = summary.Lines(
+            names, columns, has_errors, self._degrees is not None, self._loss().ratios
         )
-        lines = summary.Lines(names, columns, has_errors, self._degrees is not None, loss.ratios)
-        heading = "\n".join(
-            filter(
-                None,
-                [self.formula and summary.as_text(" ".join(self.formula.split())), self._heading()],
-            )
+        baselines = summary.baseline_rows(expansion) if expansion and self.coef.ndim == 1 else {}
+        formula = [summary.as_text(" ".join(self.formula.split()))] if self.formula else []
+        table = lines.table(order.tolist(), baselines)
+        return "\n".join([*formula, self._heading(), "", table, *[""] * bool(notes), *notes])
+
+    def _notes_on_columns(self, shown: NDArray[np.bool_]) -> list[str]:
+        """It abridges those that are `shown`."""
+        notes, zeros = (
+            [] if self.classes is None else [class_note(self.classes)],
+            int((~shown).sum()),
         )
-        return "\n".join(
-            [heading, "", lines.table(order.tolist(), baselines), *[""] * bool(notes), *notes]
-        )
+        if coding := self._expansion or self._encoder:
+            notes += summary.abridge(shown, self.coef, coding)
+        notes += [f"The other {zeros:,} of {self.coef.size:,} coefficients are zero."] * bool(zeros)
+        return [*notes, *summary.absorbed_note(self._expansion), *self._remarks]
+
+    def _notes_on_errors(self, names: list[str]) -> list[str]:
+        if self._covariance is None:
+            return summary.caveat_notes(names, None, self._caveats)
+        convention, errors = self._convention or Convention(), self._errors().ravel()
+        kind = summary.error_note(convention, self._caveats, pooled=self._loss().has_kink)
+        return [kind, *summary.caveat_notes(names, errors, self._caveats)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `pyhog.load`. If that fails, any file already there stays whole."""

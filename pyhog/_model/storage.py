@@ -149,6 +149,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         EOFError,
         LookupError,
         AttributeError,
+        OverflowError,
         TypeError,
         ValueError,
         RuntimeError,

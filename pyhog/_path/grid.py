@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
 from pyhog._fit import Input
-from pyhog._fitted import objective_of
+from pyhog._fitting import objective_of
 from pyhog._optimise.algebra import reciprocal
 from pyhog._optimise.bounds import Bounds
 from pyhog._optimise.certificates.shrinking import zeroing_factor

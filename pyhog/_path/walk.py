@@ -12,7 +12,8 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._fit import Input
-from pyhog._fitted import Fit, objective_of
+from pyhog._fitted import Fit
+from pyhog._fitting import objective_of
 from pyhog._model.model import Model
 from pyhog._model.sparse import packed
 from pyhog._outcome import Solver

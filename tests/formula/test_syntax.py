@@ -37,6 +37,7 @@ FRAME = people(60)
         ("y ~ log(s(x))", "a term's own variable", "s(x)"),
         ("y ~ x:offset(age)", "cannot be crossed", "offset"),
         ("y ~ x | log(age)", r"joined by \+ and \^", "log"),
+        ("y ~ x | a^b^c^d^e^f^g^h^i", "at most 8 columns", "a^b"),
         ("y ~ x + y", "not on its right", "y ~"),
         ("y ~ " + "(" * 99 + "x", "nested past the limit of 30", "((("),
         ("y ~ __import__('os').system('true')", "needs an operator", ".system"),
