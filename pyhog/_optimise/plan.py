@@ -22,6 +22,7 @@ from pyhog._optimise.hessian.normal import NormalEquations
 from pyhog._optimise.hessian.sampled import sample_size
 from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
 from pyhog._optimise.loop import Minimiser, Stage
+from pyhog._optimise.methods import band
 from pyhog._optimise.methods.boxed import BoxedAscent
 from pyhog._optimise.methods.continuation import L1Continuation, LossContinuation, Solved
 from pyhog._optimise.methods.dual import DualAscent
@@ -56,8 +57,8 @@ GRAM_VALUES = 600
 """With no more in a row, the whole Gram matrix costs less than the passes of one fit would."""
 TALL = 4000
 """Rows."""
-INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN = 20_000, 300
-"""With more than both, a sample of those near a kink is cheaper than a matrix of all the rows."""
+FEWEST_BANDED, BAND_SHARE = 2000, 0.35
+"""Solving twice for a band of rows pays if they are more than the first, and under that share."""
 PASS_OVERHEAD = 3e5
 """What Python costs a pass, in values read."""
 
@@ -95,15 +96,34 @@ def _kinked_stages(problem: Problem) -> Iterator[Stage]:
         equations = problem.source.total(partial(NormalEquations, objective))
         size, count = equations.size, objective.count
         if size - 1 <= MOST_MATRIX_COLUMNS and limits.has_room_for(32 * size**2 + 200 * count):
-            is_tall = count > max(INTERIOR_ROWS, INTERIOR_ROWS_PER_COLUMN * size)
-            if size > MOST_MATRIX or (is_tall and not objective.sparse):
+            if size > MOST_MATRIX:
                 yield Stage(LossContinuation(problem, _solved, bound, share=0.2), bound)
+            elif (
+                not objective.sparse
+                and FEWEST_BANDED < band.first_band(objective) < BAND_SHARE * count
+            ):
+                yield Stage(band.Band(problem, _by_interior_point, bound), bound)
             yield Stage(InteriorPoint(problem, bound, equations), bound)
     yield Stage(LossContinuation(problem, _solved, bound, share=1), bound)
 
 
+def _by_interior_point(problem: Problem, start: Vector, tol: float) -> Solved:
+    bound, equations = (
+        LowerBound(problem),
+        problem.source.total(partial(NormalEquations, problem.objective)),
+    )
+    return _run(
+        Minimiser(problem, [Stage(InteriorPoint(problem, bound, equations), bound)], start), tol
+    )
+
+
 def _solved(problem: Problem, start: Vector, tol: float) -> Solved:
-    inner = Minimiser(problem, chain(_quick_stages(problem), _sure_stages(problem)), start)
+    return _run(
+        Minimiser(problem, chain(_quick_stages(problem), _sure_stages(problem)), start), tol
+    )
+
+
+def _run(inner: Minimiser, tol: float) -> Solved:
     is_proven = inner.run(tol) == "converged"
     gap = inner.verdict.gap if is_proven else math.inf
     return Solved(inner.point.x, inner.point.value, gap, inner.methods)

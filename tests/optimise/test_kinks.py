@@ -46,6 +46,20 @@ def test_sparse_rows_by_the_dual(loss, standardize, monkeypatch):
     assert abs(gap(model, X, y, loss, rest, l2=0.01, factors=variances**standardize)) < 1e-4
 
 
+@pytest.mark.parametrize("loss", ["hinge", ("quantile", 0.5), ("quantile", 0.9)], ids=str)
+@pytest.mark.parametrize("penalty", [{}, {"l1": 0.01}, {"l2": 0.01}], ids=str)
+def test_a_band_of_rows_gives_the_answer_of_all(loss, penalty, monkeypatch):
+    X, y, rest = problem(loss, 6000, 3)
+    arguments = {"tol": 1e-6, **penalty, **rest, **exact.arguments(loss)}
+    whole = pyhog.fit(X, y, **arguments)
+    monkeypatch.setattr(plan, "FEWEST_BANDED", 0)
+    model = pyhog.fit(X, y, **arguments)
+    assert "near the kink" in model.method
+    assert "near the kink" not in whole.method
+    assert model.converged
+    assert model.objective == pytest.approx(whole.objective, 2e-6)
+
+
 @pytest.mark.parametrize("quantile", [0.1, 0.5, 0.9])
 def test_levels_get_their_own_quantiles_among_ties_and_wild_targets(quantile):
     random = np.random.default_rng(0)

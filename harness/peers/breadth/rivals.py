@@ -81,7 +81,7 @@ def lbfgs(call: Call, tol: float) -> Vector:
     return np.atleast_2d(found.x * scale)
 
 
-def scikit_learn(solver: str, call: Call, tol: float) -> Vector:
+def scikit_learn(solver: str, call: Call, tol: float, scaling: float = 3) -> Vector:
     from sklearn import linear_model, svm
 
     total = call.l2 * len(call.y)
@@ -94,7 +94,7 @@ def scikit_learn(solver: str, call: Call, tol: float) -> Vector:
         model = linear_model.QuantileRegressor(alpha=0, solver=solver)
     elif call.loss.endswith("hinge"):
         # A longer column of ones leaves the intercept next to unpenalised.
-        common |= {"loss": call.loss, "dual": solver == "dual", "intercept_scaling": 3}
+        common |= {"loss": call.loss, "dual": solver == "dual", "intercept_scaling": scaling}
         model = svm.LinearSVC(C=1 / total, **common)
     else:
         model = linear_model.LogisticRegression(C=1 / total, solver=solver, **common)
@@ -153,7 +153,10 @@ def rivals_for(call: Call) -> dict[str, Rival]:
     if call.loss == "quantile":
         return {"statsmodels": statsmodels, "scikit-learn": partial(scikit_learn, "highs-ipm")}
     if call.loss == "hinge":
-        return {"scikit-learn's LIBLINEAR": partial(scikit_learn, "dual")}
+        return {
+            f"LIBLINEAR, bias {bias}": partial(scikit_learn, "dual", scaling=bias)
+            for bias in (1, 3)
+        }
     is_sparse = scipy.sparse.issparse(design(call.X))
     second_order = "newton-cg" if is_sparse or call.X.shape[1] > 100 else "newton-cholesky"
     solvers = {

@@ -13,6 +13,7 @@ for a mu that falls to 0. The rows' slopes are the dual point.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ STEEP = 2.0
 TO_BOUNDARY = 0.9995
 CORNER_GAP = 1e-8
 """By this relative gap it is plain which coefficients are at a corner."""
+LEAST_FIRST_MU = 0.02
+"""As a share of the rows' mean loss."""
 MOST_STEPS, MOST_PROOFS, REFINEMENTS = 100, 6, 4
 
 
@@ -41,11 +44,13 @@ class _Kinks:
     """B, c and the slopes' limits, in the objective's scaled coordinates. The rows come first."""
 
     @ignoring_float_errors()
-    def __init__(self, objective: Objective, rows: Rows, equations: NormalEquations) -> None:
-        """v is 0 at the null model."""
+    def __init__(
+        self, objective: Objective, rows: Rows, equations: NormalEquations, origin: Vector
+    ) -> None:
+        """v is 0 at the origin."""
         assert isinstance(rows.loss, Kinked)
         self.objective, self.rows, self._equations = objective, rows, equations
-        self.origin, self.chosen = origin, chosen = objective.null_model(), equations.chosen
+        self.origin, self.chosen = origin, (chosen := equations.chosen)
         self.weights = weights = rows.weights_of(chosen) / rows.count
         scale, coef, y = objective.scale[:-1], origin[:-1], rows.targets[chosen]
         self.ridges = objective.penalty_in(objective.scale)
@@ -104,7 +109,10 @@ class _Path:
     def __init__(self, kinks: _Kinks) -> None:
         self._kinks, r = kinks, kinks.first
         self._unit = dot(kinks.weights, np.abs(r[: len(kinks.weights)])) or 1.0
-        mu = self._unit / len(kinks.weights) / 2
+        # A few rows that stand for many must not push the others far from their kinks.
+        losses = kinks.weights * np.abs(r[: len(kinks.weights)])
+        usual = np.minimum(losses, np.quantile(losses, 0.99)).mean()
+        mu = max(usual, LEAST_FIRST_MU * self._unit / len(losses)) / 2
         smaller = (half := mu / kinks.widths) + half**2 / (np.hypot(r / 2, half) + np.abs(r) / 2)
         parts = np.maximum([r, -r], 0) + smaller
         self.at = _Iterate(np.zeros(kinks.objective.size), parts, mu / parts)
@@ -177,14 +185,16 @@ class InteriorPoint(Method):
     def __init__(self, problem: Problem, bound: LowerBound, equations: NormalEquations) -> None:
         super().__init__(problem)
         self._bound, self._steps, self._proofs = bound, 0, 0
-        objective = problem.objective
-        self._path = _Path(problem.source.total(lambda rows: _Kinks(objective, rows, equations)))
+        self._equations = equations
+        self._path: _Path | None = None
 
     def rejected(self, *, shortened: bool) -> None:
         """A later point of the path may still do better."""
 
     def propose(self, point: Point, verdict: Verdict, target: float) -> Point:
-        path, objective, budget = self._path, self.problem.objective, self.problem.budget
+        objective, budget = self.problem.objective, self.problem.budget
+        kinks = partial(_Kinks, objective, equations=self._equations, origin=point.x)
+        self._path = path = self._path or _Path(self.problem.source.total(kinks))
         goal = min(target / 4, CORNER_GAP * point.value if objective.has_corners else np.inf)
         goal = min(goal, path.gap / 10)
         while path.gap > goal and self._steps < MOST_STEPS and not budget.is_spent:

@@ -18,7 +18,14 @@ from pyhog._optimise.certificates.lower_bound import LowerBound
 from pyhog._optimise.certificates.shrinking import Penalty, best_shrinking
 from pyhog._optimise.hessian.conjugate import LEAST_CURVATURE
 from pyhog._optimise.methods.lasso.screen import Screen
-from pyhog._optimise.methods.lasso.sets import MOST_MATRIX, DenseSet, Model, SweptSet, WorkingSet
+from pyhog._optimise.methods.lasso.sets import (
+    MOST_MATRIX,
+    DenseSet,
+    Model,
+    SweptSet,
+    WorkingSet,
+    beyond,
+)
 from pyhog._optimise.methods.method import Method
 from pyhog._optimise.objective import Point
 from pyhog._optimise.problem import Problem
@@ -167,7 +174,7 @@ class _Walk:
             if gap <= max(goal, rough_goal):
                 self._screen.update(slopes, objective.lassos, self.set.columns, gradient)
                 wanted, is_complete = self._wanted(objective.lassos)
-                if gap <= goal and np.isin(wanted, self.set.columns).all():
+                if gap <= goal and not len(beyond(wanted, self.set.columns)):
                     self._solved = [*self._solved[-1:], (objective.l1, self.at)]
                     return self._proven_gap(slopes, gradient)
                 self._choose(wanted)

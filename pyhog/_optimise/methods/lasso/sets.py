@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhog._binding import lasso
 from pyhog._binding.arrays import Vector
+from pyhog._optimise.algebra import dot, times
 from pyhog._optimise.certificates.shrinking import Penalty
 from pyhog._optimise.methods.lasso.screen import Screen
 from pyhog._optimise.problem import Problem
@@ -18,6 +19,11 @@ ROOM = 3
 """A Hessian has room for this many times the columns that it starts with."""
 MOST_SWEEPS = 300
 """For one step, counted in sweeps of the whole set."""
+
+
+def beyond(wanted: RowNumbers, columns: RowNumbers) -> RowNumbers:
+    """Those of the first that are not among the second."""
+    return np.asarray(wanted[np.isin(wanted, columns, invert=True, kind="table")])
 
 
 class Model(NamedTuple):
@@ -59,7 +65,7 @@ class DenseSet:
         self.grow(wanted)
 
     def grow(self, wanted: RowNumbers) -> bool:
-        columns = np.append(self.columns, np.setdiff1d(wanted, self.columns, assume_unique=True))
+        columns = np.append(self.columns, beyond(wanted, self.columns))
         if len(columns) > len(self._values):
             return False
         new = slice(len(self.columns), len(columns))
@@ -72,8 +78,9 @@ class DenseSet:
     def _sum_hessian(self, curvatures: Vector) -> None:
         self._roots = roots = np.sqrt(curvatures) if self._roots is None else self._roots
         new, hessian = slice(self._summed, count := len(self.columns)), self._faces.hessian
-        means = self._values[new] @ roots**2 / (roots @ roots) * self._has_intercept
-        np.multiply(self._values[new] - means[:, None], roots, out=self._weighted[new])
+        means = times(self._values[new], roots**2) / dot(roots, roots) * self._has_intercept
+        np.subtract(self._values[new], means[:, None], out=self._weighted[new])
+        self._weighted[new] *= roots
         hessian[new, :count] = block = product(self._weighted[new], self._weighted[:count].T)
         hessian[:count, new], self._summed = block.T, count
 
