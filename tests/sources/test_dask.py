@@ -174,7 +174,7 @@ def test_parts_whose_order_is_certain_may_be_persisted(how, part, tmp_path):
     if how == "csv":
         lazy = dd.read_csv(lazy.to_csv(tmp_path, index=False))
     elif how == "unique index":
-        lazy = lazy.assign(id=lazy.a).set_index("id")
+        lazy = lazy.assign(id=lazy.a).set_index("id", divisions=[-9, 0, 9])
     assert_paired(*PERSISTED[part](lazy))
 
 
