@@ -16,6 +16,7 @@ __all__ = [
     "Polynomial",
     "Run",
     "Topology",
+    "auto",
     "find_root",
     "fit",
     "kernels",

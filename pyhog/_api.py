@@ -1,6 +1,7 @@
 """The public names."""
 
 from pyhog import _pickled
+from pyhog._auto.auto import auto
 from pyhog._binding.library import kernels
 from pyhog._errors import ConvergenceWarning, DivergenceError
 from pyhog._features.data import Data
@@ -25,6 +26,7 @@ __all__ = [
     "Polynomial",
     "Run",
     "Topology",
+    "auto",
     "find_root",
     "fit",
     "kernels",

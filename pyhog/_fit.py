@@ -9,6 +9,7 @@ from pyhog._arguments import Arguments
 from pyhog._binding.arrays import Vector
 from pyhog._features.columns import Column, Wishes, listed_columns
 from pyhog._features.data import Data
+from pyhog._features.sample import sample_of
 from pyhog._fitted import Fit, Given
 from pyhog._fitting import fit_source
 from pyhog._machine import limits
@@ -135,7 +136,8 @@ def fit(
     )
     if threads is None and (simulate or may_use_threads(data.X)):
         settings = replace(settings, threads=limits.default_threads())
-    return fit_data(data, settings, stream=stream, start=start).announced()
+    model = fit_data(data, settings, stream=stream, start=start).announced()
+    return replace(model, _sample=data._sample if data._expansion else sample_of(data.X))
 
 
 def may_use_threads(X: Any) -> bool:

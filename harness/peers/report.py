@@ -6,6 +6,7 @@ from pathlib import Path
 from harness import estimates, machine, plotting, problem
 from harness.document import Block, Heading, Image, Table
 from harness.estimates import Estimate
+from harness.peers import accuracy
 from harness.peers.fits import TARGET, cheapest
 from harness.records import Record
 
@@ -356,6 +357,7 @@ def report(record: Record, folder: Path) -> list[Block]:
         ]
     blocks += _breadth(record["breadth"]) if record.get("breadth") else []
     blocks += _breadth(record["formulas"], FORMULAS) if record.get("formulas") else []
+    blocks += accuracy.blocks(record["accuracy"]) if record.get("accuracy") else []
     blocks += _reading(record["reading"]) if record.get("reading") else []
     blocks += [block for each in record.get("tables", []) for block in _pipelines(each)]
     blocks += [block for each in record.get("dask", []) for block in _dask(each)]

@@ -114,6 +114,33 @@ def _add_reading_options(parser: argparse.ArgumentParser, *, learns: bool) -> No
     add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the first column's index")
 
 
+def _add_fitting_options(parser: argparse.ArgumentParser, usual_loss: str) -> None:
+    add = parser.add_argument
+    add("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
+    add("--report", metavar="PAGE", type=Path, help="where to write an HTML page about it")
+    add("--loss", choices=LOSSES, help=f"default: {usual_loss}")
+    add("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
+    add("--delta", type=float, default=1.0, help="of huber (default: 1)")
+    add("--quantile", type=float, default=0.5, help="of quantile (default: 0.5)")
+    add("--seed", type=int, default=0)
+
+
+def _add_auto_options(parser: argparse.ArgumentParser) -> None:
+    _add_fitting_options(parser, "one that suits the target")
+    parser.add_argument(
+        "--text",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="take a column as free text, whatever it looks like; may be repeated",
+    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--groups", metavar="COLUMN", help="validate on whole groups, such as customers")
+    add("--time", metavar="COLUMN", help="validate on the latest rows by this column")
+    add("--in-order", action="store_true", help="validate on the last rows of the file")
+    _add_reading_options(parser, learns=True)
+
+
 def _with_error_kind(words: list[str]) -> list[str]:
     """--stderr takes no value, since the file may follow it. A kind's name is never a file's."""
     found: list[str] = []
@@ -132,15 +159,14 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
+    auto = commands.add_parser("auto", help="choose a model for a table, fit it and validate it")
+    _add_auto_options(auto)
+
     fit = commands.add_parser("fit", help="fit a model to a file")
-    fit.add_argument("-o", "--output", metavar="MODEL", type=Path, help="where to save the model")
+    _add_fitting_options(fit, "logistic for text or two labels")
     fit.add_argument(
         "--formula", help="such as 'claims ~ s(age) + fuel * use + offset(log(years)) | postcode'"
     )
-    fit.add_argument("--loss", choices=LOSSES, help="default: logistic for text or two labels")
-    fit.add_argument("--power", type=float, default=1.5, help="of tweedie (default: 1.5)")
-    fit.add_argument("--delta", type=float, default=1.0, help="of huber (default: 1)")
-    fit.add_argument("--quantile", type=float, default=0.5, help="of quantile (default: 0.5)")
     fit.add_argument("--l1", type=float, help="sets some coefficients to zero (default: 0)")
     fit.add_argument(
         "--l2",
@@ -194,7 +220,6 @@ def parse() -> argparse.Namespace:
         "--tol", type=float, default=1e-4, help="the relative gap to aim at (default: 1e-4)"
     )
     fit.add_argument("--max-epochs", type=int, default=300, help="default: 300")
-    fit.add_argument("--seed", type=int, default=0)
     fit.add_argument(
         "--stream",
         action="store_true",
@@ -215,7 +240,7 @@ def parse() -> argparse.Namespace:
 
     show = commands.add_parser("show", help="print a model's coefficients")
     show.add_argument("model", metavar="MODEL")
-    for command in (fit, predict, show):
+    for command in (auto, fit, predict, show):
         command.add_argument(
             "--json", action="store_true", help="print one JSON object, for scripts"
         )

@@ -1,11 +1,8 @@
 """`pyhog fit`"""
 
 import argparse
-import errno
-import os
 import sys
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +11,7 @@ from numpy.typing import NDArray
 from pyhog import _api as pyhog
 from pyhog import _losses
 from pyhog._arguments import Arguments
-from pyhog._cli import reading
+from pyhog._cli import outputs, reading
 from pyhog._cli.messages import say
 from pyhog._cli.show import as_json
 from pyhog._features.columns import Wishes
@@ -30,27 +27,16 @@ MANY_RARE_LEVELS = 10
 """With no penalty, each fits the noise of its few rows, which spoils predictions."""
 
 
-def _check_output(output: Path, file: str) -> None:
-    """Fails now, not after the fit."""
-    if output.is_dir():
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
-    folder = output.resolve().parent
-    if not output.exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise ValueError(f"cannot write {output}: its folder is missing, read-only or not a folder")
-    if output.exists() and Path(file).exists() and output.samefile(file):
-        raise ValueError(f"the model would overwrite its data, {file}")
-
-
 def run(arguments: argparse.Namespace) -> None:
     if arguments.cluster:
         arguments.cluster = [name for each in arguments.cluster for name in each.split(",")]
         if arguments.stream:
             raise ValueError("--cluster needs the rows in memory, so it cannot go with --stream")
     arguments.stderr = arguments.errors or arguments.stderr or bool(arguments.cluster)
-    if arguments.output:
-        _check_output(arguments.output, arguments.file)
+    outputs.check(arguments)
     if arguments.cv is not None and (arguments.stream or arguments.stderr or arguments.cv < 2):
         raise ValueError("--cv needs at least 2 folds, and goes with neither --stream nor --stderr")
+    data = None
     if arguments.stream:
         with reading.request(arguments).spooled() as (chunks, notes):
             reading.say_what_was_read(chunks.rows, chunks.first, notes, labelled=True)
@@ -60,13 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         assert data.y is not None
         reading.say_what_was_read(len(data.y), data, notes, labelled=True)
         model = _fitted(arguments, data, len(data.y), data.y)
-    if arguments.output:
-        model.save(arguments.output)
-    say(
-        f"Saved {arguments.output}."
-        if arguments.output
-        else "The model was not saved; -o MODEL does that."
-    )
+    outputs.write(arguments, model, data, notes)
     if arguments.json:
         print(as_json(model))
     else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyhog._api import Model, load
+from pyhog._model.storage import without_nan
 from pyhog._model.summary import plain_labels
 
 _AS_THEY_ARE = (
@@ -28,6 +29,7 @@ def as_json(model: Model) -> str:
         "coef": model.coef.tolist(),
         "stderr": _plain(model.stderr),
         "intercept_stderr": _plain(model.intercept_stderr),
+        "validation": without_nan(model.validation),
         "errors": model._convention and model._convention.label,
         "effects": {
             name: {

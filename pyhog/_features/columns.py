@@ -45,6 +45,8 @@ class Wishes:
     formula: Formula | None = None
     clusters: Sequence[str] = ()
     """Columns to read beside the formula's."""
+    finds_text: bool = False
+    """If so, a column of varied phrases is free text, though the formula does not say so."""
 
     def __post_init__(self) -> None:
         if self.missing not in MISSING:
@@ -189,6 +191,9 @@ def _for_formula(
     # The weights or the offset may be in the formula too.
     used, worded = used - {target}, formula.texts()
     features = [c for c, name in enumerate(names) if c not in others or name in used]
+    counts = Counter(names[column] for column in features)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise ValueError(f"has several columns named {repeated[0]!r:.60}")
     if not features:
         raise formula.fault(formula.response, "has no columns on the right of the formula")
     categorical = positions(wishes.categorical, heading).union(

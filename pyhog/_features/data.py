@@ -40,6 +40,8 @@ class Data:
     """If it was read for one."""
     _expansion: Expansion | None = field(default=None, repr=False)
     """If X is what that has made of the formula's columns."""
+    _sample: Any = field(default=None, repr=False)
+    """Then, a few rows of those columns."""
 
     def _own_encoder(self) -> Encoder | None:
         """None if X is no longer what it made."""

@@ -1,6 +1,6 @@
 """A formula's terms for one table: all that turns its columns into a model's."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import chain, combinations
 from typing import Any, Self
@@ -14,6 +14,7 @@ from pyhog._features.coded import Coded
 from pyhog._features.encoder import Encoder
 from pyhog._features.terms import matrix
 from pyhog._features.terms.cross import Cross, crosses
+from pyhog._features.terms.grid import MOST_KNOTS, USUAL_KNOTS, Grid, Knots
 from pyhog._features.terms.levels import Combinations, Contrasts, FactorLevels, Levels, NumberLevels
 from pyhog._features.terms.number import Indicator, Number
 from pyhog._features.terms.spline import Smooth, Spline
@@ -22,7 +23,7 @@ from pyhog._features.terms.values import is_truth, values_of
 from pyhog._features.terms.variable import Variable
 from pyhog._features.values import NEW_TO_A_FORMULA
 from pyhog._files.table import Note, counted, listed
-from pyhog._formula.formula import Formula
+from pyhog._formula.formula import Formula, axes
 from pyhog._formula.syntax import Node
 from pyhog._machine import limits
 
@@ -51,6 +52,7 @@ class Expansion:
         has_intercept, terms, self._offsets = formula.model(dot)
         self.has_intercept = (has_intercept and intercept) or bool(formula.absorbed)
         self._variables: dict[str, Variable] = {}
+        self._grids: dict[str, Variable] = {}
         self._terms = [tuple(map(self._variable, term.values())) for term in terms]
         self.absorbed = list(map(self._factor, formula.absorbed))
         numbers = (
@@ -77,16 +79,28 @@ class Expansion:
             if factor and factor.is_text and not texts:
                 raise self.formula.fault(name, f"{name} is in text(), and can have no other use")
 
-    def _variable(self, node: Node) -> Variable:
+    def _kind(self, node: Node) -> type[Variable]:
         value = node.parts[0] if node.calls("C") else node
         if value.kind == "name" and value.word in self.encoder.factors_by_name:
-            kind: type[Variable] = FactorLevels
-        elif node.calls("C") or is_truth(node):
-            kind = NumberLevels
-        else:
-            kind = _KINDS.get(node.word, Number) if node.kind == "call" else Number
-        self._require_columns([node], texts=kind is Text)
-        return self._variables.setdefault(str(node), kind(self.formula, node, self.encoder))
+            return FactorLevels
+        if node.calls("C") or is_truth(node):
+            return NumberLevels
+        return _KINDS.get(node.word, Number) if node.kind == "call" else Number
+
+    def _axis(self, node: Node, knots: int) -> Any:
+        if self._kind(node) is not Number:
+            return self._variable(node)
+        found = Knots(self.formula, node, self.encoder, knots)
+        return self._variables.setdefault(found.label, found)
+
+    def _variable(self, node: Node) -> Variable:
+        self._require_columns([node], texts=node.calls("text"))
+        if not node.calls("grid"):
+            found = self._kind(node)(self.formula, node, self.encoder)
+            return self._variables.setdefault(found.label, found)
+        knots = self.formula.whole_number(node, "knots", USUAL_KNOTS, range(2, MOST_KNOTS + 1))
+        grid = Grid(self.formula, node, self.encoder, [self._axis(a, knots) for a in axes(node)])
+        return self._grids.setdefault(grid.label, grid)
 
     def _factor(self, columns: Sequence[Node]) -> Levels:
         found: list[Any] = [
@@ -96,22 +110,28 @@ class Expansion:
 
     @property
     def _combinations(self) -> list[Variable]:
-        return [each for each in self.absorbed if isinstance(each, Combinations)]
+        """What learns only after the variables that it is made of."""
+        return [*self._grids.values(), *(f for f in self.absorbed if isinstance(f, Combinations))]
 
-    def learn(self, total: Total) -> list[Note]:
-        """In one pass, and another if absorbed columns are combined."""
-        variables = list(self._variables.values())
-        found = total(partial(_surveys, variables=[*variables, *self._indicators]))
-        pairs = zip(variables, found, strict=False)
-        learnt = {"variables": {each.label: each.learnt(survey) for each, survey in pairs}}
-        counts = zip(self._indicators, found[len(variables) :], strict=True)
-        gaps = {each.node.word: int(survey[0]) for each, survey in counts if survey[0]}
-        if combined := self._combinations:
-            for each in variables:
-                each.remember(learnt["variables"][each.label])
-            pairs = zip(combined, total(partial(_surveys, variables=combined)), strict=True)
-            learnt["variables"] |= {each.label: each.learnt(survey) for each, survey in pairs}
-        self._remember(learnt | {"indicated": list(gaps)})
+    def learn(self, total: Total, known: Mapping[str, Any] | None = None) -> list[Note]:
+        """In one pass, and another if columns are combined. What some variables would learn from
+        these rows may be `known`."""
+        learnt, gaps, known = {}, {}, known or {}
+        for stage in ([*self._variables.values(), *self._indicators], self._combinations):
+            new = [each for each in stage if each.label not in known or isinstance(each, Indicator)]
+            surveys = (
+                dict(zip(new, total(partial(_surveys, variables=new)), strict=True)) if new else {}
+            )
+            for each in stage:
+                if isinstance(each, Indicator):
+                    gaps[each.node.word] = int(surveys[each][0])
+                    continue
+                learnt[each.label] = (
+                    each.learnt(surveys[each]) if each in surveys else known[each.label]
+                )
+                each.remember(learnt[each.label])
+        gaps = {name: count for name, count in gaps.items() if count}
+        self._lay_out({"variables": learnt, "indicated": list(gaps)})
         return self._notes_on_learning(gaps)
 
     def _notes_on_learning(self, gaps: dict[str, int]) -> list[Note]:
@@ -131,9 +151,12 @@ class Expansion:
         return [Note(f"{what}: {listed(names)}.", True) for what, names in found.items() if names]
 
     def _remember(self, learnt: dict[str, Any]) -> None:
-        self._learnt = learnt
         for variable in (*self._variables.values(), *self._combinations):
             variable.remember(learnt["variables"][variable.label])
+        self._lay_out(learnt)
+
+    def _lay_out(self, learnt: dict[str, Any]) -> None:
+        self._learnt = learnt
         indicators = [(each,) for each in self._indicators if each.node.word in learnt["indicated"]]
         for (indicator,) in indicators:
             indicator.remember({"mean": 0})
@@ -230,7 +253,7 @@ class Expansion:
                 found[name] = np.append(found.get(name, bends[:0]), span.start + bends)
         return found
 
-    def rows(self, coded: Coded) -> Any:
+    def rows(self, coded: Coded, *, is_sparse: bool = False) -> Any:
         texts = [each.term[0] for each in self.crosses if isinstance(each.term[0], Text)]
         terms = self.crosses[: len(self.crosses) - len(texts)]
         absorbed = [Cross((each,), (each,)) for each in self.absorbed]
@@ -239,7 +262,7 @@ class Expansion:
         if texts:
             blocks = [matrix.sparse(terms, coded), *(each.block(coded) for each in texts)]
             return scipy.sparse.hstack([*blocks, matrix.sparse(absorbed, coded)], "csr")
-        is_dense = not absorbed and entries >= DENSE_SHARE * self.width
+        is_dense = not (absorbed or is_sparse) and entries >= DENSE_SHARE * self.width
         return (matrix.dense if is_dense else matrix.sparse)([*terms, *absorbed], coded)
 
     def offset(self, coded: Coded, given: Any) -> Vector | None:
@@ -264,14 +287,20 @@ class Expansion:
 
     def notes(self, coded: Coded) -> list[Note]:
         """On new rows."""
-        factors = [
-            each
-            for each in (*self._variables.values(), *self._combinations)
-            if isinstance(each, Levels)
-        ]
+        variables = [*self._variables.values(), *self._combinations]
+        numbers = [each for each in variables if not isinstance(each, Levels | Grid | Text)]
+        # In grids, a number's new value merely lies on its curve.
+        has_curve = {name.word for v in numbers if self._grids for name in v.node.names()}
+        factors = [v for v in variables if isinstance(v, Levels) and v.title not in has_curve]
         unseen = {each.title: count for each in factors if (count := each.unseen(coded))}
         names = {each.node.word for each in self._indicators} - set(self._learnt["indicated"])
-        filled = sorted(name for name in names if np.isnan(coded.numbers(name)).any())
+        whole = (each for each in numbers if isinstance(each, Knots) and not each.has_gaps)
+        names.update(name.word for each in whole for name in each.node.names())
+        filled = sorted(
+            n
+            for n in names - self.encoder.factors_by_name.keys()
+            if np.isnan(coded.numbers(n)).any()
+        )
         new = (
             f"Found {counted(sum(unseen.values()), 'cell')} with a level that the model never saw, "
             f"in {listed(list(unseen))}; such a level {NEW_TO_A_FORMULA}"

@@ -22,6 +22,8 @@ FEW_WORDS, FEW_VALUES, FEW_ROWS = 10, 20, 3
 FEWEST_IDENTIFIERS = 6
 SURELY_ALL = 0.95
 """NEARLY_ALL, with room for the error of a sample."""
+TEXT_VARIETY, TEXT_WORDS = 0.1, 2.5
+"""Free text has at least that share of distinct cells, with this many words on average."""
 LEVELS, TEXT, SPELL, COUNT_ALL = "levels", "text", "spell", "count all"
 """Verdicts besides the KINDS, EMPTY and IDENTIFIERS. The last two ask for another pass."""
 
@@ -101,12 +103,21 @@ def _verdict(tally: Tally, column: int, wishes: Wishes) -> str:
         if tally.unspelled[column]:
             return SPELL
         if _are_levels(values, odd):
+            if wishes.finds_text and _is_free_text(words):
+                return TEXT
             return _use_of_levels(words, tally.heading.describe(column))
     # The one date that settles the order may not be in the sample.
     if kind == "moment" and words.one_in > 1 and not _all_are_times(values.words, wishes):
         order = times.inferred(list(words.counts), wishes.dates).convention.order
         return kind if order else COUNT_ALL
     return kind if values.cells or plain else EMPTY
+
+
+def _is_free_text(words: Words) -> bool:
+    if words.distinct < max(FEW_VALUES, TEXT_VARIETY * words.filled):
+        return False
+    cells = sorted(words.counts)[:: len(words.counts) // JUDGED_WORDS + 1]
+    return sum(len(each.split()) for each in cells) >= TEXT_WORDS * len(cells)
 
 
 def _use_of_levels(words: Words, described: str) -> str:
@@ -201,7 +212,8 @@ def judged(
     factors = [
         _factor(c, tally.words[c], wishes) for c in selection.features if verdicts[c] == LEVELS
     ]
-    factors += [Factor(column, [""], 0, is_text=True) for column in sorted(selection.texts)]
+    texts = [column for column in sorted(selection.features) if verdicts[column] == TEXT]
+    factors += [Factor(column, [""], 0, is_text=True) for column in texts]
     if not (numeric or factors or wishes.formula):
         names = listed([heading.name(column) for column in unused])
         raise ValueError(
@@ -227,7 +239,7 @@ def judged(
     )
     doubts += [
         *more,
-        *totals.doubts(tally, set(selection.features) - categorical - selection.texts),
+        *totals.doubts(tally, set(selection.features) - categorical - set(texts)),
     ]
     return Judgement(encoder, target in kinds, doubts)
 

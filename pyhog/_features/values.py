@@ -18,7 +18,7 @@ from pyhog._features.numeric import NumericColumns
 from pyhog._files.table import Note, Table, counted, listed
 
 MOST_LABEL_CHARACTERS = 1000
-NEW_TO_A_FORMULA = "counts as the baseline, or as the average if its factor is absorbed."
+NEW_TO_A_FORMULA = "counts as the baseline, or as the average if it is absorbed or in a grid."
 
 Levels = tuple[NDArray[np.integer], NDArray[np.int32]]
 """Each row's code, and each code's place among a factor's levels."""

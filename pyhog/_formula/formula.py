@@ -2,16 +2,19 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import chain
 from typing import NamedTuple
 
 from pyhog._formula.algebra import INTERCEPT, MOST_CROSSED, Algebra, Term, Terms
 from pyhog._formula.syntax import TERMS, VALUES, Node, Parser, fault
 
-FUNCTIONS = ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "I")
+FUNCTIONS: tuple[str, ...] = ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "I")
+FUNCTIONS += ("hour", "weekday", "month")
 """Of numbers, anywhere."""
 OPTIONS = {"C": ("base",), "bs": ("df", "degree"), "s": (), "text": ("ngrams",), "offset": ()}
+OPTIONS |= {"grid": ("knots",)}
 """The functions that make a variable, with their keywords."""
-MOST_COMPARED = 10_000
+MOST_COMPARED, MOST_AXES = 10_000, 4
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:
@@ -19,6 +22,10 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     folded = {each.casefold(): each for each in known[:MOST_COMPARED]}
     near = get_close_matches(name[:200].casefold(), folded, 1)
     return f"; did you mean {folded[near[0]]!r:.60}?" if near else ""
+
+
+def axes(grid: Node) -> list[Node]:
+    return [each for each in grid.parts if each.kind != "keyword"]
 
 
 class Model(NamedTuple):
@@ -101,11 +108,21 @@ class Formula:
             if node.kind == "call" and (len(node.parts) > 1 or node.parts[0].kind == "keyword"):
                 raise self.fault(node.parts[-1], f"{node.word}() takes one value")
 
+    def _check_axes(self, given: list[Node]) -> None:
+        if len(given) > MOST_AXES:
+            raise self.fault(given[MOST_AXES], f"grid() takes at most {MOST_AXES} columns")
+        for axis in given:
+            (self._check_variable if axis.calls("C") else self._check_value)(axis)
+
     def _check_variable(self, variable: Node) -> None:
         value, *options = variable.parts if variable.calls(*OPTIONS) else [variable]
         if value.kind == "keyword" or (variable.calls("text") and value.kind != "name"):
             raise self.fault(value, f"{variable.word}() needs a column first")
-        self._check_value(value)
+        if variable.calls("grid"):
+            self._check_axes(axes(variable))
+            options = [each for each in options if each.kind == "keyword"]
+        else:
+            self._check_value(value)
         left = list(OPTIONS[variable.word]) if options else []
         for option in options:
             if option.kind != "keyword" or option.word not in left:
@@ -120,7 +137,8 @@ class Formula:
                 raise self.fault(given, f"{option.word} must be a number or a 'string'")
 
     def option(self, variable: Node, keyword: str) -> Node | None:
-        return next((each.parts[0] for each in variable.parts[1:] if each.word == keyword), None)
+        given = (each for each in variable.parts if each.kind == "keyword")
+        return next((each.parts[0] for each in given if each.word == keyword), None)
 
     def whole_number(self, variable: Node, keyword: str, default: int, allowed: range) -> int:
         given = self.option(variable, keyword)
@@ -138,7 +156,8 @@ class Formula:
     def levels(self, more: Collection[str] = ()) -> set[str]:
         """The columns that are only ever used as levels, with any `more` that may be."""
         found, others = {c.word for each in self.absorbed for c in each}.union(more), set()
-        for variable in (self.response, *self._variables(self._right)):
+        parts = (axes(v) if v.calls("grid") else [v] for v in self._variables(self._right))
+        for variable in chain([self.response], *parts):
             if variable.calls("C") and variable.parts[0].kind == "name":
                 found.add(variable.parts[0].word)
             else:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-MOST_CHARACTERS, MOST_NESTING = 100_000, 30
+MOST_CHARACTERS, MOST_NESTING = 500_000, 30
 SHOWN = 35
 """Characters on each side of a fault."""
 

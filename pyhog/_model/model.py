@@ -9,18 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog import _losses
-from pyhog._binding.arrays import Vector
+from pyhog._binding.arrays import Vector, as_offsets
+from pyhog._features.by_name import columns_beside
 from pyhog._features.data import Data, warn
 from pyhog._features.encoder import Encoder
 from pyhog._features.expansion import Expansion
 from pyhog._features.prediction import prepared
+from pyhog._features.sample import PICTURED_VALUES, sample_of
 from pyhog._files.cells import word
-from pyhog._model import distribution, storage, summary
+from pyhog._files.table import printable
+from pyhog._model import contributions, distribution, figures, storage, summary, validation
 from pyhog._model.convention import Convention
 from pyhog._model.hypotheses import Test, restrictions, wald
 from pyhog._model.intervals import margin_variances
 from pyhog._model.margins import margins
-from pyhog._model.summary import class_note, plain_labels
+from pyhog._model.score import Calibration, Labelled, labelled
+from pyhog._model.shapes import Shape, of_coefficients, shapes_of
+from pyhog._model.summary import Rows, Summary, class_note, plain_labels
 
 INTERCEPT = "(intercept)"
 
@@ -67,6 +72,14 @@ class Model:
     """How many workers the epochs used. None in models from before this was kept."""
     method: str | None = None
     """In words, the methods that ran, in order. None in models from before this was kept."""
+    validation: dict[str, Any] | None = None
+    """From `auto`: `score` on held-out rows, with a 95% "interval" for each measure, whether it
+    "beats_intercept", how the rows were "held_out", and the columns that may be "leaks"."""
+    _calibration: Calibration | None = None
+    """On those rows."""
+    _shapes: tuple[Shape, ...] | None = None
+    _sample: Any = None
+    """With no shapes, a few of the rows to draw them from. It is neither saved nor pickled."""
     _roles: dict[str, str | int] | None = None
     """As in the `Data`."""
     _encoder: Encoder | None = None
@@ -83,6 +96,9 @@ class Model:
     """For the summary."""
     _caveats: dict[str, list[int]] | None = None
     """As in summary.CAVEATS. None in models from before there were any."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sample"}
 
     def _loss(self) -> _losses.Loss:
         loss = _losses.named(self.loss, self.power, self.delta, self.quantile)
@@ -121,15 +137,17 @@ class Model:
         """The margins `X @ coef.T + intercept + offset`. A frame's columns are matched by name."""
         return self._margins(X, offset, threads)
 
+    def _prepared(self, X: Any) -> Any:
+        """As the encoder leaves it."""
+        X, notes = prepared(X, self._encoder, self.names, self.index_base, self._x().shape[-1] - 1)
+        warn([*notes, *(self._expansion.notes(X) if self._expansion else ())], stacklevel=5)
+        return X
+
     def _rows(self, X: Any, offset: Any) -> tuple[Any, Any]:
         """With the model's columns, and their whole offset."""
         offset = X.offset if offset is None and isinstance(X, Data) else offset
-        X, notes = prepared(X, self._encoder, self.names, self.index_base, self._x().shape[-1] - 1)
-        if expansion := self._expansion:
-            notes, offset = [*notes, *expansion.notes(X)], expansion.offset(X, offset)
-            X = expansion.rows(X)
-        warn(notes, stacklevel=4)
-        return X, offset
+        X, expansion = self._prepared(X), self._expansion
+        return (expansion.rows(X), expansion.offset(X, offset)) if expansion else (X, offset)
 
     def _margins(self, X: Any, offset: Any, threads: int | None) -> Vector:
         X, offset = self._rows(X, offset)
@@ -142,6 +160,67 @@ class Model:
     def predict_proba(self, X: Any, *, offset: Any = None, threads: int | None = None) -> Vector:
         """For each row, the probabilities of the `classes`."""
         return self._loss().probabilities(self._margins(X, offset, threads))
+
+    def _judged(self, X: Any, y: Any, weights: Any, offset: Any) -> tuple[Labelled, Vector, Any]:
+        """The rows that have labels: their targets, margins and offset."""
+        y, weights, offset = columns_beside(X, self.target, y, weights, offset)
+        X = self._prepared(X)
+        if expansion := self._expansion:
+            X, y, offset = expansion.rows(X), expansion.response(X, y), expansion.offset(X, offset)
+        z = margins(X, self._whole_x(), None, offset)
+        targets, kept = labelled(self._loss(), self.classes, y, weights, len(z))
+        return targets, z[kept], None if offset is None else as_offsets(offset, len(z))[kept]
+
+    def score(
+        self, X: Any, y: Any = None, *, sample_weight: Any = None, offset: Any = None
+    ) -> dict[str, Any]:
+        """The usual measures for the loss, by name; the number of "rows"; and under
+        "intercept_only" the same measures for the best constant on these rows.
+
+        y is as it was for `fit`, before any formula's function of it. By default it is the
+        target's column of X. For a frame, it and the weights and offset may be columns' names.
+        """
+        targets, z, offset = self._judged(X, y, sample_weight, offset)
+        return targets.score(z, offset)
+
+    def _shapes_of(self, rows: Any) -> tuple[Shape, ...]:
+        coef = np.atleast_2d(self._whole_x())[:, :-1].T
+        if self._expansion:
+            parts = contributions.of_formula(self._expansion, rows, coef)
+        else:
+            names = self._column_names()
+            parts = contributions.of_columns(rows, names, self._encoder, coef)
+        has_several = self.classes is not None and self.coef.ndim == 2
+        labels = plain_labels(self.classes) if has_several else []  # type: ignore[arg-type]
+        return shapes_of(parts, list(map(str, labels)))
+
+    def _pictures(self, X: Any = None) -> tuple[Shape, ...]:
+        if X is not None:
+            rows = self._prepared(X)
+            if not self._expansion:
+                margins(rows, self._x(), None)  # which refuses what `predict` would
+                rows = rows.tocsr() if hasattr(rows, "tocsr") else np.asarray(rows)
+            return self._shapes_of(sample_of(rows, PICTURED_VALUES))
+        if self._shapes is not None:
+            return self._shapes
+        if self._sample is not None:
+            return self._shapes_of(self._sample)
+        return (of_coefficients(self._names(), self.coef.ravel()),)
+
+    def _margin_unit(self) -> str:
+        loss, left = self._loss(), self._expansion and self._expansion.formula.response
+        target = str(left) if left and left.kind != "name" else self.target
+        target = target if isinstance(target, str) else "y"
+        if self.classes is None:
+            link = "log odds of " if loss.ratios == "odds ratio" else "log of " * loss.has_link
+            return f"effect on {link}{target}"
+        favoured = f" of {plain_labels(self.classes)[1]}" * (not loss.margin_shape)
+        return f"effect on {'log odds' if loss.has_link else 'margin'}{favoured}"
+
+    def plot(self, X: Any = None) -> Any:
+        """A matplotlib figure of the effects of the 12 terms that matter most, over the rows of X
+        or else of the fit. A model that has no record of those shows its largest coefficients."""
+        return figures.of_shapes(self._pictures(X), self._margin_unit())
 
     def predict_interval(
         self,
@@ -258,9 +337,8 @@ class Model:
         sums = restrictions(hypotheses, names, terms)
         return wald(sums, names, self._x().ravel(), self._covariance, self._degrees)
 
-    def summary(self) -> str:
-        """A table of the coefficients, with tests and intervals if there are standard errors. Those
-        that l1 has set to zero are only counted, as are most of a term's many columns."""
+    def _coefficient_table(self) -> tuple[Rows, list[str]]:
+        """And the notes that go under it."""
         shown = (self._x() != 0) | (not self.l1)
         shown[..., -1] = self._shows_intercept
         names, columns = self._names(INTERCEPT), self._columns(0.95)
@@ -271,9 +349,31 @@ class Model:
             names, columns, has_errors, self._degrees is not None, self._loss().ratios
         )
         baselines = summary.baseline_rows(expansion) if expansion and self.coef.ndim == 1 else {}
+        return lines.rows(order.tolist(), baselines), notes
+
+    def _summary(self) -> Summary:
         formula = [summary.as_text(" ".join(self.formula.split()))] if self.formula else []
-        table = lines.table(order.tolist(), baselines)
-        return "\n".join([*formula, self._heading(), "", table, *[""] * bool(notes), *notes])
+        if self._shapes is None:
+            table, notes = self._coefficient_table()
+            return Summary([*formula, self._heading()], [table], notes)
+        tables = [summary.importance_rows([(s.title, s.importance) for s in self._shapes])]
+        notes = [
+            f"Importance is the standard deviation of a term's {printable(self._margin_unit())}."
+        ]
+        if found := self.validation:
+            (_, *header), *rows = validation.rows(found)
+            tables.append([[validation.heading(found), *header], *rows])
+        doubts = validation.doubts(found) if found else []
+        return Summary([self._description()], tables, [*notes, *self._remarks, *doubts])
+
+    def summary(self) -> str:
+        """A table of the coefficients, with tests and intervals if there are standard errors. Those
+        that l1 has set to zero are only counted, as are most of a term's many columns. A model from
+        `auto` shows its terms' importance and its validation instead."""
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
 
     def _notes_on_columns(self, shown: NDArray[np.bool_]) -> list[str]:
         """It abridges those that are `shown`."""

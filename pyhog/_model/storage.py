@@ -17,7 +17,10 @@ from pyhog import _losses
 from pyhog._features.encoder import Encoder
 from pyhog._features.expansion import Expansion
 from pyhog._files.table import printable
+from pyhog._model import validation
 from pyhog._model.convention import Convention
+from pyhog._model.score import Calibration
+from pyhog._model.shapes import Shape
 from pyhog._model.summary import CAVEATS
 
 FORMAT, VERSION = "pyhog.model", 3
@@ -54,6 +57,15 @@ SINCE_VERSION_1 = {
 """What version 2 added, as it is for a model of version 1."""
 
 
+def without_nan(value: Any) -> Any:
+    """JSON has none, so it becomes null."""
+    if isinstance(value, dict):
+        return {key: without_nan(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(without_nan, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def save(model: Any, path: str | os.PathLike[str]) -> None:
     fields = {
         "format": FORMAT,
@@ -70,6 +82,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         "separated": None if model._separated is None else model._separated.tolist(),
         "errors": model._convention and model._convention._asdict(),
         "remarks": model._remarks,
+        "validation": without_nan(model.validation),
+        "pictures": None if model._shapes is None else "pictures.json",
     }
     fields |= {name: getattr(model, name) for name in FIELDS} | {
         "classes": None,
@@ -97,6 +111,9 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         members["encoder.json"] = json.dumps(model._encoder.plain()).encode()
     if model._expansion:
         members["terms.json"] = json.dumps(model._expansion.plain()).encode()
+    if model._shapes is not None:
+        pictures = {"shapes": list(map(vars, model._shapes)), "calibration": model._calibration}
+        members["pictures.json"] = json.dumps(without_nan(pictures)).encode()
     if model._effects is not None:
         members["effects.f64"] = model._effects.astype("<f8").tobytes()
     if model._covariance is not None:
@@ -105,10 +122,10 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     with zipfile.ZipFile(content, "w") as archive:
         for name, member in members.items():
             archive.writestr(zipfile.ZipInfo(name), member)  # with no date, so the same each time
-    _write_atomically(Path(path), content.getbuffer())
+    write_atomically(Path(path), content.getbuffer())
 
 
-def _write_atomically(path: Path, content: memoryview) -> None:
+def write_atomically(path: Path, content: memoryview) -> None:
     if path.exists() and not path.is_file():  # a device or pipe, which must not be replaced
         path.write_bytes(content)
         return
@@ -167,6 +184,15 @@ def _convention(label: Any, degrees: Any, noise: Any) -> Convention:
     return Convention(str(label), count, None if noise is None else float(noise))
 
 
+def _pictures(archive: zipfile.ZipFile, member: str | None) -> dict[str, Any]:
+    if not member:
+        return {}
+    plain = json.loads(archive.read(member))
+    bins = [np.array(each, float).tolist() for each in plain["calibration"] or ()]
+    shapes = tuple(map(Shape.from_plain, plain["shapes"]))
+    return {"_shapes": shapes, "_calibration": Calibration(*bins) if bins else None}
+
+
 def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, Any]:
     def numbers(name: str, *shape: int) -> Any:
         if archive.getinfo(name).file_size != 8 * np.prod(shape):
@@ -206,6 +232,10 @@ def _arguments(archive: zipfile.ZipFile, fields: dict[str, Any]) -> dict[str, An
     if not all(type(j) is int and 0 <= j < levels for j in separated or ()):
         raise ValueError(f"separated is {separated!r:.40}")
     return {name: fields[name] for name in FIELDS} | {
+        **_pictures(archive, fields.get("pictures")),
+        "validation": validation.from_plain(fields["validation"])
+        if fields.get("validation")
+        else None,
         "_expansion": expansion,
         "_effects": numbers("effects.f64", *shape, levels) if levels else None,
         "_separated": np.array(separated) if separated else None,

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from pyhog._model.convention import Convention
 
 MOST_LEVELS_SHOWN, LARGEST_SHOWN = 60, 10
 """A column with more levels than the first has only that many of its coefficients in the table."""
+MOST_TERMS_SHOWN, MOST_HTML_ROWS = 20, 100
+Rows = list[list[str]]
+"""Of a table, with the header first."""
 _FORMULA = re.compile(r"""["\s]*[=+@-]""")
 _LATER_FORMULA = re.compile(r"""(?<=[,;])(?=["\s]*(?:[=@]|[+-][^,;]*[A-Za-z(|]))""")
 """Where a line that is opened as CSV has one in another cell. (-2,-1] has none."""
@@ -150,10 +154,8 @@ class Lines:
             ratio = [f"{np.exp(self.columns['estimate'][place]):.4g}"] * bool(self.ratios)
         return [as_text(self.names[place]), *cells, *ratio]
 
-    def table(self, order: list[int], baselines: dict[range, str]) -> str:
+    def rows(self, order: list[int], baselines: dict[range, str]) -> Rows:
         """A baseline goes before the first of its factor's other levels."""
-        from tabulate import tabulate  # slow to import, and seldom needed
-
         header = [
             "",
             *(heading for heading, _ in self._formats().values()),
@@ -167,5 +169,47 @@ class Lines:
                     [as_text(waiting.pop(span)), "baseline", *blanks, *["1"] * bool(self.ratios)]
                 )
             rows.append(self._line(place))
-        alignment = ("left",) + ("right",) * (len(header) - 1)
-        return tabulate(rows, header, disable_numparse=True, colalign=alignment if rows else None)
+        return [header, *rows]
+
+
+def importance_rows(terms: list[tuple[str, float]]) -> Rows:
+    rows = [[as_text(title), f"{size:.3g}"] for title, size in terms[:MOST_TERMS_SHOWN]]
+    more = [[f"and {len(terms) - len(rows):,} more", ""]] * (len(rows) < len(terms))
+    return [["term", "importance"], *rows, *more]
+
+
+def tabulated(table: Rows, form: str) -> str:
+    from tabulate import tabulate  # slow to import, and seldom needed
+
+    header, *rows = table
+    alignment = ("left",) + ("right",) * (len(header) - 1)
+    return str(
+        tabulate(rows, header, form, disable_numparse=True, colalign=alignment if rows else None)
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    heading: list[str]
+    tables: list[Rows]
+    notes: list[str]
+
+    def text(self) -> str:
+        tables = (tabulated(each, "simple") for each in self.tables)
+        parts = ["\n".join(self.heading), *tables, "\n".join(self.notes)]
+        return "\n\n".join(filter(None, parts))
+
+    def html(self) -> str:
+        """The classes keep a notebook from reading dollar signs as mathematics."""
+        tables = [tabulated(each[: MOST_HTML_ROWS + 1], "html") for each in self.tables]
+        is_cut = any(len(each) > MOST_HTML_ROWS + 1 for each in self.tables)
+        notes = [
+            *[f"These are the first {MOST_HTML_ROWS} rows of summary()."] * is_cut,
+            *self.notes,
+        ]
+        heading, footing = (
+            [f"<p>{escape(line)}</p>" for line in each] for each in (self.heading, notes)
+        )
+        return "\n".join(
+            ['<div class="tex2jax_ignore mathjax_ignore">', *heading, *tables, *footing, "</div>"]
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import printable
+from pyhog._model.figures import new_figure
 from pyhog._model.model import Model
 
 MOST_DRAWN, MOST_NAMED = 200, 8
@@ -59,12 +60,8 @@ class Path:
 
     def plot(self) -> Any:
         """A matplotlib figure of the coefficients, and the scores, against the penalty."""
-        try:
-            from matplotlib.figure import Figure
-        except ImportError:
-            raise ImportError("plot needs the plot extra: pip install matplotlib") from None
         count = 1 + (self.scores is not None)
-        figure = Figure(figsize=(1.5 + 5 * count, 4), layout="constrained")
+        (figure := new_figure()).set_size_inches(1.5 + 5 * count, 4)
         panels = figure.subplots(1, count, squeeze=False)[0]
         self._draw_coefficients(panels[0])
         if self.scores is not None and self.score_errors is not None:

@@ -13,6 +13,7 @@ from pyhog._features.coded import Coded
 from pyhog._features.data import Data
 from pyhog._features.encoder import Encoder
 from pyhog._features.expansion import Expansion
+from pyhog._features.sample import sample_of
 from pyhog._files.table import Note, counted
 from pyhog._formula.formula import Formula
 from pyhog._sources.source import add
@@ -103,5 +104,5 @@ def expanded(data: Data, expand: Expander) -> tuple[Data, NDArray[np.bool_] | No
     chunk = data.X, data.y, data.weights, data.offset
     notes = expand.learn(lambda task: expand.surveyed(task, chunk))
     (X, y, weights, offset), kept = expand(chunk), expand.labelled(*chunk)[1]
-    found = replace(data, X=X, y=y, weights=weights, offset=offset)
+    found = replace(data, X=X, y=y, weights=weights, offset=offset, _sample=sample_of(data.X))
     return described(found, expand.expansion), kept, notes

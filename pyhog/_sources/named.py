@@ -9,35 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhog._binding import arrays
+from pyhog._features.by_name import column_of, place_of
 from pyhog._features.columns import require_names
 from pyhog._features.data import Data
 from pyhog._features.matrix import decoded
 from pyhog._files import frames
-from pyhog._files.table import Heading, Text, listed
-from pyhog._formula.formula import Formula, suggestion
+from pyhog._files.table import Text
+from pyhog._formula.formula import Formula
 from pyhog._losses.labels import are_missing
 from pyhog._settings import Clusters
 from pyhog._sources.stream import items_of, require_chunks
-
-
-def _position(heading: Heading, name: str, argument: str) -> int:
-    names = list(map(heading.name, range(heading.width)))
-    if (count := names.count(name)) != 1:
-        hint = "" if count else suggestion(name, names) or f"; it has {listed(names)}"
-        raise ValueError(
-            f"{argument} is {name!r:.60}, and X has {count or 'no'} columns so named{hint}"
-        )
-    return names.index(name)
-
-
-def column_of(X: Any, name: str, argument: str) -> Any:
-    """Of a frame, which may be Dask's."""
-    if not (frames.is_frame(X) or hasattr(type(X), "iloc")):
-        raise TypeError(f"{argument} can be a column's name only if X is a data frame")
-    place = _position(frames.heading_of(getattr(X, "_meta", X)), name, argument)
-    if hasattr(type(X), "iloc"):
-        return X[X.columns[place]]
-    return X.to_series(place) if hasattr(X, "to_series") else X.column(place)
 
 
 @dataclass(frozen=True)
@@ -130,7 +111,7 @@ def _numbered(name: str, text: Text) -> Clusters:
 def _by_name(X: Any, name: str) -> Clusters:
     if not isinstance(X, Data):
         column_of(X, name, "cluster")
-        place = _position(frames.heading_of(X), name, "cluster")
+        place = place_of(frames.heading_of(X), name, "cluster")
         return _numbered(name, frames.table_of(X, [place], [place]).text(place))
     if (encoder := X._own_encoder()) is None:
         raise TypeError("cluster can be a column's name only if X is a table")
@@ -138,8 +119,8 @@ def _by_name(X: Any, name: str) -> Clusters:
         raise ValueError(f"the column {name!r} was not read; give it to `read` as cluster too")
     if not encoder.is_coded:
         heading, table = decoded(X.X, encoder)
-        return _numbered(name, table.text(_position(heading, name, "cluster")))
-    _position(encoder.heading, name, "cluster")
+        return _numbered(name, table.text(place_of(heading, name, "cluster")))
+    place_of(encoder.heading, name, "cluster")
     if not (factor := encoder.factors_by_name.get(name)):
         return _by_values(name, X.X.numbers(name))
     return _numbered(name, Text(X.X.places(name), list(factor.levels)))

@@ -4,35 +4,17 @@ import json
 import signal
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
-from pyhog import _cli, _losses
+from pyhog import _losses
 from pyhog._cli import arguments
 from pyhog._files import lines
+from tests.cli.conftest import TABLE
 from tests.formula.tables import people
 from tests.support import ROOT, python, shared
-
-TABLE = "dose,state\n" + "0,ill\n" * 3 + "0,well\n1,ill\n" + "1,well\n" * 3
-
-
-@pytest.fixture
-def pyhog(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "trial.csv").write_text(TABLE)
-
-    def command(*words, status=0):
-        monkeypatch.setattr(sys, "argv", ["pyhog", *map(str, words)])
-        with warnings.catch_warnings(action="default"), pytest.raises(SystemExit) as ended:
-            _cli.main()
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed
-
-    return command
 
 
 def test_fit_show_and_predict(pyhog, tmp_path):

@@ -58,8 +58,8 @@ def test_limits_are_met_before_anything_is_made():
     ids = pd.DataFrame(dict.fromkeys("yabcd", np.arange(5000)))
     with pytest.raises(ValueError, match=r"expands to [\d,]{19} columns"):
         pyhog.fit(ids, formula="y ~ C(a):C(b):C(c):C(d)")
-    with pytest.raises(ValueError, match="100,000 characters"):
-        Formula("y ~ " + "x + " * 30_000)
+    with pytest.raises(ValueError, match="500,000 characters"):
+        Formula("y ~ " + "x + " * 130_000)
     assert len(Formula("y ~ " + " + ".join(f"x{j}" for j in range(9000))).model([]).terms) == 9000
 
 

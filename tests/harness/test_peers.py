@@ -10,11 +10,12 @@ import pytest
 
 import pyhog
 from harness.peers import __main__ as command
-from harness.peers import fits, formulas, pipelines, report, solvers, workloads
+from harness.peers import accuracy, fits, formulas, pipelines, report, solvers, workloads
 from harness.peers.breadth import calls, rivals
 from harness.peers.breadth import measure as breadth
 from harness.peers.isolation import isolated, timed
 from harness.problem import Problem
+from tests.auto.tables import NOISE, curved
 from tests.support import SAMPLES, make_data, shared
 
 
@@ -136,6 +137,20 @@ def test_a_formula_is_timed_once_its_rival_agrees():
     assert runs[-2]["apart"] < formulas.AGREEMENT
     table = report._breadth([{"name": "tariff", **found}], report.FORMULAS)[2]
     assert table.rows[0][:2] == ["tariff", "20,402 x 13"]
+
+
+def test_a_line_of_the_accuracy_table(tmp_path, monkeypatch):
+    """A line cannot follow the curve, and the noise is the least that any model can have."""
+    monkeypatch.setattr(accuracy, "by_ebm", lambda _: __import__("no_such_peer"))
+    monkeypatch.setattr(accuracy, "by_trees", lambda _: __import__("no_such_peer"))
+    curved(1000).to_csv(tmp_path / "curved.csv", index=False)
+    ((name, make),) = accuracy.tasks([(tmp_path / "curved.csv", "y")], None).items()
+    *_, table, note = accuracy.blocks([{"name": name, **accuracy.compare(make(), 1)}])
+    name, shape, loss, trees, _, linear, *_ = table.rows[0]
+    assert (name, shape, trees) == ("curved", "1,000 x 3", "n/a")
+    assert float(loss) == pytest.approx(NOISE, rel=0.2)
+    assert float(linear) == float(table.rows[1][5]) < 0.6
+    assert "curved, EBM: not installed" in note
 
 
 def test_a_line_of_the_breadth_table():

@@ -20,7 +20,8 @@ FRAME = pd.DataFrame(np.c_[X, X[:, 2]], columns=["größe", "1e5", 'a "b"\n', "t
 
 def same(a, b):
     for field in dataclasses.fields(a):
-        np.testing.assert_equal(getattr(a, field.name), getattr(b, field.name))
+        if field.name != "_sample":
+            np.testing.assert_equal(getattr(a, field.name), getattr(b, field.name))
     return True
 
 

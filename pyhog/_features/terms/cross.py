@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,10 +46,17 @@ class Cross:
             if columns is not None or more_columns is not None:
                 left = np.arange(values.shape[1])[None] if columns is None else columns
                 right = np.arange(variable.width)[None] if more_columns is None else more_columns
-                both = left[:, :, None] * variable.width + right[:, None]
-                columns = both.reshape(coded.rows, -1).astype(np.int32, copy=False)
-            values = (values[:, :, None] * more_values[:, None]).reshape(coded.rows, -1)
+                columns = _pairs(np.add, left.astype(np.int64) * variable.width, right)
+            values = _pairs(np.multiply, values, more_values)
         return Block(values, columns)
+
+
+def _pairs(operation: np.ufunc, left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """Of each row's entries. NumPy is slow when its inner loop is as short as a row."""
+    shape = max(len(left), len(right)), left.shape[1], right.shape[1]
+    found = np.empty(shape, np.result_type(left, right))
+    operation(left.T[:, None], right.T[None], out=found.transpose(1, 2, 0), order="C")
+    return found.reshape(len(found), -1)
 
 
 def _merged(pieces: list[dict[str, bool]]) -> list[dict[str, bool]]:

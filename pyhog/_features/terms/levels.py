@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from pyhog._features.coded import Coded
 from pyhog._features.levels import UNSEEN, Places
 from pyhog._features.terms.distinct import Distinct, places_among
-from pyhog._features.terms.values import is_truth, values_of
+from pyhog._features.terms.values import spelling, values_of
 from pyhog._features.terms.variable import Block, Variable, finite
-from pyhog._files.table import SPELL
 from pyhog._formula.formula import suggestion
 from pyhog._formula.syntax import Node
 
@@ -128,9 +127,7 @@ class NumberLevels(Levels):
         return {"values": survey.values.tolist()}
 
     def remember(self, learnt: dict[str, Any]) -> None:
-        self._known, encoder = finite(learnt["values"], 1), self.encoder
-        kinds = {encoder.heading.name(at): style.kind for at, style in encoder.styles.items()}
-        spell = SPELL["truth" if is_truth(self.value) else kinds.get(self.title, "number")]
+        self._known, spell = finite(learnt["values"], 1), spelling(self.value, self.encoder)
         self.levels = ["" if each == GAP else spell(each) for each in self._known.tolist()]
 
     def places(self, coded: Coded) -> NDArray[np.int32]:

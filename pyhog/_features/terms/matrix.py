@@ -28,8 +28,8 @@ def dense(crosses: Sequence[Cross], coded: Coded) -> Any:
             if columns is None:
                 slab[:, start : start + cross.width] = values
             else:
-                # An entry of 0 may name the same column as the next, which is written after it.
-                slab.put(firsts + start + columns, values)
+                # An entry of 0 may name the same column as another.
+                np.add.at(slab.reshape(-1), (firsts + start + columns).ravel(), values.ravel())
             start += cross.width
     return found
 

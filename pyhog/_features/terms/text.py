@@ -74,9 +74,11 @@ class Text(Variable):
     def width(self) -> int:
         return len(self._idf)
 
+    def words(self) -> list[str]:
+        return [*self._words, *(f"#{number}" for number in range(self.width - len(self._words)))]
+
     def names(self) -> Sequence[str]:
-        shared = (f"#{number}" for number in range(self.width - len(self._words)))
-        return [f"{self.node.parts[0].word} has {word}" for word in (*self._words, *shared)]
+        return [f"{self.node.parts[0].word} has {word}" for word in self.words()]
 
     def block(self, coded: Coded) -> Any:
         counts, words = self._counts(coded)

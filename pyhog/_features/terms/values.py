@@ -1,6 +1,6 @@
 """Arithmetic on columns, by walking the formula's tree."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -8,12 +8,31 @@ import numpy as np
 
 from pyhog._binding.arrays import Vector
 from pyhog._features.coded import Coded
+from pyhog._features.encoder import Encoder
 from pyhog._features.levels import UNSEEN, Places
+from pyhog._files.table import SPELL
 from pyhog._formula.formula import Formula, suggestion
 from pyhog._formula.syntax import COMPARISONS, POWERS, Node
 
+MILLISECOND = 1 / 86_400_000
+"""In days. Adding one keeps rounding from putting a moment in the hour before its own."""
+
+
+def _calendar(days: Vector, unit: str) -> Vector:
+    """Whole days or months since 1970."""
+    whole = np.floor(np.nan_to_num(days).clip(-1e15, 1e15) + MILLISECOND).astype(np.int64)
+    dates = whole.astype("datetime64[D]").astype(f"datetime64[{unit}]")
+    return np.where(np.isnan(days), np.nan, dates.astype(np.int64))
+
+
+CALENDAR: dict[str, Callable[[Vector], Vector]] = {
+    "hour": lambda days: np.floor((days + MILLISECOND) % 1 * 24),
+    "weekday": lambda days: (_calendar(days, "D") + 3) % 7 + 1,
+    "month": lambda days: _calendar(days, "M") % 12 + 1,
+}
 _FUNCTIONS = {name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt")}
 _FUNCTIONS |= {"abs": np.abs, "I": np.positive, "": np.positive, "+": np.positive, "-": np.negative}
+_FUNCTIONS |= CALENDAR
 _OPERATORS: dict[str, Any] = {
     "+": np.add,
     "-": np.subtract,
@@ -35,6 +54,13 @@ def is_truth(node: Node) -> bool:
     while node.kind == "group" or node.calls("I"):
         node = node.parts[0]
     return node.kind == "chain" and node.operators[0] in (*COMPARISONS, "&", "|")
+
+
+def spelling(node: Node, encoder: Encoder) -> Callable[[float], str]:
+    """How its values are written: as dates, say."""
+    kinds = {encoder.heading.name(at): style.kind for at, style in encoder.styles.items()}
+    kind = kinds.get(node.word, "number") if node.kind == "name" else "number"
+    return SPELL["truth" if is_truth(node) else kind]
 
 
 class _Evaluation:

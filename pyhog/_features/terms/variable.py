@@ -18,7 +18,7 @@ class Block(NamedTuple):
     """Some columns of the model, as the same few entries in every row. An entry may be 0."""
 
     values: Vector
-    columns: NDArray[np.int32] | None = None
+    columns: NDArray[np.integer] | None = None
     """Of each entry, rising along a row. None if there is one entry for every column."""
 
 

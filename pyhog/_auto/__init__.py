@@ -1,0 +1,1 @@
+"""Chooses the terms of a model and their penalties, by calling `fit`."""
