@@ -28,6 +28,7 @@ def auto(
     threads: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    **reading: Any,
 ) -> Model:
     """Choose a loss, terms and their penalties for a table, and fit them.
 
@@ -50,6 +51,8 @@ def auto(
         threads: As for `fit`.
         seed: It draws the rows for validation. On one thread, it fixes every bit of the result.
         progress: Show a bar on standard error. By default, in a terminal or a notebook.
+        reading: For a file, any of `read`'s header, delimiter, quote, decimal, dates, gaps,
+            missing, encoding and sheet.
 
     Warns:
         UserWarning: A column may be a leak, the model is no better than the intercept, the table
@@ -64,6 +67,6 @@ def auto(
         time=time,
     )
     job = Job.of(columns, loss, (power, delta, quantile), threads, seed, progress)
-    data, notes = columns.read(table, sample_weight, job.settings.threads)
+    data, notes = columns.read(table, sample_weight, job.settings.threads, reading)
     warn(notes, stacklevel=2)
     return job.run(data, are_classes=columns.are_classes(table))

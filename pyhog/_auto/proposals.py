@@ -12,7 +12,7 @@ from pyhog._auto.terms import KNOTS, Axis, Grid
 SCREENING_KNOTS = 2, 8
 """Crosses are first tried with these."""
 MOST_CROSSES = 2000
-"""Of each order, in a round. Those of the columns that matter most go first."""
+"""Of each order, in a round. Those of the most promising columns go first."""
 LEAST_SHARE = 5e-4
 """Of the loss. A term that gains less is not worth reading."""
 LEAST_GAIN, CHOICE = 1.5, 0.25
@@ -29,7 +29,7 @@ def _crosses(pairs: Iterable[tuple[Grid, Axis]]) -> Iterator[Grid]:
 
 
 def candidates(axes: Sequence[Axis], taken: Sequence[Grid], most_axes: int) -> Iterator[Grid]:
-    """Both have the most important first. A triple extends a pair that is taken."""
+    """Both have the most promising first. A triple extends a pair that is taken."""
     yield from _singles(axes)
     for grid in taken:
         yield from grid.finer()

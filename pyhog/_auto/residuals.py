@@ -17,11 +17,15 @@ LEAST_CURVATURE = 1e-6
 
 
 def _curvatures(loss: Loss, z: Vector, y: Vector) -> Vector:
-    """For a loss that is not smooth, the one with which the slopes would account for its mean."""
+    """A loss that is not smooth gets the same for all rows. That of a kink is the one with which
+    the slopes would account for the mean loss."""
     if loss.smooth:
         return loss.expected_curvatures(z, y)
-    mean = max(loss.values(z, y).mean(), TINY) * (1 if loss.has_kink else 2)
-    return np.full(z.shape, np.square(loss.slopes(z, y)).mean() / mean or 1.0)
+    if loss.has_kink:
+        mean = np.square(loss.slopes(z, y)).mean() / max(loss.values(z, y).mean(), TINY)
+    else:
+        mean = loss.curvatures(z, y).mean() or loss.steadying(z, y).mean()
+    return np.full(z.shape, mean or 1.0)
 
 
 class Residuals:
@@ -55,6 +59,12 @@ class Residuals:
         members.data, members.indices, members.indptr = self._ones, keys, self._offsets
         slopes, curvatures, excess = np.hsplit(members @ self._stacked, 3)
         return evidence((np.square(slopes) - excess) / self.dispersion, curvatures)
+
+    def unevenness(self, cells: Cells) -> float:
+        """How much the slopes' size differs among the cells, in standard errors of chance."""
+        (keys, count), sizes = cells, np.abs(self.slopes).sum(axis=1)
+        sums, rows = np.bincount(keys, sizes - sizes.mean()), np.bincount(keys).clip(1)
+        return float(((sums**2 / rows).sum() / max(sizes.var(), TINY) - count) / count**0.5)
 
     def explain(self, block: Any, l2: float) -> None:
         """Takes out about what a grid would, so that its like is not chosen as well."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -81,19 +81,25 @@ class Search:
         terms = {n: plains[n] if n in plains else self._weighed(n, t, found) for n, t in chosen}
         self.terms.chosen = {name: term for name, term in terms.items() if term}
 
-    def _by_importance(self) -> list[Axis]:
+    def _by_promise(self, found: Residuals) -> list[Axis]:
+        """In turn by what they explain and by how the residuals' size varies with them, which
+        shows a column that matters only in a cross."""
         gains = defaultdict[Axis, float](float)
         for term in self.terms.chosen.values():
             for axis in term.grid.axes if term.grid else ():
                 gains[axis] += term.gain
-        return sorted(self._axes, key=lambda axis: -gains[axis])
+        important = sorted(self._axes, key=lambda axis: -gains[axis])
+        cells = (Grid.of((axis,), 4).cells(found.rows) for axis in self._axes)
+        uneven = np.argsort([-found.unevenness(each) for each in cells], kind="stable")
+        turns = zip(important, [self._axes[at] for at in uneven], strict=True)
+        return list(dict.fromkeys(chain.from_iterable(turns)))
 
     def grow(self, most_axes: int) -> bool:
         """Whether it found anything to add."""
         if not self._axes:
             return False
         self._reweigh(found := self._residuals())
-        terms, axes = self.terms, self._by_importance()
+        terms, axes = self.terms, self._by_promise(found)
         by_gain = sorted(terms.chosen.values(), key=lambda term: -term.gain)
         taken = [term.grid for term in by_gain if term.grid and set(term.grid.axes) <= set(axes)]
         grids = proposals.candidates(axes, taken, most_axes)

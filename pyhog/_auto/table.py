@@ -16,7 +16,8 @@ from pyhog._formula.syntax import quoted
 from pyhog._sources import tables
 from pyhog._sources.named import Named
 
-_UNSAID = ("offset", "decimal", "dates", "header", "delimiter", "quote", "encoding", "sheet")
+READING: dict[str, Any] = {"gaps": (), "missing": "indicate"}
+READING |= dict.fromkeys(("header", "delimiter", "quote", "decimal", "dates", "encoding", "sheet"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,17 +56,21 @@ class Columns:
         hints = replace(request.hints, names=wishes.names())
         return replace(request, wishes=wishes, hints=hints).whole()
 
-    def read(self, table: Any, weights: Any, threads: int) -> tuple[Data, list[Note]]:
-        if isinstance(table, str | os.PathLike):
+    def read(
+        self, table: Any, weights: Any, threads: int, reading: dict[str, Any]
+    ) -> tuple[Data, list[Note]]:
+        is_file = isinstance(table, str | os.PathLike)
+        if unknown := [name for name in reading if name not in READING or not is_file]:
+            raise TypeError(
+                f"auto takes no argument {unknown[0]!r}{' for a frame' * (not is_file)}"
+            )
+        if is_file:
             if not isinstance(weights, str | None):
                 raise TypeError("with a file, sample_weight must be a column's name")
-            given: dict[str, Any] = {
-                "ignore": (),
-                "categorical": (),
-                "gaps": (),
-                "missing": "indicate",
-            }
-            given |= dict.fromkeys(("target", *_UNSAID)) | {"weights": weights, "threads": threads}
+            roles = {"target": None, "weights": weights, "offset": None}
+            given = (
+                READING | reading | roles | {"ignore": (), "categorical": (), "threads": threads}
+            )
             return self.from_file(Request.of(table, None, None, **given))
         if not (frames.is_frame(table) or (isinstance(table, Data) and table._encoder)):
             raise TypeError(f"auto needs a file's path or a data frame, not {type(table).__name__}")

@@ -31,8 +31,8 @@ class Column:
 @dataclass(frozen=True)
 class Words:
     words: Sequence[str]
-    coef: Vector
-    """With a row for each."""
+    effects: Vector
+    """What each adds, on average, to a row that has it."""
     shares: Vector
     """Of the rows, that have each."""
 
@@ -78,8 +78,9 @@ def of_formula(expansion: Expansion, coded: Coded, coef: Vector) -> Contribution
         }
         for name, node in nodes.items():
             if isinstance(text := term[0], Text):
-                shares = np.diff(X[:, span].indptr) / coded.rows
-                found.columns[name] = Words(text.words(), coef[span], shares)
+                counts = np.diff(X[:, span].indptr)
+                effects = coef[span] * (X[:, span].sum(axis=0) / counts.clip(1))[:, None]
+                found.columns[name] = Words(text.words(), effects, counts / coded.rows)
             elif name not in found.columns:
                 found.columns[name] = _column(expansion, node, coded)
         if nodes:

@@ -184,7 +184,7 @@ def _cells(columns: Sequence[Column]) -> _Bins:
 def _drawn(shape: Shape, given: dict[str, Any], part: Vector, classes: Sequence[str]) -> Shape:
     first, *others = given.values()
     if isinstance(first, Words):
-        return _bars(shape, first.words, first.coef, first.shares, classes)
+        return _bars(shape, first.words, first.effects, first.shares, classes)
     if len(others) == 1:
         return _map(shape, given, part, classes)
     is_number = not others and first.levels is None and len(np.unique(first.values)) > 2

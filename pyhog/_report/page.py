@@ -117,7 +117,7 @@ def _terms(shapes: Sequence[Shape], unit: str) -> Iterator[str]:
 
 
 def _parts(model: Model, rows: Any, notes: Sequence[str]) -> Iterator[str]:
-    title = f"A model of {model.target}" if isinstance(model.target, str) else "A model"
+    title = f"A model of {printable(model.target)}" if isinstance(model.target, str) else "A model"
     yield '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'

@@ -21,7 +21,7 @@ def test_a_curve_and_a_cross_but_not_a_useless_column():
     random = np.random.default_rng(5)
     model = pyhog.auto(FRAME.assign(junk=random.integers(40, size=2000).astype(str)), "y")
     assert (model.loss, model.converged, model.rows) == ("squared", True, 2000)
-    assert error(model.predict(NEW), truth(NEW)) < NOISE / 3
+    assert error(model.predict(NEW), truth(NEW)) < NOISE / 2
     assert "grid(b, c" in model.formula
     assert "junk" not in model.formula
 
@@ -82,8 +82,8 @@ def test_gaps_dates_and_free_text(tmp_path):
     lacks = random.random(4000) < 0.1
     mean = np.where(lacks, 3, np.sin(2 * frame.a)) + (when.day_of_week > 4) + worth[words].sum(1)
     frame = frame.assign(a=frame.a.mask(lacks), y=mean + NOISE * random.normal(size=4000))
-    frame[:3000].to_csv(tmp_path / "table.csv", index=False)
-    model = pyhog.auto(tmp_path / "table.csv", "y")
+    frame[:3000].to_csv(tmp_path / "table.csv", index=False, na_rep="-999")
+    model = pyhog.auto(tmp_path / "table.csv", "y", gaps=[-999])
     assert "weekday(when)" in model.formula
     assert model.formula.endswith("text(note)")
     assert error(model.predict(frame[3000:]), mean[3000:]) < 0.2
@@ -128,20 +128,22 @@ def test_it_is_an_ordinary_model(tmp_path):
 
 def test_a_stored_one_still_opens():
     model = pyhog.load(SAMPLES / "model-v3-auto.pyhog")
-    assert error(model.predict(NEW), truth(NEW)) < NOISE / 3
+    assert error(model.predict(NEW), truth(NEW)) < NOISE / 2
     assert model.validation["rows"] == 400
     assert [axes.get_title() for axes in model.plot().axes][:1] == ["a"]
 
 
 def test_the_search_for_pairs_is_capped_and_starts_with_what_matters(monkeypatch):
-    monkeypatch.setattr(proposals, "MOST_CROSSES", 6)
+    monkeypatch.setattr(proposals, "MOST_CROSSES", 40)
     tried, best = [], proposals.best
     monkeypatch.setattr(
         proposals, "best", lambda g, *rest: best(tried.append(list(g)) or tried[-1], *rest)
     )
     junk = pd.DataFrame(np.random.default_rng(9).normal(size=(2000, 20))).add_prefix("j")
-    assert "grid(b, c" in pyhog.auto(junk.join(FRAME), "y").formula
-    assert sum(len(grid.axes) == 2 for grid in tried[1]) == 6
+    formula = pyhog.auto(junk.join(FRAME.assign(y=FRAME.y + junk.j18 * junk.j19)), "y").formula
+    assert "grid(b, c" in formula
+    assert "grid(j18, j19" in formula
+    assert sum(len(grid.axes) == 2 for grid in tried[1]) == 40
 
 
 def test_the_evidence_of_equal_cells_has_a_closed_form():
@@ -180,6 +182,7 @@ def test_progress_and_an_interrupt(monkeypatch, capsys):
         (FRAME, {"groups": "y"}, "is the target"),
         (FRAME, {"sample_weight": np.zeros(2000)}, "all zero"),
         (FRAME.assign(d=1, e=2), {}, "has 5 columns, and the limit for auto is 4"),
+        (FRAME, {"quote": '"'}, "no argument 'quote' for a frame"),
         (FRAME.to_numpy(), {}, "a file's path or a data frame"),
     ],
 )

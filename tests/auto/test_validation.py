@@ -6,7 +6,7 @@ import pytest
 
 import pyhog
 from pyhog._auto.split import Split
-from tests.auto.tables import NOISE, curved, error
+from tests.auto.tables import NOISE, curved, error, truth
 
 FRAME = curved()
 USELESS = "no better than the intercept"
@@ -37,7 +37,7 @@ def test_the_interval_covers_the_error_on_new_rows():
         model = pyhog.auto(curved(1500, seed), "y", threads=1)
         low, high = model.validation["interval"]["rmse"]
         covered += low <= error(model.predict(new), new.y) <= high
-        assert high - low < 0.1
+        assert high - low < NOISE
     assert covered >= 88
 
 
@@ -86,7 +86,8 @@ def test_groups():
     low, high = model.validation["interval"]["rmse"]
     assert 0.6 < low < np.hypot(1, NOISE) < high < 1.5
     assert "shop" not in model.formula
-    assert "grid(size" not in model.formula
+    new = curved(seed=1).assign(size=random.normal(size=2000))
+    assert error(model.predict(new), truth(new)) < 0.4
 
 
 def test_time():

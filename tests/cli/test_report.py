@@ -1,7 +1,6 @@
 """`pyhog auto`, and the page that it and `pyhog fit` write."""
 
 import json
-import os
 import shutil
 import subprocess
 import threading
@@ -73,7 +72,7 @@ def test_the_page_of_a_plain_fit_does_not_pass_for_a_validation(pyhog, tmp_path,
 )
 def test_mistakes_write_nothing(pyhog, tmp_path, flags, message):
     assert message in pyhog("auto", "trial.csv", *flags.split(), status=1).err
-    assert os.listdir(tmp_path) == ["trial.csv"]
+    assert list(tmp_path.iterdir()) == [tmp_path / "trial.csv"]
 
 
 def opened_in_a_browser(folder):

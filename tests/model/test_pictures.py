@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 
 import pyhog
-from tests.auto.tables import HOSTILE, HOSTILE_LEVELS, curved, hostile
+from tests.auto.tables import HOSTILE, HOSTILE_LEVELS, curved, error, hostile
 
 FRAME = curved(1500)
 
@@ -33,15 +33,16 @@ def test_a_line_and_levels_of_a_plain_fit():
     assert bars(found["c"]) == pytest.approx(
         (effects - effects.mean()).groupby(FRAME.c).mean().to_dict()
     )
-    assert list(found) == ["c", "b", "a"]
+    sizes = {"c": effects.std(), **{n: abs(coef[n]) * FRAME[n].std() for n in "ab"}}
+    assert list(found) == sorted(sizes, key=sizes.get, reverse=True)
 
 
 def test_a_curve_and_a_cross_show_the_truth():
     curve, levels, cross, line = pyhog.auto(curved(4000), "y")._shapes
-    np.testing.assert_allclose(curve.values[0], np.sin(2 * np.array(curve.points)), atol=0.15)
+    assert error(curve.values[0], np.sin(2 * np.array(curve.points))) < 0.1
     assert sum(curve.shares) == pytest.approx(0.99, abs=0.002)
     assert (levels.labels[0], levels.values[0][0]) == ("x", pytest.approx(2 / 3, abs=0.05))
-    np.testing.assert_allclose(line.values[0], 2 / 3 * (np.array(line.points) - 0.5), atol=0.06)
+    assert error(line.values[0], 2 / 3 * (np.array(line.points) - 0.5)) < 0.05
     wanted = np.outer([4 / 3, -2 / 3, -2 / 3], np.linspace(-0.45, 0.45, 10))
     np.testing.assert_allclose(cross.values, wanted, atol=0.1)
 
