@@ -5,11 +5,12 @@ import ctypes
 import multiprocessing
 import os
 import re
+import signal
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from harness.records import Record
 
@@ -50,6 +51,7 @@ def isolated(
     longer than a limit to yield, the last entry has a `failure`."""
 
     def child(pipe: Any) -> None:
+        os.setpgid(0, 0)
         warnings.simplefilter("ignore")
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
@@ -78,6 +80,9 @@ def isolated(
     except EOFError:
         return [*found, {"failure": "crashed"}]
     finally:
+        # A peer's own worker processes would otherwise run on, and slow every later measurement.
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(cast(int, process.pid), signal.SIGKILL)
         process.kill()
         process.join()
         ours.close()

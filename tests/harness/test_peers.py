@@ -36,6 +36,23 @@ def test_a_failing_peer_is_listed_with_what_it_finished(mishap, failure):
     assert isolated(steps, 60, 1) == [{"done": 1}, {"failure": failure}]
 
 
+def test_a_peer_leaves_no_worker_running():
+    """The pipe ends only once every process that holds it has gone."""
+    reading, writing = os.pipe()
+
+    def steps():
+        if os.fork() == 0:
+            time.sleep(60)
+            os.write(writing, b"still here")
+            os._exit(0)
+        yield {"done": 1}
+
+    assert isolated(steps, 60, 60) == [{"done": 1}]
+    os.close(writing)
+    with os.fdopen(reading, "rb") as pipe:
+        assert pipe.read() == b""
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_peak_memory_is_seen_after_it_is_freed():
     assert timed(lambda: np.ones(10**7).sum())[1]["extra_bytes"] == pytest.approx(8e7, rel=0.1)
