@@ -29,6 +29,8 @@ class Counting:
     passes: list[Links] = field(default_factory=list)
     """Each needs a run of its own."""
     unavailable: str | None = None
+    unreliable: dict[int, str] | None = None
+    """The links that failed the self-check, and how; or None if there was no check."""
 
     def groups(self, links: Links) -> Groups:
         return [
@@ -45,6 +47,7 @@ class Counting:
             "unavailable": self.unavailable,
             "events": [] if self.unavailable else [names(each) for each in self.sets],
             "has_l2": all(each.has_l2 for each in self.sets),
+            "unreliable": None if self.unreliable is None else sorted(self.unreliable.items()),
         }
 
 

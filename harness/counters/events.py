@@ -29,6 +29,7 @@ class EventSet:
     has_l2: bool = True
     """False if the third event counts accesses to the last level, which need not be L2 misses."""
     fills: Fills = field(default=(None, None), compare=False)
+    fills_include_demand: bool = True
 
     @property
     def links(self) -> tuple[Event | None, ...]:
@@ -40,7 +41,7 @@ def _intel(label: str, *misses: Event | None) -> EventSet:
     return EventSet(f"{label}; retired loads only", (("ALL_LOADS", 0x81D0), m1, m2, m3))
 
 
-def _zen(label: str, sources: int, fills: Event, caution: str = "") -> EventSet:
+def _zen(label: str, sources: int, fills: Event) -> EventSet:
     """Event 0x43 counts demand fills of L1 by source. Bit 0 is the own L2, and bit 1 the own L3."""
     m1, m2, m3 = (
         (f"demand fills from beyond L{level + 1}", sources >> level << level << 8 | 0x43)
@@ -49,7 +50,7 @@ def _zen(label: str, sources: int, fills: Event, caution: str = "") -> EventSet:
     name, code = fills
     f2, f3 = ((f"{name} from beyond L{n + 1}", sources >> n << n << 8 | code) for n in (1, 2))
     chain = ("ls_dispatch", 0x0729), m1, m2, m3
-    return EventSet(f"{label}; loads and stores", chain, caution, fills=(f2, f3))
+    return EventSet(f"{label}; loads and stores", chain, fills=(f2, f3))
 
 
 INTEL_BIG = _intel("Intel Core", ("L1_MISS", 0x08D1), ("L2_MISS", 0x10D1), ("L3_MISS", 0x20D1))
@@ -61,15 +62,15 @@ ZEN1 = EventSet(
     "AMD Zen 1; with L1 prefetches",
     (("ls_dispatch", 0x0729), ("l2_request_g1", 0xC860), ("l2_cache_req_stat", 0x0864), None),
 )
-ZEN2 = _zen(
-    "AMD Zen 2",
-    0x5B,
-    ("software prefetches", 0x59),
-    "Zen 2 counts some fills from other L3s as its own, so L3 reads low. "
+ZEN2 = replace(
+    _zen("AMD Zen 2", 0x5B, ("software prefetches", 0x59)),
+    caution="Zen 2 counts some fills from other L3s as its own, so L3 reads low. "
     "Its fills are only those of software prefetches.",
+    fills_include_demand=False,
 )
 ZEN3 = _zen("AMD Zen 3", 0x5F, ("any fills", 0x44))
 ZEN4 = _zen("AMD Zen 4 or later", 0xDF, ("any fills", 0x44))
+# The codes are architectural, as in the kernel's include/linux/perf/arm_pmuv3.h.
 ARM = EventSet(
     "Arm PMUv3; loads and stores",
     (
@@ -97,20 +98,17 @@ def _models(*rows: tuple[str, EventSet]) -> dict[int, EventSet]:
     return {model: events for models, events in rows for model in bytes.fromhex(models)}
 
 
-# Family 6, by the PMU's name. Hybrid CPUs have cpu_core and cpu_atom in place of cpu.
-INTEL_EFFICIENT = _models(
+# Family 6. A CPU with one type of core has a PMU called cpu.
+INTEL_UNIFORM = _models(
+    ("3A 3E 4E 5E 8E 9E A5 A6 55 7D 7E 6A 6C 8C 8D A7 8F CF AD AE", INTEL_BIG),
+    ("3C 3F 45 46 3D 47 4F 56", INTEL_ERRATA),
+    ("BE 86 96 9C", GRACEMONT),
+    ("AF B6 DD", CRESTMONT_L3),
+)
+INTEL_HYBRID = _models(
     ("97 9A B7 BA BF", GRACEMONT), ("AA AC B5 BD C5 C6", CRESTMONT), ("CC D5 E5", CRESTMONT_L3)
 )
-INTEL = {
-    "cpu": _models(
-        ("3A 3E 4E 5E 8E 9E A5 A6 55 7D 7E 6A 6C 8C 8D A7 8F CF AD AE", INTEL_BIG),
-        ("3C 3F 45 46 3D 47 4F 56", INTEL_ERRATA),
-        ("BE 86 96 9C", GRACEMONT),
-        ("AF B6 DD", CRESTMONT_L3),
-    ),
-    "cpu_core": dict.fromkeys(INTEL_EFFICIENT, INTEL_BIG),
-    "cpu_atom": INTEL_EFFICIENT,
-}
+"""The events of every PMU but cpu_core, such as cpu_atom and Arrow Lake-H's cpu_lowpower."""
 _L2_LINES_IN = {
     model: ("L2_LINES_IN.ALL", code)
     for models, code in {
@@ -128,14 +126,20 @@ def read(path: Path) -> str:
     return path.read_text(errors="replace").strip() if path.is_file() else ""
 
 
+def _intel_events(model: int, pmu: str) -> EventSet | None:
+    found = (INTEL_UNIFORM if pmu == "cpu" else INTEL_HYBRID).get(model)
+    if found and pmu == "cpu_core":
+        found = INTEL_BIG
+    into_l2 = _L2_LINES_IN.get(model) if pmu in ("cpu", "cpu_core") else None
+    return found and replace(found, fills=(into_l2, LONGEST_LAT_CACHE))
+
+
 def _x86_events(cpuinfo: str, pmu: str) -> EventSet | None:
     fields = dict(re.findall(r"^(vendor_id|cpu family|model)\s*: (\w+)$", cpuinfo, re.MULTILINE))
     vendor, family = fields.get("vendor_id"), int(fields.get("cpu family", 0))
     model = int(fields.get("model", 0))
     if (vendor, family) == ("GenuineIntel", 6):
-        found = INTEL.get(pmu, {}).get(model)
-        into_l2 = None if pmu == "cpu_atom" else _L2_LINES_IN.get(model)
-        return found and replace(found, fills=(into_l2, LONGEST_LAT_CACHE))
+        return _intel_events(model, pmu)
     if vendor != "AuthenticAMD":
         return None
     zen3 = model >> 4 in (0, 2, 4, 5)

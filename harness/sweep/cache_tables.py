@@ -48,7 +48,7 @@ def quoted() -> list[Block]:
 
 
 class _Counts:
-    """What the hardware counted. An event that never counted anything is taken not to work."""
+    """What the hardware counted, but for events that failed the self-check or never counted."""
 
     def __init__(self, record: Record) -> None:
         self._record, self._groups = record, runs_by_case(record["runs"])
@@ -56,35 +56,54 @@ class _Counts:
         self._alive = {n for each in self.passes for n, count in enumerate(each["counts"]) if count}
         if not record["counters"]["has_l2"]:
             self._alive.discard(2)
+        faults = record["counters"].get("unreliable")
+        self._was_checked, self._faults = faults is not None, dict(faults or [])
 
     def _mean(self, case: Case, link: int, of: Any) -> Estimate | None:
         values = (of(run.get("counters", []), link) for run in self._groups[case])
         known = [value for value in values if value is not None]
         return estimates.mean(known) if known and link in self._alive else None
 
-    def fraction(self, case: Case, level: int) -> Estimate | None:
-        return self._mean(case, level, counting.fraction)
-
     def per_row(self, case: Case, link: int) -> Estimate | None:
         rows = self._record["problem"]["rows"] * self._record["plan"]["epochs"]
-        return count * (1 / rows) if (count := self._mean(case, link, counting.misses)) else None
+        count = None if link in self._faults else self._mean(case, link, counting.misses)
+        return count * (1 / rows) if count else None
+
+    def _fraction_cell(self, case: Case, level: int) -> str:
+        if not (share := self._mean(case, level, counting.fraction)):
+            return "n/a"
+        if self._faults.keys() & {level - 1, level}:
+            return "unreliable"
+        return f"{share:.4f}{'!' * (share.value > 1)}"
+
+    def _count_cell(self, case: Case, link: int) -> str:
+        if count := self.per_row(case, link):
+            return f"{count:.1f}"
+        return "unreliable" if link in self._faults and link in self._alive else "n/a"
 
     def cells(self, case: Case) -> dict[str, str]:
-        shares = {f"fraction of L{n} misses, demand": self.fraction(case, n) for n in LEVELS}
-        counts = {f"L{n} misses a row, demand": self.per_row(case, n) for n in LEVELS} | {
-            f"L{level} fills a row, with prefetches": self.per_row(case, link)
-            for level, link in counting.FILLS.items()
+        links = {f"L{level} misses a row, demand": level for level in LEVELS} | {
+            f"L{level} fills a row, with prefetches": link for level, link in counting.FILLS.items()
         }
         return {
-            label: f"{share:.4f}{'!' * (share.value > 1)}" if share else "n/a"
-            for label, share in shares.items()
-        } | {label: f"{count:.1f}" if count else "n/a" for label, count in counts.items()}
+            f"fraction of L{level} misses, demand": self._fraction_cell(case, level)
+            for level in LEVELS
+        } | {label: self._count_cell(case, link) for label, link in links.items()}
+
+    def _verdict(self) -> str:
+        if self._faults:
+            return (
+                "An event is unreliable if it was far off in a self-check whose counts are known: "
+                f"{'; '.join(self._faults.values())}. `python -m harness.counters` shows the check."
+            )
+        return f"The events {'passed' if self._was_checked else 'did not have'} a self-check."
 
     def notes(self, tables: list[Table]) -> list[str]:
         notes = [
             "A level's fraction is its misses over the accesses that reach it. The kernels "
             "prefetch, so demand misses are few and the fills show the traffic. Neither can be "
-            "compared with the paper's figures or the simulated ones."
+            "compared with the paper's figures or the simulated ones.",
+            self._verdict(),
         ]
         if (coverage := min(each["coverage"] for each in self.passes)) < 0.99:
             notes.append(

@@ -179,18 +179,25 @@ def _caches(folder: Path, cpu: int, online: frozenset[int]) -> list[Cache]:
 
 
 def _core_types(root: Path, online: frozenset[int]) -> tuple[Cpus, ...]:
-    pmus = root / "sys/bus/event_source/devices"
-    intel = [
-        _parse_list(read_text(pmus / name / "cpus")) & online
-        for name in ("cpu_core", "cpu_atom", "cpu_lowpower")
+    """Each design of core has a PMU that lists its CPUs. Failing that, their speeds tell."""
+    speeds = [
+        {cpu: _number(root / f"sys/devices/system/cpu/cpu{cpu}/{name}") or 0 for cpu in online}
+        for name in ("cpu_capacity", "cpufreq/cpuinfo_max_freq")
     ]
-    if sum(map(len, intel)) == len(online):
-        return tuple(tuple(sorted(cpus)) for cpus in intel if cpus)
+    # Where speeds do not rank them, the kernel gives the large cores' PMU the lowest type.
+    pmus = sorted(
+        (
+            [-max(speed[cpu] for cpu in cpus) for speed in speeds],
+            _number(path.with_name("type")) or 0,
+            tuple(sorted(cpus)),
+        )
+        for path in root.glob("sys/bus/event_source/devices/*/cpus")
+        if (cpus := _parse_list(read_text(path)) & online)
+    )
+    if len(pmus) > 1 and sorted(cpu for *_, cpus in pmus for cpu in cpus) == sorted(online):
+        return tuple(cpus for *_, cpus in pmus)
 
-    for name in ("cpu_capacity", "cpufreq/cpuinfo_max_freq"):
-        speed = {
-            cpu: _number(root / f"sys/devices/system/cpu/cpu{cpu}/{name}") or 0 for cpu in online
-        }
+    for speed in speeds:
         # Cores of one design differ by a few per cent, since the best are allowed to boost higher.
         types: list[list[int]] = []
         for cpu in sorted(online, key=lambda cpu: -speed[cpu]):

@@ -12,7 +12,7 @@ import pytest
 import pyhog
 from harness import document, native
 from harness.counters import __main__ as command
-from harness.counters import counting, events
+from harness.counters import counting, events, self_check
 from tests.support import make_data, python, require_software_events, write_tree
 
 PMUS = events.PMUS
@@ -64,6 +64,15 @@ def test_hybrid_cores_get_a_group_each(tmp_path):
     ]
     unknown = events.choose(x86(tmp_path, "GenuineIntel", 6, 0xFF, pmus), [12])
     assert codes(unknown) == [(3, [10 << 32 | code for code in (0, 0x10000, 2, 0x10002)])]
+
+
+def test_arrow_lake_h_has_three_types_of_core(tmp_path):
+    kinds = {"cpu_core": (4, "0-5"), "cpu_atom": (10, "6-13"), "cpu_lowpower": (11, "14-15")}
+    pmus = {f"{PMUS}/{name}/type": number for name, (number, _) in kinds.items()}
+    pmus |= {f"{PMUS}/{name}/cpus": cpus for name, (_, cpus) in kinds.items()}
+    root = x86(tmp_path, "GenuineIntel", 6, 0xC5, pmus)
+    assert codes(events.choose(root, [15])) == [(11, [0x81D0, 0x40D1, 0x80D1, None])]
+    assert [each.type for each in events.choose(root, [0, 6, 14])] == [10, 4, 11]
 
 
 def test_arm_uses_only_the_events_that_the_core_lists(tmp_path):
@@ -256,15 +265,48 @@ def test_missing_counters_are_explained(tmp_path, error, has_pmu, advice):
     assert advice in counted.unavailable
 
 
-def test_the_self_test_tells_right_counts_from_wrong(monkeypatch):
-    assert command.verdict([0.99, 0.02, None], 2) == "as expected"
-    assert command.verdict([0.01, 0.9, 0], 2) == "L1 should miss; L2 should hit"
+CACHES = [2**15, 2**17, 2**19]
+TRUE_COUNTS = {
+    "loads": lambda size: 1,
+    "nothing": lambda size: 0,
+    "instructions": lambda size: 4,
+    **{
+        f"beyond L{level}": lambda size, cache=cache: 1.1 if size > cache else 0.002
+        for level, cache in enumerate(CACHES, 1)
+    },
+}
+RIGHT = ["loads", "beyond L1", "beyond L2", "beyond L3", "beyond L2", "beyond L3"]
+
+
+def check_with(monkeypatch, meanings, **options):
+    """A machine on which the events of the chain and the fills count those things."""
+
+    def chase_pointers(cpu, size, loads, groups):
+        counts = [round(loads * TRUE_COUNTS[meanings[code]](size)) for _, code in groups[0]]
+        return 1.0, readings([(0, 9, 9, counts)])
+
+    monkeypatch.setattr(native, "chase_pointers", chase_pointers)
+    monkeypatch.setattr(self_check, "cache_sizes", lambda *_: CACHES)
+    links = [("", code) for code in range(6)]
+    chosen = events.EventSet("", tuple(links[:4]), fills=tuple(links[4:]), **options)
+    counted = counting.Counting([chosen], [(0, 1, 2, 3), (4, 5)])
+    return self_check.checked(counted, pyhog.topology().usable_cpus).unreliable
+
+
+@pytest.mark.parametrize("link", range(6))
+@pytest.mark.parametrize("meaning", TRUE_COUNTS)
+def test_the_self_check_finds_any_event_that_counts_something_else(monkeypatch, link, meaning):
+    faults = check_with(monkeypatch, [*RIGHT[:link], meaning, *RIGHT[link + 1 :]])
+    assert list(faults) == [link] * (meaning != RIGHT[link])
+
+
+def test_fills_of_prefetches_alone_are_not_judged_by_loads(monkeypatch):
+    assert check_with(monkeypatch, RIGHT[:4] + ["nothing"] * 2, fills_include_demand=False) == {}
+
+
+def test_the_command_shows_a_real_chase():
     require_software_events()
-    monkeypatch.setattr(command, "LOADS", 10000)
     faults = events.EventSet("", (("clock", 1), *[("faults", 2)] * 3), type=1)
-    blocks = command.self_test(
-        counting.Counting([faults], [(0, 1, 2, 3)]), 0, [2**15, 2**17, 2**19]
-    )
-    verdicts = [row[-1] for row in blocks[1].rows]
-    assert verdicts[:2] == ["as expected", "L1 should miss"]
-    assert "faults" in document.as_text(blocks)
+    blocks = command.report(counting.Counting([faults], [(0, 1, 2, 3)]), 0, CACHES)
+    assert [row[4] for row in blocks[1].rows] == ["0.000"] * 4
+    assert "Unreliable: L1 misses were 0 a load from L2, not about 1" in document.as_text(blocks)

@@ -130,7 +130,9 @@ def test_memory_comes_from_the_nearest_node_that_has_some(tmp_path):
 def test_core_types_from_pmus_and_a_quota(tmp_path):
     files = {
         "sys/bus/event_source/devices/cpu_core/cpus": "2-3,6-7",
+        "sys/bus/event_source/devices/cpu_core/type": 4,
         "sys/bus/event_source/devices/cpu_atom/cpus": "0-1,4-5",
+        "sys/bus/event_source/devices/cpu_atom/type": 10,
         "proc/self/cgroup": "0::/",
         "proc/self/mountinfo": "30 1 0:26 / /cgroup rw - cgroup2 cgroup2 rw",
         "cgroup/cpu.max": "250000 100000",
@@ -139,6 +141,17 @@ def test_core_types_from_pmus_and_a_quota(tmp_path):
     machine = made_up(tmp_path, 8, lambda core: 0, lambda core: 0, files)
     assert machine.plan(4) == (2, 3, 0, 1)
     assert (machine.quota, machine.default_threads, machine.throttled) == (2.5, 2, 4)
+
+
+def test_core_types_come_from_pmus_of_any_name(tmp_path):
+    """Their speeds are too near to tell them apart, but rank them."""
+    files = {}
+    for name, first, megahertz in [("a", 0, 2800), ("b", 1, 3000), ("c", 3, 2900)]:
+        cpus = [first, first + 4] + [2, 6] * (name == "b")
+        files[f"sys/bus/event_source/devices/{name}/cpus"] = ",".join(map(str, cpus))
+        files |= {f"{SYSTEM}/cpu/cpu{cpu}/cpufreq/cpuinfo_max_freq": megahertz for cpu in cpus}
+    machine = made_up(tmp_path, 8, lambda core: 0, lambda core: 0, files)
+    assert machine.core_types == ((1, 2, 5, 6), (3, 7), (0, 4))
 
 
 def test_an_empty_root(tmp_path):
