@@ -42,11 +42,21 @@ def require_software_events():
 def run(*command, status=0, **options):
     environment = {name: value for name, value in os.environ.items() if name != "MAKEFLAGS"}
     options = {"cwd": ROOT, "text": True, "timeout": 900, "env": environment} | options
-    done = subprocess.run([str(word) for word in command], capture_output=True, **options)
-    assert status is None or done.returncode == status, (
-        f"{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
-    )
+    try:
+        done = subprocess.run([str(word) for word in command], capture_output=True, **options)
+    except subprocess.TimeoutExpired as late:
+        _keep_output(late)
+        raise
+    if status is not None and done.returncode != status:
+        _keep_output(done)
+        pytest.fail(f"{' '.join(done.args)[:200]} ended with {done.returncode}, not {status}")
     return done
+
+
+def _keep_output(process):
+    """pytest shows all that a failed test printed, and CI keeps that."""
+    for output, stream in ((process.stdout, sys.stdout), (process.stderr, sys.stderr)):
+        print(output if isinstance(output, str) else repr(output), file=stream)
 
 
 def python(*arguments, **options):
