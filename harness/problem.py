@@ -1,6 +1,6 @@
 """Data with a loss and a penalty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +10,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 import pyhog
+from harness import machine
 from harness.records import Record
 
 Vector = NDArray[np.float64]
@@ -88,6 +89,16 @@ def scale_columns(X: Any) -> None:
     else:
         largest = np.maximum(X.max(axis=0), -X.min(axis=0))
         X /= np.where(largest > 0, largest, 1)
+
+
+def centered(problem: Problem) -> Problem:
+    """Dense columns of mean zero, and one of ones, so that every model is still within reach."""
+    rows, columns = problem.X.shape
+    machine.require_memory(2 * rows * columns * problem.X.dtype.itemsize, "a dense, centred copy")
+    X = np.ones((rows, columns + 1), problem.X.dtype)
+    X[:, :-1] = problem.X.toarray() if problem.sparse else problem.X
+    X[:, :-1] -= X[:, :-1].mean(axis=0, dtype=np.float64)
+    return replace(problem, name=f"{problem.name}, centred", X=X)
 
 
 def read(path: Path, target: str | None = None) -> tuple[Any, Any]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import product
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 
 import pyhog
 from harness import cli, optimum
-from harness.counters import counting
-from harness.paper import datasets
+from harness.counters import counting, self_check
+from harness.machine import usable_cpus
+from harness.paper import datasets, remedies
 from harness.problem import Problem
 from harness.records import Record
 from harness.sweep import measure as sweep
@@ -85,11 +87,19 @@ def _run(problem: Problem, settings: Settings, job: Job, best: float) -> Record:
     except pyhog.DivergenceError as error:
         return {"failure": str(error)}
     assert run.objective is not None
-    return {
-        "alpha": run.step.alpha,
-        "gaps": [float(f"{gap:.5g}") for gap in run.objective - best],
-        "epoch_seconds": [float(f"{seconds:.4g}") for seconds in run.epoch_seconds],
-    }
+    gaps = [float(f"{gap:.5g}") for gap in run.objective - best]
+    seconds = [] if job.simulated else [float(f"{each:.4g}") for each in run.epoch_seconds]
+    return {"alpha": run.step.alpha, "gaps": gaps, "epoch_seconds": seconds}
+
+
+def _outcomes(run: Callable[[Job], Record], todo: list[Job]) -> Iterator[tuple[Job, Record]]:
+    """Timed runs have the machine to themselves. Simulations are not timed, and share it."""
+    yield from ((job, run(job)) for job in todo if not job.simulated)
+    simulated, pool = [job for job in todo if job.simulated], ThreadPoolExecutor(usable_cpus())
+    try:
+        yield from zip(simulated, pool.map(run, simulated), strict=True)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _delays(problem: Problem, settings: Settings) -> Iterator[Record]:
@@ -121,8 +131,9 @@ def _table_one(problem: Problem, settings: Settings, best: float) -> Record:
         kernel=pyhog.kernels()[0],
         cpus=settings.cpus,
         pages=default_pages(pyhog.topology(), settings.cpus, shuffled=True),
+        has_gaps=False,
     )
-    counted = counting.prepare(settings.cpus)
+    counted = self_check.checked(counting.prepare(settings.cpus), settings.cpus)
     return {
         "problem": problem.record(),
         "plan": asdict(plan),
@@ -144,17 +155,21 @@ def _measure_dataset(
     done = {Job(*(run[field.name] for field in fields(Job))) for run in runs}
     todo, saved = [job for job in jobs(settings) if job not in done], time.monotonic()
     with cli.progress_bar(len(todo), name) as bar:
-        for job in todo:
-            record["runs"].append(
-                {"dataset": name, **asdict(job), **_run(problem, settings, job, best)}
-            )
+        for job, outcome in _outcomes(lambda job: _run(problem, settings, job, best), todo):
+            record["runs"].append({"dataset": name, **asdict(job), **outcome})
             bar.update()
             if time.monotonic() - saved > SECONDS_BETWEEN_SAVES:
                 save()
                 saved = time.monotonic()
     if name == "density-1" and "table_one" not in record:
         record["table_one"] = _table_one(problem, settings, best)
-    record["delays"] += [{"dataset": name, **each} for each in _delays(problem, settings)]
+    found = {"delays": list(_delays(problem, settings))}
+    if name in remedies.DATASETS:
+        cli.say(f"{name}: trying remedies for {MANY_WORKERS} workers")
+        tried = remedies.measure(problem, MANY_WORKERS, settings.epochs, settings.seeds)
+        found["remedies"] = list(tried)
+    for part, entries in found.items():
+        record.setdefault(part, []).extend({"dataset": name, **each} for each in entries)
     record["finished"].append(name)
 
 

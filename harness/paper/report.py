@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness import machine, problem
 from harness.document import Block, Heading, Image, Table
-from harness.paper import datasets, figures
+from harness.paper import datasets, figures, remedies
 from harness.paper.figures import final_gap, label_of, runs_of
 from harness.paper.measure import MANY_WORKERS, STEPS, UNDAMPED
 from harness.records import Record
@@ -41,7 +41,8 @@ def report(record: Record, folder: Path) -> list[Block]:
         blocks += cache_tables.measured(table, summarise(table))[1:] + cache_tables.quoted()
     if failures := [run["failure"] for run in record["runs"] if "failure" in run]:
         blocks.append(f"{len(failures)} runs failed and are left out. The first: {failures[0]}.")
-    return blocks + _final_gaps(record) + _delays(record)
+    tried = remedies.blocks(record["remedies"], MANY_WORKERS) if "remedies" in record else []
+    return blocks + _final_gaps(record) + tried + _delays(record)
 
 
 def _describe(record: Record, name: str) -> str:

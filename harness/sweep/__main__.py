@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pyhog
 from harness import cli, document, machine, optimum, problem, records, synthetic
-from harness.counters import counting, events
+from harness.counters import counting, events, self_check
 from harness.problem import Problem
 from harness.sweep import brief, figure, fits, measure, plan, report, simulate
 
@@ -34,6 +34,11 @@ def parse_arguments() -> argparse.Namespace:
     add("--target", metavar="COLUMN", help="its labels' name or position (default: the first)")
     add("--loss", choices=["squared", "logistic"], default="squared")
     add("--scale", action="store_true", help="divide each column by its largest magnitude")
+    add(
+        "--center",
+        action="store_true",
+        help="subtract each column's mean and add one of ones, in a dense copy",
+    )
 
     add = parser.add_argument_group("what to sweep").add_argument
     add(
@@ -132,6 +137,8 @@ def load_problem(
     if arguments.scale:
         problem.scale_columns(found.X)
         found = replace(found, name=f"{found.name} with scaled columns")
+    if arguments.center:
+        found = problem.centered(found)
     default_l2 = 1 / len(found.y) if found.loss == "logistic" else 0.0
     return replace(found, l2=default_l2 if arguments.l2 is None else arguments.l2)
 
@@ -192,7 +199,8 @@ def main() -> None:
     topology = pyhog.topology()
     made = make_plan(arguments, topology)
     raw_events = events.parse_raw(arguments.events) if arguments.events else None
-    counted = counting.prepare(made.cpus or list(topology.usable_cpus), raw_events)
+    cpus = made.cpus or list(topology.usable_cpus)
+    counted = self_check.checked(counting.prepare(cpus, raw_events), cpus)
     records.prepare_folder(arguments.out)
 
     record = records.new("sweep") | {"machine": machine.detect()}

@@ -30,7 +30,7 @@ def _solve(problem: Problem, plan: Plan, case: Case, seed: int, groups: Groups) 
         seed=seed,
         step=schedule(plan.alpha),
         kernel=plan.kernel,
-        objective=True,
+        objective=plan.has_gaps,
         burn_in=plan.burn_in,
         pin=plan.cpus and plan.cpus[: case.threads],
         pages=plan.pages,
@@ -51,8 +51,10 @@ def run_case(problem: Problem, plan: Plan, case: Case, seed: int, counted: Count
     except pyhog.DivergenceError as error:
         return {**asdict(case), "seed": seed, "failure": str(error)}
     run = runs[0]
-    assert run.objective is not None
-    assert run.objective_avg is not None
+    last, averaged = (
+        None if unpenalised or each is None else each.tolist()
+        for each in (run.objective, run.objective_avg)
+    )
     counts = (
         totals(each.counters, links)
         for each, links in zip(runs, counted.passes, strict=False)
@@ -63,8 +65,8 @@ def run_case(problem: Problem, plan: Plan, case: Case, seed: int, counted: Count
         "seed": seed,
         "alpha": run.step.alpha,
         "epoch_seconds": run.epoch_seconds.tolist(),
-        "objective": None if unpenalised else run.objective.tolist(),
-        "objective_avg": None if unpenalised else run.objective_avg.tolist(),
+        "objective": last,
+        "objective_avg": averaged,
         "counters": [each for each in counts if each],
         "data_nodes": list(run.placement.data_nodes.items()) if run.placement else [],
         "notes": run.placement.notes if run.placement else [],

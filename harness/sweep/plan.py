@@ -40,6 +40,8 @@ class Plan:
     pages: Literal["local", "interleave"] | None
     burn_in: float = 0.5
     """Of the updates. An average with the start in it is far worse than the last iterate."""
+    has_gaps: bool = True
+    """Evaluating the objective for them takes about as long again as the epochs."""
 
     def cases(self) -> Iterator[Case]:
         """On one thread the modes are one algorithm: the serial SGD that speedups refer to."""

@@ -24,16 +24,26 @@ def main() -> None:
     records.prepare_folder(arguments.out)
 
     n, repeats, fewer = arguments.rows, arguments.repeats, max(2, arguments.repeats // 10)
-    methods = measure.methods(min(10, max(2, machine.usable_cpus())))
+    threads = min(10, max(2, machine.usable_cpus()))
+    methods = measure.methods(threads)
+    lengths = {
+        n // 4: repeats,
+        n: repeats,
+        4 * n: max(2, repeats // 2),
+        16 * n: max(2, repeats // 4),
+    }
     record = records.new("theory") | {
         "machine": machine.detect(),
         "repeats": repeats,
         "burn_in": measure.BURN_IN,
     }
-    with cli.progress_bar(7 * repeats + 2 * fewer, "Sampling") as bar:
+    with cli.progress_bar(7 * repeats + 2 * fewer + sum(lengths.values()), "Sampling") as bar:
         record["experiments"] = [
             *(measure.regression(name, methods, n, repeats, bar.update) for name in POPULATIONS),
             measure.game(methods, n, repeats, bar.update),
+        ]
+        record["lengths"] = [
+            measure.game_with_lost_writes(threads, *each, bar.update) for each in lengths.items()
         ]
         record["coverage"] = [
             measure.coverage(name, n * 6 // 5, 2 * repeats, bar.update) for name in POPULATIONS

@@ -105,25 +105,49 @@ def coverage(name: str, n: int, repeats: int, tick: Any = None) -> Record:
     return {"name": name, "n": n, "shares": shares}
 
 
+def _root(matrix: Vector, step: pyhog.Polynomial, n: int, seed: int, method: Method) -> pyhog.Run:
+    return pyhog.find_root(
+        native.lib.noisy_linear_operator,
+        np.full(len(matrix), 0.5),
+        context=matrix,
+        step=step,
+        updates=n,
+        seed=seed,
+        burn_in=BURN_IN,
+        **asdict(method),
+    )
+
+
 def game(chosen: list[Method], n: int, repeats: int, tick: Any = None) -> Record:
     """The root is 0, and the noise has the identity for its covariance."""
     record = _empty("game", n, GAME, np.eye(len(GAME)), chosen)
-    settings: dict[str, Any] = {
-        "context": GAME,
-        "step": pyhog.Polynomial(GAME_ALPHA),
-        "burn_in": BURN_IN,
-    }
     for seed in range(repeats):
         for method, found in zip(chosen, record["methods"], strict=True):
-            run = pyhog.find_root(
-                native.lib.noisy_linear_operator,
-                np.full(len(GAME), 0.5),
-                updates=n,
-                seed=seed,
-                **settings,
-                **asdict(method),
-            )
+            run = _root(GAME, pyhog.Polynomial(GAME_ALPHA), n, seed, method)
             found["errors"].append(_rounded(np.sqrt(n) * _estimate(run)))
         if tick:
             tick()
     return record
+
+
+def lost_share(method: Method, n: int, seed: int) -> float:
+    """An unbiased estimate of the share of the game's writes that are overwritten.
+
+    With a matrix of zeros and steps of 1, x is the sum of the noises that were not lost. A serial
+    run has the same noises and loses none, so each lost one adds 1 to the difference's variance.
+    """
+    step = pyhog.Polynomial(1, beta=1e-9)  # a beta of 0 would take a faster path than the game's
+    racing, serial = (_root(0 * GAME, step, n, seed, each).x for each in (method, Method()))
+    return float(np.mean((racing - serial) ** 2) / n)
+
+
+def game_with_lost_writes(threads: int, n: int, repeats: int, tick: Any) -> Record:
+    """The losses are measured between the game's runs, since they drift with the machine's load."""
+    hogwild, lost = Method("hogwild", threads), list[float]()
+
+    def measure_losses() -> None:
+        lost.append(float(f"{lost_share(hogwild, n, len(lost)):.4g}"))
+        tick()
+
+    record = game([Method(), Method("buffered", threads), hogwild], n, repeats, measure_losses)
+    return record | {"lost": lost}

@@ -21,6 +21,13 @@ def trace_ratio(experiment: Record, errors: list[list[float]]) -> Estimate:
     return estimates.mean(np.square(errors).sum(axis=1) / np.trace(experiment["covariance"]))
 
 
+def _paired_ratio(errors: list[list[float]], others: list[list[float]]) -> Estimate:
+    """Of mean squared errors on the same samples, so that most of the Monte Carlo error cancels."""
+    above, below = (np.square(each).sum(axis=1) for each in (errors, others))
+    ratio = above.mean() / below.mean()
+    return Estimate(ratio, estimates.mean((above - ratio * below) / below.mean()).error)
+
+
 def _row(experiment: Record, method: Record) -> list[str]:
     if method["diverged"]:
         return [label(method), f"n/a: {method['diverged']} runs diverged"]
@@ -29,10 +36,7 @@ def _row(experiment: Record, method: Record) -> list[str]:
     row = [label(method), f"{trace_ratio(experiment, method['errors']):.3f}", f"{distance:.2f}"]
     if "exact" not in experiment:
         return row
-    ours, exact = (np.square(each).sum(axis=1) for each in (errors, experiment["exact"]))
-    # Both are from the same rows, so most of the Monte Carlo error cancels.
-    ratio = ours.mean() / exact.mean()
-    versus = Estimate(ratio, estimates.mean((ours - ratio * exact) / exact.mean()).error)
+    versus = _paired_ratio(method["errors"], experiment["exact"])
     excess, weights = np.array(method["excess"]), np.array(experiment["weights"])
     mean = estimates.mean(excess / (weights.sum() / 2))
     variance = estimates.mean((excess - excess.mean()) ** 2 / (weights @ weights / 2))
@@ -53,6 +57,26 @@ def _tables(experiment: Record) -> list[Block]:
             ],
         )
         for title, simulated in (("real threads", False), ("simulated", True))
+    ]
+
+
+def _lost_writes(experiments: list[Record]) -> list[Block]:
+    rows = []
+    for each in experiments:
+        serial, buffered, hogwild = (method["errors"] for method in each["methods"])
+        lost = estimates.mean(each["lost"])
+        predicted = estimates.ratio(Estimate(1, 0), Estimate(1 - lost.value, lost.error))
+        ratios = (_paired_ratio(errors, serial) for errors in (buffered, hogwild))
+        cells = (f"{value:.3f}" for value in (trace_ratio(each, serial), *ratios, lost, predicted))
+        rows.append([f"{each['n']:,}", str(len(serial)), *cells])
+    threaded = (f"{label(method)} / serial" for method in experiments[0]["methods"][1:])
+    return [
+        Heading("Theorem 2 against the length of the run, on real threads"),
+        Table(["n", "runs", "serial / theorem", *threaded, "writes lost, p", "1 / (1 - p)"], rows),
+        "The ratios are of traces. The theorem assumes that every update reaches x in the end. If "
+        "hogwild overwrites a share p of them, it has only (1 - p) n samples, and its trace should "
+        "be 1 / (1 - p) times the serial one however long it runs. p is measured in runs of its "
+        "own, of the same loop.",
     ]
 
 
@@ -166,6 +190,7 @@ def report(record: Record, folder: Path) -> list[Block]:
         blocks += [Heading(theorem.format(experiment["name"])), *_tables(experiment)]
     return [
         *blocks,
+        *(_lost_writes(record["lengths"]) if "lengths" in record else []),
         Heading("Coverage of fit's 95% intervals"),
         Table(
             ["population", "rows", "fits on two threads", "covered"],

@@ -13,8 +13,9 @@ import pytest
 import pyhog
 from harness import optimum
 from harness.paper import __main__ as command
-from harness.paper import datasets, downloads, measure
-from tests.support import SAMPLES, shared
+from harness.paper import datasets, downloads, measure, remedies
+from harness.problem import Problem
+from tests.support import SAMPLES, make_data, shared
 
 CONTENT = b"1,2,3\n" * 1000
 
@@ -144,3 +145,13 @@ def test_64_buffered_workers_stay_within_twice_the_serial_gap(name):
         return np.array([optimum.objective(problem, x) - best for x in (run.x, run.x_avg)])
 
     assert (gaps(threads=64, simulate="round-robin") < 2 * gaps(threads=1)).all()
+
+
+def test_a_smaller_step_or_centring_brings_many_workers_to_the_serial_gap(monkeypatch):
+    monkeypatch.setattr(remedies, "ROW_DIVISORS", [1])
+    X, y = make_data(4000, 30, "logistic")
+    found = list(remedies.measure(Problem("", X / 4 - 1, y, "logistic"), 64, epochs=20, seeds=2))
+    none, *cured = (np.mean(each["delayed"]) / np.mean(each["serial"]) for each in found)
+    assert max(cured) < 2 < 10 < none
+    table = remedies.blocks([each | {"dataset": "forest"} for each in found], 64)[1]
+    assert table.rows[0][-1].startswith(f"{none:.2f}")

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from harness import document, machine
-from harness.counters import events
+from harness.counters import events, self_check
 from harness.sweep import __main__ as command
 from harness.sweep import brief, measure, plan, report
 from tests.machine.test_topology import SYSTEM, made_up
@@ -136,12 +136,26 @@ def test_counts_reach_the_table(sweep, monkeypatch):
     monkeypatch.setattr(events, "choose", lambda *_: chosen)
     arguments = ["--rows", "100000", "--threads", "2", "--modes", "hogwild", "--verbose"]
     printed = sweep(*SMALL, *arguments)
+    assert re.search(r"fraction of L3 misses, demand +n/a", printed)
+    assert len(re.findall(r"L[12] (misses|fills).* unreliable +unreliable", printed)) == 2 * 5
+    assert "L1 misses were" in " ".join(printed.split())
+
+    monkeypatch.setattr(self_check.Chase, "faults", lambda _: {})
+    printed = sweep(*SMALL, *arguments)
+    assert "passed a self-check" in " ".join(printed.split())
     assert re.search(r"fraction of L2 misses, demand +(0.9|1.0)\S+ ± \S+ +(0.9|1.0)", printed)
     assert re.search(r"L1 misses a row, demand +\d", printed)
     assert re.search(r"L3 misses a row, demand +n/a +n/a", printed)
     assert re.search(r"L2 fills a row, with prefetches +[1-9]", printed)
     assert re.search(r"L3 fills a row, with prefetches +n/a +n/a", printed)  # opens, never counts
     assert "task-clock (0x0001)" in printed
+
+
+def test_centring_removes_the_means_and_keeps_an_intercept(tmp_path, monkeypatch):
+    (tmp_path / "rows.svm").write_text("1 1:2 2:6\n2 1:4\n")
+    monkeypatch.setattr(sys, "argv", ["sweep", "--data", str(tmp_path / "rows.svm"), "--center"])
+    found = command.load_problem(command.parse_arguments(), None, None)
+    assert found.X.tolist() == [[-1, 3, 1], [1, -3, 1]]
 
 
 def test_a_diverged_case_has_no_figures(sweep):

@@ -12,7 +12,9 @@ from harness.theory import measure, report
 from harness.theory.populations import POPULATIONS, TRUTH
 from tests.support import SAMPLES
 
-METHODS = [*measure.methods(2), measure.Method(average=False)]
+# Hogwild on real threads is left out, since how many writes it loses is up to the machine.
+LOSSLESS = [each for each in measure.methods(2) if each != measure.Method("hogwild", 2)]
+METHODS = [*LOSSLESS, measure.Method(average=False)]
 
 
 @pytest.mark.parametrize("population", POPULATIONS.values(), ids=POPULATIONS)
@@ -45,7 +47,7 @@ def test_theorem_1_holds_with_averaging_and_not_without(name):
         report.trace_ratio(experiment, method["errors"]).value / exact.value
         for method in experiment["methods"]
     )
-    assert averaged == pytest.approx([1.05] * 7, abs=0.2)
+    assert averaged == pytest.approx([1.05] * 6, abs=0.2)
     assert last > 3
 
 
@@ -55,8 +57,23 @@ def test_theorem_2_holds_with_averaging_and_not_without():
     *averaged, last = (
         report.trace_ratio(experiment, m["errors"]).value for m in experiment["methods"]
     )
-    assert averaged == pytest.approx([1.1] * 7, abs=0.4)
+    assert averaged == pytest.approx([1.1] * 6, abs=0.4)
     assert last > 3
+
+
+def test_lost_writes_are_counted(monkeypatch):
+    simulated = measure.Method("hogwild", 4, "geometric")  # which delays writes, and loses none
+    assert measure.lost_share(simulated, 5000, 0) < 1e-9
+
+    # A run that stops a quarter short has lost a quarter of the writes.
+    root = measure._root
+    monkeypatch.setattr(
+        measure,
+        "_root",
+        lambda *a: root(*a[:2], a[2] * 3 // 4 if a[4].threads > 1 else a[2], *a[3:]),
+    )
+    shares = [measure.lost_share(simulated, 400, seed) for seed in range(300)]
+    assert np.mean(shares) == pytest.approx(0.25, rel=0.15)
 
 
 @pytest.mark.slow
@@ -72,7 +89,7 @@ def test_the_command_and_its_stored_format(tmp_path, monkeypatch, capsys):
     path.write_bytes((SAMPLES / "theory-v1.json").read_bytes())
     monkeypatch.setattr(sys, "argv", ["", "--redraw", str(path)])
     command.main()
-    assert capsys.readouterr().out.count("Theorem 2") == 2
+    assert capsys.readouterr().out.count("Theorem 2") == 2 + 1
     assert len(list(path.parent.glob("*.png"))) == 2
 
 
