@@ -8,8 +8,9 @@
 # make bench      time the benchmark suite and keep the run and the code; `make bench-compare` then
 #                 fails on a slowdown against that code
 # make fuzz       libFuzzer on the LIBSVM parser, for FUZZ_SECONDS
+# make docs       write the reference, and the output of the manual's examples
 # make lint       what CI checks besides tests; `make format` mends the layout
-.PHONY: all wheel test test-slow test-versions test-numa bench bench-compare fuzz lint format clean
+.PHONY: all wheel test test-slow test-versions test-numa bench bench-compare fuzz docs lint format clean
 MAKEFLAGS += --no-print-directory -j$(shell getconf _NPROCESSORS_ONLN)
 
 all: lib
@@ -38,6 +39,9 @@ test-versions: lib
 
 test-numa: lib
 	@python=$$(scripts/python-env dev) && tests/numa/run "$$python"
+
+docs: lib
+	@$(DEV) tests.docs
 
 BENCH = -q --benchmark-enable --benchmark-only --benchmark-columns=min,median,rounds $(ARGS)
 SLOWDOWN ?= 25%

@@ -31,8 +31,9 @@ class Data:
     index_base: int | None = None
     """LIBSVM: the file's index for column 0 of X."""
     weights: NDArray[np.float64] | None = field(default=None, repr=False)
+    """Tables: the column that `read` was given as `weights`."""
     offset: NDArray[np.float64] | None = field(default=None, repr=False)
-    """Tables: these two are the columns that `read` was told of."""
+    """Likewise."""
     _roles: dict[str, str | int] | None = field(default=None, repr=False)
     """For each of those, its name or position, like `target`."""
     _encoder: Encoder | None = field(default=None, repr=False)

@@ -151,7 +151,7 @@ class Encoder:
         return replace(self, factors=factors)
 
     def plain(self) -> dict[str, Any]:
-        """For JSON and for pickles. docs/files.md specifies it."""
+        """For JSON and for pickles. docs/formats.md specifies it."""
         return {
             "header": self.heading.names and list(self.heading.names),
             "width": self.heading.width,

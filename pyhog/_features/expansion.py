@@ -180,7 +180,7 @@ class Expansion:
             )
 
     def plain(self) -> dict[str, Any]:
-        """For JSON and for pickles. docs/files.md specifies it."""
+        """For JSON and for pickles. docs/formats.md specifies it."""
         given = {"formula": self.formula.text, "dot": self._dot, "intercept": self.has_intercept}
         return given | {name: self._learnt.get(name) for name in ("variables", "indicated")}
 

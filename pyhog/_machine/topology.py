@@ -17,13 +17,18 @@ Cpus = tuple[int, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Cache:
-    """One data or unified cache. Sizes are in bytes, and None where the kernel does not say."""
+    """One data or unified cache. A field is None where the kernel does not say."""
 
     level: int
+    """From 1, the nearest to the core."""
     size: int | None
+    """In bytes."""
     line: int | None
+    """In bytes."""
     ways: int | None
+    """Its associativity."""
     cpus: Cpus
+    """Those that share it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,17 +39,21 @@ class Topology:
     """
 
     cpus: Cpus
+    """All that are online."""
     sockets: tuple[Cpus, ...]
+    """The physical packages."""
     cores: tuple[Cpus, ...]
     """The CPUs of a core are SMT siblings."""
     core_types: tuple[Cpus, ...]
     """Fastest first."""
     l3_domains: tuple[Cpus, ...]
+    """The CPUs of each share an L3 cache."""
     nodes: tuple[Cpus, ...]
     """A node may have no CPUs, and a CPU may be in no node."""
     node_ids: tuple[int, ...]
     """The kernel's number for each of `nodes`."""
     caches: tuple[Cache, ...]
+    """Of every level and core."""
 
     usable_cpus: Cpus
     """The online CPUs in the affinity mask."""

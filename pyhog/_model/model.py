@@ -44,30 +44,43 @@ class Model:
     """A linear model. Get one from `fit` or `load`; the constructor is not an API."""
 
     loss: str
+    """As `fit` names it."""
     power: float | None = None
+    """Of "tweedie"."""
     delta: float | None = None
+    """Of "huber"."""
     quantile: float | None = None
-    """These three are the parameters of "tweedie", "huber" and "quantile"."""
+    """Of "quantile"."""
     l1: float = 0.0
+    """The weight of that penalty."""
     l2: float
+    """Likewise."""
     standardize: bool = False
+    """Whether the penalties acted as if each column had a variance of 1."""
     coef: Vector
+    """One for each column, in its own units; with three or more classes, a row for each class."""
     intercept: Any
-    """With three or more classes, these two have a row and a number for each."""
+    """A number; with three or more classes, one for each."""
     has_intercept: bool
+    """Whether one was fitted."""
     has_offset: bool = False
+    """Whether the fit had one."""
     classes: NDArray[Any] | None
     """The labels, sorted. Of two, a positive margin predicts the second."""
     names: tuple[str, ...] | None
     """One for each of `coef`, such as "age" or "city=Oslo"; None if X had no names."""
     target: str | int | None
+    """As in the `Data` that it was fitted to, if any."""
     index_base: int | None
-    """These two are as in the `Data` that it was fitted to, if any."""
+    """Likewise."""
     rows: int
     """How many it was fitted to."""
     objective: float
+    """The mean loss on those rows, plus the penalties."""
     converged: bool
+    """Whether the objective was shown to be within `tol` of its minimum."""
     epochs: int
+    """The work that the fit took, in the units of `max_epochs`."""
     threads: int | None = None
     """How many workers the epochs used. None in models from before this was kept."""
     method: str | None = None
@@ -116,6 +129,7 @@ class Model:
 
     @property
     def formula(self) -> str | None:
+        """The one that `fit` was given, or that `auto` chose."""
         return self._expansion.formula.text if self._expansion else None
 
     @cached_property
@@ -272,6 +286,7 @@ class Model:
 
     @property
     def intercept_stderr(self) -> Any:
+        """Of `intercept`, with stderr=True."""
         if self._covariance is None or not self._shows_intercept:
             return None
         errors = self._errors()[..., -1]

@@ -1,4 +1,4 @@
-"""The model file: a zip archive of JSON and raw numbers. docs/files.md specifies it."""
+"""The model file: a zip archive of JSON and raw numbers. docs/formats.md specifies it."""
 
 import io
 import json

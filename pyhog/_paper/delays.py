@@ -19,6 +19,7 @@ class Delays:
     values: Vector
     """Increasing; exact under 64, and within 2% above."""
     counts: NDArray[np.int64]
+    """How many updates had each."""
 
     def moment(self, order: float) -> float:
         """E[M^order]^(1 / order), as in the paper's Assumption A. The mean is `moment(1)`."""

@@ -40,7 +40,9 @@ class Run:
     step: Polynomial | Backoff
     """The schedule, with the alpha that was used."""
     threads: int
+    """How many workers ran, or were simulated."""
     kernel: str
+    """The one of `kernels()` that ran."""
     delays: Delays | None = field(repr=False)
     """A histogram: `values` and `counts`, with `moment(order)`, `tau` and `admits(beta)`."""
     placement: Placement | None = field(repr=False)

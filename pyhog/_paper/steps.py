@@ -8,7 +8,9 @@ class Polynomial:
     """The step `alpha * k**-beta` at update k = 1, 2, ...; with no alpha, the data choose it."""
 
     alpha: float | None = None
+    """The first step."""
     beta: float = 0.55
+    """From 0 to 1. The paper's theorems need it between 1/2 and 1."""
 
 
 @dataclass(frozen=True)
@@ -16,4 +18,6 @@ class Backoff:
     """The step `alpha * decay**e` in epoch e = 0, 1, ...; with no alpha, the data choose it."""
 
     alpha: float | None = None
+    """The first step."""
     decay: float = 0.95
+    """Above 0, and at most 1."""

@@ -129,6 +129,7 @@ def test_the_example_in_the_docs_builds_against_an_install(tmp_path):
     script = f"{compile_line} -Wall -Wextra -Wpedantic -Werror && ./example"
     done = run("sh", "-c", script, cwd=tmp_path, env=os.environ | paths)
     assert done.stdout == "x = (2.00, -1.00)\n"
+    assert done.stdout in page
 
 
 def test_the_library_exports_its_header_and_keeps_no_state():

@@ -56,7 +56,7 @@ class Drawn:
     traits: list
     least: float
     floor: float
-    """Of the gap's divisor, as docs/fit.md defines it."""
+    """Of the gap's divisor, as docs/internals.md defines it."""
 
     def gap(self, model):
         coef = model.coef.astype(np.longdouble)
