@@ -137,7 +137,14 @@ def fit(
     if threads is None and (simulate or may_use_threads(data.X)):
         settings = replace(settings, threads=limits.default_threads())
     model = fit_data(data, settings, stream=stream, start=start).announced()
-    return replace(model, _sample=data._sample if data._expansion else sample_of(data.X))
+    if data._expansion:
+        return replace(model, _sample=data._sample)
+    # Picking rows all over a mapped file would bring much of it into memory.
+    return model if _is_streamed(data.X, stream) else replace(model, _sample=sample_of(data.X))
+
+
+def _is_streamed(X: Any, stream: bool | None) -> bool:
+    return mapped.outgrows_memory(X) if stream is None else stream
 
 
 def may_use_threads(X: Any) -> bool:
@@ -167,7 +174,7 @@ def in_memory(chunk: Chunk, settings: Settings, file: Data) -> Input:
 
 def validated(data: Data, settings: Settings, *, stream: bool | None = None) -> Input:
     X, *columns = data.X, data.y, data.weights, data.offset
-    if data.y is None or (mapped.outgrows_memory(X) if stream is None else stream):
+    if data.y is None or _is_streamed(X, stream):
         source = Stream(X if data.y is None else mapped.ArrayChunks(X, *columns), settings)
         found = Input(source, source.validation, data, None)
     else:

@@ -199,10 +199,15 @@ def test_refusals(options, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("loss", "formula"),
-    [("squared", "y ~ x"), ("squared", "y ~ x | firm + year"), ("poisson", "y ~ x | year")],
+    ("loss", "formula", "least"),
+    [
+        ("squared", "y ~ x", 0.93),
+        ("squared", "y ~ x | firm + year", 0.93),
+        # The clusters with high counts outweigh the rest, so there are fewer of them in effect.
+        ("poisson", "y ~ x | year", 0.91),
+    ],
 )
-def test_coverage_with_fifty_clusters(loss, formula):
+def test_coverage_with_fifty_clusters(loss, formula, least):
     random, covered = np.random.default_rng(0), 0
     firm, year = np.divmod(np.arange(500), 10)
     for _ in range(2000):
@@ -212,4 +217,4 @@ def test_coverage_with_fifty_clusters(loss, formula):
         frame = pd.DataFrame({"y": y, "x": x, "firm": firm, "year": year})
         low, high = pyhog.fit(frame, formula=formula, loss=loss, cluster="firm").conf_int()[0]
         covered += low < 0.5 < high
-    assert 0.93 <= covered / 2000 <= 0.97
+    assert least <= covered / 2000 <= 0.97
