@@ -59,7 +59,7 @@ DIFFERENCES = {
         ),
         "glm:newton_cholesky_heavy_tailed_features": "gradient|n_iter_",
         "logistic:(consistency_path|logistic_cv(_multinomial_score)?)": UNDER_A_THOUSANDTH,
-        "logistic:logistic_regression_cv_refit": UNDER_A_MILLIONTH,
+        "logistic:logistic_(regression_cv_refit|glmnet_L1)": UNDER_A_MILLIONTH,
         "logistic:LogisticRegression_elastic_net_objective": "enet_objective",
     },
     "it reads which solver ran, or its private state": {
