@@ -1,9 +1,11 @@
 """Every way to get pyhog gives a working one."""
 
 import os
+import re
 import shutil
 import sys
 import tomllib
+from functools import partial
 
 import pytest
 
@@ -57,13 +59,20 @@ def assert_works_elsewhere(tmp_path, requirement):
     assert "predict" in run(target / "bin/pyhog", "--help", **options).stdout
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert run(target / "bin/pyhog", "--version", **options).stdout == f"pyhog {version}\n"
+    return partial(run, target / "bin/pyhog", **options)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_a_manylinux_wheel_built_from_the_sdist(checkout, tmp_path):
     run("scripts/wheel", sys.executable, cwd=checkout, env=ENVIRONMENT)
     (wheel,) = checkout.glob("dist/pyhog_sgd-*-py3-none-*manylinux_2_17_*.whl")
-    assert_works_elsewhere(tmp_path, wheel)
+    command = assert_works_elsewhere(tmp_path, wheel)
+    (tmp_path / "t.csv").write_text("y,x\n" + "".join(f"{x * x},{x}\n" for x in range(-150, 150)))
+    assert re.search(
+        r"^I\(x.*2\) +1\b", command("fit", "t.csv", "--formula", "y ~ I(x**2)").stdout, re.M
+    )
+    assert "held-out" in command("auto", "t.csv", "--target", "y", "--report", "t.html").stdout
+    assert "<svg" in (tmp_path / "t.html").read_text()
 
 
 def test_an_install_from_git(checkout, tmp_path):
