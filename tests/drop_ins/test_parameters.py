@@ -132,7 +132,12 @@ def test_no_iterations_leave_the_start():
 @pytest.mark.filterwarnings("ignore:Callbacks are only supported")
 def test_callbacks_are_not_dropped_in_silence():
     callback = pytest.importorskip("sklearn.callback")
-    model = LogisticRegression().set_callbacks(callback.ScoringMonitor(scoring_train="accuracy"))
+
+    # The ready-made callbacks need other packages, or change their parameters between releases.
+    class Idle(callback.FitCallback):
+        pass
+
+    model = LogisticRegression().set_callbacks(Idle())
     with pytest.warns(UserWarning, match="does not call callbacks"):
         model.fit(X, LABELS)
 
