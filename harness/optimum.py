@@ -114,3 +114,9 @@ def minimum(problem: Problem) -> float | None:
             step, moves = step / 2, moves / 2
         x, margins, value = x - step, margins - moves, tried
     return None
+
+
+def required_minimum(problem: Problem) -> float:
+    if (best := minimum(problem)) is None:
+        raise ValueError(f"Newton's method did not find the optimum of {problem.name}")
+    return best

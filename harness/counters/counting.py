@@ -36,6 +36,7 @@ class Counting:
         return [
             [(each.type, event[1]) for link in links if (event := each.links[link])]
             for each in self.sets
+            if links
         ]
 
     def record(self) -> Record:

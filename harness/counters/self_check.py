@@ -64,8 +64,7 @@ def chases(counted: Counting, cpu: int, caches: Sequence[int]) -> list[Chase]:
 def _chase(counted: Counting, cpu: int, level: int, size: int) -> Chase:
     passes = []
     for links in counted.passes or [()]:
-        groups = counted.groups(links) if links else []
-        seconds, readings = native.chase_pointers(cpu, size, LOADS, groups)
+        seconds, readings = native.chase_pointers(cpu, size, LOADS, counted.groups(links))
         if links and (total := counting.totals(readings, links)):
             passes.append(total)
     sees_demand = all(each.fills_include_demand for each in counted.sets)

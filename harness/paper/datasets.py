@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from harness import problem, synthetic
 from harness.paper.downloads import SOURCES
@@ -97,6 +98,11 @@ def locate(name: str, own_copy: Path | None, cache: Path) -> list[Path] | None:
     return None if missing else [folder / file for file in official]
 
 
+def drawn_rows(rows: int, count: int) -> NDArray[np.int64]:
+    """The same ones on every run, in their order."""
+    return np.sort(np.random.default_rng(0).choice(rows, count, replace=False))
+
+
 def load(name: str, paths: list[Path], most_rows: int, cpus: list[int] | None = None) -> Problem:
     if name in DENSITIES:
         # Dense rows cost the most, so the sparser problems can afford more of them.
@@ -107,7 +113,7 @@ def load(name: str, paths: list[Path], most_rows: int, cpus: list[int] | None = 
         read_official(paths) if paths[0].name == SOURCES[name][0].name else problem.read(paths[0])
     )
     if len(y) > most_rows:
-        kept = np.sort(np.random.default_rng(0).choice(len(y), most_rows, replace=False))
+        kept = drawn_rows(len(y), most_rows)
         X, y = X[kept], y[kept]
     # Without a penalty, RCV1 and Forest have directions in which the loss falls for ever.
     return Problem(

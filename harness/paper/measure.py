@@ -147,8 +147,7 @@ def _measure_dataset(
     record: Record, settings: Settings, name: str, problem: Problem, save: Callable[[], None]
 ) -> None:
     if name not in record["problems"]:
-        if (best := optimum.minimum(problem)) is None:
-            raise ValueError(f"Newton's method did not find the optimum of {problem.name}")
+        best = optimum.required_minimum(problem)
         record["problems"][name] = problem.record() | {"optimum": best}
     best = record["problems"][name]["optimum"]
     runs = (run for run in record["runs"] if run["dataset"] == name)

@@ -10,12 +10,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import pyhog
 from harness import estimates, machine, optimum
 from harness.document import Block, Heading, Table
-from harness.paper.datasets import REAL
+from harness.paper.datasets import REAL, drawn_rows
 from harness.problem import Problem, centered
 from harness.records import Record
 
@@ -25,7 +23,7 @@ ROW_DIVISORS = (16, 4, 1)
 
 
 def _subset(problem: Problem, rows: int) -> Problem:
-    kept = np.sort(np.random.default_rng(0).choice(len(problem.y), rows, replace=False))
+    kept = drawn_rows(len(problem.y), rows)
     return replace(problem, X=problem.X[kept], y=problem.y[kept], l2=1 / rows)
 
 
@@ -46,10 +44,12 @@ def measure(whole: Problem, workers: int, epochs: int, seeds: int) -> Iterator[R
     for divisor in ROW_DIVISORS:
         problem = _subset(whole, max(1, len(whole.y) // divisor))
         quarter = (_solve(problem, None, epochs=1, threads=1).step.alpha or 0) / 4
-        cases = [("none", problem, None), ("a quarter of the step", problem, quarter)]
-        for remedy, data, alpha in [*cases, ("centring", centered(problem), None)]:
-            if (best := optimum.minimum(data)) is None:
-                raise ValueError(f"Newton's method did not find the optimum of {data.name}")
+        least, shifted = optimum.required_minimum(problem), centered(problem)
+        for remedy, data, alpha, best in (
+            ("none", problem, None, least),
+            ("a quarter of the step", problem, quarter, least),
+            ("centring", shifted, None, optimum.required_minimum(shifted)),
+        ):
             gap = partial(_final_gap, data, alpha, best, epochs)
             with ThreadPoolExecutor(machine.usable_cpus()) as pool:
                 serial, delayed = (

@@ -25,17 +25,9 @@ from harness.peers.breadth import measure as breadth
 from harness.peers.solvers import SOLVERS, import_peers
 from harness.problem import Problem
 
-PARTS: tuple[str, ...] = (
-    "epochs",
-    "fits",
-    "growth",
-    "reading",
-    "dask",
-    "tables",
-    "breadth",
-    "formulas",
-)
-PARTS += ("accuracy",)
+BY_PROBLEM = ("epochs", "fits", "growth", "reading", "dask")
+BY_CALL = ("breadth", "formulas", "accuracy")
+PARTS = (*BY_PROBLEM, "tables", *BY_CALL)
 DATA = (
     "dense",
     "density-0.01",
@@ -100,11 +92,13 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def shrunk(divisor: int, rows: int) -> int:
+    return max(1000, rows // divisor)
+
+
 def plan(arguments: argparse.Namespace) -> list[tuple[str, str, Callable[[], Problem]]]:
     """The part, the data set's name, and how to make the problem."""
-
-    def rows(count: int) -> int:
-        return max(1000, count // int(arguments.shrink))
+    rows = partial(shrunk, arguments.shrink)
 
     def regression(name: str, density: float) -> Problem:
         return replace(synthetic.regression(rows(10**6), 1000, density=density), name=name)
@@ -155,6 +149,38 @@ def measure(
     return [double, epochs.compare(replace(problem, X=problem.X.astype(np.float32)), threads, 1)]
 
 
+def comparisons(
+    part: str, arguments: argparse.Namespace, threads: int
+) -> list[tuple[records.Record, Callable[[], records.Record]]]:
+    """For a part in `BY_CALL`: each call's labels, and what measures it."""
+    rows, limits = partial(shrunk, arguments.shrink), (threads, arguments.repeats, arguments.limit)
+
+    def later(
+        compare: Callable[..., records.Record], make: Callable[[], object], *settings: int
+    ) -> Callable[[], records.Record]:
+        return lambda: compare(make(), *settings)
+
+    if part == "accuracy":
+        import_peers(["scikit-learn", "interpret.glassbox"])
+        flights = arguments.flights if "flights" in arguments.datasets else None
+        return [
+            ({"name": name}, later(accuracy.compare, make, arguments.limit))
+            for name, make in accuracy.tasks(arguments.labelled, flights).items()
+        ]
+    if "breadth" not in arguments.datasets:
+        return []
+    if part == "formulas":
+        return [
+            ({"name": name}, later(formulas.compare, make, *limits))
+            for name, make in formulas.studies(rows, arguments.flights, arguments.claims).items()
+        ]
+    import_peers(["scikit-learn"])
+    return [
+        ({"group": group, "name": name}, later(breadth.compare, make, *limits))
+        for (group, name), make in calls.calls(rows, arguments.rcv1).items()
+    ]
+
+
 def main() -> None:
     arguments = parse_arguments()
     plotting.require_matplotlib()
@@ -164,7 +190,7 @@ def main() -> None:
     arguments.flights = arguments.flights or workloads.flights_file()
     if not arguments.fashion and workloads.FASHION.exists():
         arguments.fashion = workloads.FASHION
-    reads_files = not {"breadth", "formulas", "accuracy"}.issuperset(arguments.parts)
+    reads_files = not set(BY_CALL).issuperset(arguments.parts)
     names = [name for name in FILES if name in arguments.datasets and reads_files]
     wanted = list(dict.fromkeys(FILES[name] for name in names))
     absent = [name for name in wanted if not getattr(arguments, name)]
@@ -192,37 +218,11 @@ def main() -> None:
     if "tables" in arguments.parts and "flights" in wanted and arguments.flights:
         found = pipelines.compare(arguments.flights, threads, arguments.repeats, arguments.limit)
         records.save(path, record := record | {"tables": [found]})
-
-    def rows(count: int) -> int:
-        return max(1000, count // int(arguments.shrink))
-
-    limits = threads, arguments.repeats, arguments.limit
-    if "breadth" in arguments.parts and "breadth" in arguments.datasets:
-        import_peers(["scikit-learn"])
-        makers = calls.calls(rows, arguments.rcv1)
-        with cli.progress_bar(len(makers), "Breadth") as bar:
-            for (group, name), make_call in makers.items():
-                record["breadth"].append(
-                    {"group": group, "name": name, **breadth.compare(make_call(), *limits)}
-                )
-                records.save(path, record)
-                bar.update()
-    if "formulas" in arguments.parts and "breadth" in arguments.datasets:
-        studies = formulas.studies(rows, arguments.flights, arguments.claims)
-        with cli.progress_bar(len(studies), "Formulas") as bar:
-            for name, make_study in studies.items():
-                record["formulas"].append({"name": name, **formulas.compare(make_study(), *limits)})
-                records.save(path, record)
-                bar.update()
-    if "accuracy" in arguments.parts:
-        import_peers(["scikit-learn", "interpret.glassbox"])
-        flights = arguments.flights if "flights" in arguments.datasets else None
-        tasks = accuracy.tasks(arguments.labelled, flights)
-        with cli.progress_bar(len(tasks), "Accuracy") as bar:
-            for name, make_task in tasks.items():
-                record["accuracy"].append(
-                    {"name": name, **accuracy.compare(make_task(), arguments.limit)}
-                )
+    for part in (part for part in BY_CALL if part in arguments.parts):
+        labelled = comparisons(part, arguments, threads)
+        with cli.progress_bar(len(labelled), part.capitalize()) as bar:
+            for labels, compare in labelled:
+                record[part].append(labels | compare())
                 records.save(path, record)
                 bar.update()
     document.publish(record, path, partial(report.report, folder=path.parent))

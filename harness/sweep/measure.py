@@ -45,7 +45,7 @@ def run_case(problem: Problem, plan: Plan, case: Case, seed: int, counted: Count
     problem = replace(problem, l2=0) if unpenalised else problem
     try:
         runs = [
-            _solve(problem, plan, case, seed, counted.groups(links) if links else [])
+            _solve(problem, plan, case, seed, counted.groups(links))
             for links in counted.passes or [()]
         ]
     except pyhog.DivergenceError as error:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyhog._binding.arrays import Vector
 from pyhog._files.table import listed
@@ -17,21 +18,22 @@ RANGES = {"r2": (-math.inf, 1), "accuracy": (0, 1), "auc": (0, 1)}
 
 
 def of(held: Labelled, z: Vector, blocks: Sequence[slice]) -> dict[str, Any]:
-    baseline, replicates = held.intercept_only(), []
-    for block in blocks:
-        some = held.only(rows := np.delete(np.arange(len(z)), block))
+    baseline = held.intercept_only()
+
+    def statistics(rows: NDArray[np.intp]) -> dict[str, float]:
+        some = held.only(rows)
         gain = (some.total_loss(baseline[rows]) - some.total_loss(z[rows])) / some.weights.sum()
-        replicates.append([*some.measures(z[rows]).values(), gain])
-    degrees = len(blocks) - 1
-    *reaches, doubt = distribution.quantile(LEVEL, degrees) * np.sqrt(
-        np.var(replicates, axis=0) * degrees
-    )
-    gain = (held.total_loss(baseline) - held.total_loss(z)) / held.weights.sum()
+        return some.measures(z[rows]) | {"gain": gain}
+
+    rows, degrees = np.arange(len(z)), len(blocks) - 1
+    replicates = [list(statistics(np.delete(rows, block)).values()) for block in blocks]
+    reaches = distribution.quantile(LEVEL, degrees) * np.sqrt(np.var(replicates, axis=0) * degrees)
     intervals = {
         name: np.clip([value - reach, value + reach], *RANGES.get(name, (0, math.inf))).tolist()
-        for (name, value), reach in zip(held.measures(z).items(), reaches, strict=True)
+        for (name, value), reach in zip(statistics(rows).items(), reaches, strict=True)
     }
-    return held.score(z) | {"interval": intervals, "beats_intercept": bool(gain > doubt)}
+    least_gain, _ = intervals.pop("gain")
+    return held.score(z) | {"interval": intervals, "beats_intercept": least_gain > 0}
 
 
 def from_plain(plain: Mapping[str, Any]) -> dict[str, Any]:
