@@ -88,7 +88,8 @@ INLINE sweep_sums sweep_as(solver *self, agenda *due, layout form)
         const int64_t i = list.rows[place];
         pyhog_dual_boxed_row *row = &pass->rows[i];
         const range entries = csr_row(&data, i, form.wide);
-        const double residual = product_with(&data, pass->x, entries, form) - row->kink;
+        const double residual =
+            product_with(&data, pass->x, entries, form) - row->kink - row->softness * row->slope;
         const double room = (residual > 0 ? row->high : row->low) - row->slope;
         self->work += (double)(entries.end - entries.begin + 1);
         if (keeps && (room != 0 || fabs(residual) <= SETTLED * self->unrest))
@@ -100,7 +101,9 @@ INLINE sweep_sums sweep_as(solver *self, agenda *due, layout form)
         add_slope(&data, pass, entries, slope - row->slope, form);
         self->imbalance += slope - row->slope;
         row->slope = slope;
-        gap += room * residual;
+        const double wanted =
+            fabs(room) * row->softness < fabs(residual) ? room : residual / row->softness;
+        gap += wanted * (residual - row->softness * wanted / 2);
         distances += fabs(residual);
         moved++;
         if (fabs(residual) > self->unrest)

@@ -119,11 +119,13 @@ pyhog_status pyhog_dual_read(const pyhog_data *data, const pyhog_options *option
 typedef struct {
     double slope, low, high; /* with the row's weight, over the number of rows */
     double kink;             /* less the row's offset */
-    double reach;            /* what a unit of its own slope takes from its margin */
+    double softness;         /* how far a unit of slope moves the kink; 0 if that is sharp */
+    double reach;            /* that, and what the unit takes from the row's own margin */
 } pyhog_dual_boxed_row;
 
-/* For a loss with a kink: exact steps on the caller's own sparse rows, on one thread. Its gap is
- * linear in a margin's error, so a rounded copy will not do, and most rows soon need no visits.
+/* For a loss whose slopes lie in a box: exact steps on the caller's own sparse rows, on one thread.
+ * A kink's gap is linear in a margin's error, so a rounded copy will not do, and most rows soon
+ * need no visits.
  *
  *     x_j = -step factor_j sum_i slope_i a_ij.
  *

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses.boxed import Boxed
 from pyhog._losses.loss import Labels, Loss
 from pyhog._losses.targets import Targets
 
@@ -15,11 +16,15 @@ of them, and more rows leave the quadratic part at once."""
 
 
 @dataclass(frozen=True)
-class Huber(Loss):
+class Huber(Boxed):
     delta: float
     name = "huber"
     smooth = fades = starts_at_mean = False
     has_easier = True
+    softness = 1.0
+
+    def box(self, y: Vector) -> tuple[float, float]:
+        return -self.delta, self.delta
 
     @property
     def curved_width(self) -> float:

@@ -1,12 +1,12 @@
 """Losses of two straight lines that meet at z = y, and the same with the kink rounded off."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses.boxed import Boxed
 from pyhog._losses.huber import EASING
 from pyhog._losses.loss import Labels, Loss
 
@@ -14,13 +14,12 @@ NARROWEST = 1e-140
 """C cannot tell a narrower width from none."""
 
 
-class Kinked(Loss):
+class Kinked(Boxed):
+    """Its greatest slope is 1 more than its least."""
+
     smooth = fades = False
     has_easier = has_kink = True
-
-    @abstractmethod
-    def box(self, y: Vector) -> tuple[Any, Any]:
-        """The slopes on either side of the kink. The second is 1 more than the first."""
+    softness = 0.0
 
     def values(self, z: Vector, y: Vector) -> Vector:
         return self.slopes(z, y) * (z - y)

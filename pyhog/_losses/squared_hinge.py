@@ -3,12 +3,17 @@
 import numpy as np
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses.boxed import Boxed
 from pyhog._losses.classifier import Classifier
 
 
-class SquaredHinge(Classifier):
+class SquaredHinge(Classifier, Boxed):
     name = "squared_hinge"
     smooth = False
+    softness = 0.5
+
+    def box(self, y: Vector) -> tuple[Vector, Vector]:
+        return np.where(y > 0, -np.inf, 0), np.where(y > 0, 0, np.inf)
 
     def values(self, z: Vector, y: Vector) -> Vector:
         return np.maximum(1 - y * z, 0) ** 2

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import chain
 
 from pyhog._binding.arrays import Vector
+from pyhog._losses.boxed import Boxed
 from pyhog._machine import limits
 from pyhog._optimise.certificates import projection, shrinking
 from pyhog._optimise.certificates.lower_bound import LowerBound
@@ -23,7 +24,7 @@ from pyhog._optimise.hessian.sampled import sample_size
 from pyhog._optimise.hessian.softmax_conjugate import SoftmaxSteps
 from pyhog._optimise.loop import Minimiser, Stage
 from pyhog._optimise.methods import band
-from pyhog._optimise.methods.boxed import BoxedAscent
+from pyhog._optimise.methods.boxed import BoxedAscent, SoftBoxedAscent
 from pyhog._optimise.methods.continuation import L1Continuation, LossContinuation, Solved
 from pyhog._optimise.methods.dual import DualAscent
 from pyhog._optimise.methods.interior import InteriorPoint
@@ -143,6 +144,8 @@ def _quick_stages(problem: Problem) -> Iterator[Stage]:
         yield Stage(SmallNewton(problem, bound), bound)
     elif _dual_suits(problem):
         yield Stage(DualAscent(problem, bound), bound)
+        if isinstance(problem.objective.loss, Boxed) and not problem.settings.needs_hessian:
+            yield Stage(SoftBoxedAscent(problem, bound), bound)
 
 
 def _sure_stages(problem: Problem) -> Iterator[Stage]:

@@ -77,6 +77,37 @@ def test_slopes_reach_their_bounds_in_few_epochs(loss, wide):
     assert gap(model, X, y, loss, 1e-3) <= 1e-4
 
 
+def documents(loss, rows=700, columns=1500):
+    """Raw counts, from documents of very unequal lengths."""
+    random = np.random.default_rng(1)
+    lengths = 3 + random.lognormal(3, 1.2, rows).astype(int)
+    chances = 1 / np.arange(2.0, columns + 2)
+    chosen = random.choice(columns, lengths.sum(), p=chances / chances.sum())
+    cells = np.repeat(np.arange(rows), lengths), chosen
+    X = sp.csr_array((np.ones(len(chosen)), cells), (rows, columns))
+    z = X @ random.normal(0, 0.5, columns)
+    return X, outcomes(z - np.median(z), "logistic" if loss == "squared_hinge" else "squared")
+
+
+@pytest.mark.parametrize("loss", ["squared_hinge", ("huber", 3.0)], ids=str)
+@pytest.mark.parametrize(
+    "more", [{}, {"intercept": False}, {"sample_weight": np.resize([0, 1, 3.3], 700)}]
+)
+def test_few_rows_with_a_weak_penalty_are_solved_in_the_box(loss, more):
+    X, y = documents(loss)
+    model = pyhog.fit(X, y, l2=1e-3, threads=1, **exact.arguments(loss), **more)
+    assert model.method.endswith("in a box")
+    assert gap(model, X, y, loss, 1e-3, **more) <= 1e-4
+
+
+def test_more_curved_rows_than_columns_are_left_to_newton(wide):
+    X, y = documents("squared_hinge", 5000, 100)
+    model = pyhog.fit(X, y, loss="squared_hinge", l2=1e-6, threads=1)
+    assert "box" not in model.method
+    assert "Newton" in model.method
+    assert gap(model, X, y, "squared_hinge", 1e-6) <= 1e-4
+
+
 def topics(classes, form):
     random = np.random.default_rng(0)
     X = words("fractions", "squared", 4000, 120)[0]

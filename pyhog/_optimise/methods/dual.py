@@ -15,7 +15,7 @@ from pyhog._optimise.certificates.lower_bound import LowerBound
 from pyhog._optimise.certificates.wide import by_gradient
 from pyhog._optimise.methods import sharing
 from pyhog._optimise.methods.method import Method
-from pyhog._optimise.objective import Point
+from pyhog._optimise.objective import Objective, Point
 from pyhog._optimise.problem import Problem
 from pyhog._sources.rows import Rows
 
@@ -41,6 +41,11 @@ RESTING_SLOPE, SLOWEST_PACE = 0.5, 0.7
 as no slower than this. More would make the epochs cheaper, and need more of them."""
 BUSY_EPOCHS = 2
 """Until then, a small slope may only mean that the row has not caught up."""
+
+
+def is_near(objective: Objective, point: Point, target: float) -> bool:
+    """A dual method cannot start from the point, and so would only get back to it."""
+    return point.is_evaluated and by_gradient(objective, point) < NEAR * target
 
 
 class _Epochs:
@@ -106,7 +111,7 @@ class DualAscent(Method):
 
     def propose(self, point: Point, verdict: Verdict, target: float) -> Point:
         self.is_stalled = True
-        if point.is_evaluated and by_gradient(self.problem.objective, point) < NEAR * target:
+        if is_near(self.problem.objective, point, target):
             return point
         return self.problem.source.total(self._ascend) or point
 
