@@ -75,9 +75,7 @@ class Solver:
             tol=max(self._settings.tol * self._tightening, LEAST_TOL),
             max_epochs=max(1, self._settings.max_epochs - spent),
         )
-        if not (
-            self._loop and self._loop.penalise(objective.l1, objective.l2, settings.max_epochs)
-        ):
+        if not (self._loop and self._loop.penalise(objective.l1, objective.l2, settings)):
             self._loop = plan.minimiser(
                 Problem(objective, self.trimmed.source, settings, report, is_path=self._is_path), x
             )

@@ -114,3 +114,17 @@ def outcomes(z, loss, seed=99):
     """Drawn from the model with those margins: numbers, or booleans."""
     random = np.random.default_rng(seed)
     return z + random.normal(size=len(z)) if loss == "squared" else random.logistic(z) > 0
+
+
+def documents(loss, rows=700, columns=1500):
+    """Raw counts, from documents of very unequal lengths."""
+    random = np.random.default_rng(1)
+    lengths = 3 + random.lognormal(3, 1.2, rows).astype(int)
+    chances = 1 / np.arange(2.0, columns + 2)
+    chosen = random.choice(columns, lengths.sum(), p=chances / chances.sum())
+    cells = np.repeat(np.arange(rows), lengths), chosen
+    X = scipy.sparse.csr_array((np.ones(len(chosen)), cells), (rows, columns))
+    z = X @ random.normal(0, 0.5, columns)
+    return X, outcomes(
+        z - np.median(z), "logistic" if loss in ("logistic", "squared_hinge") else "squared"
+    )

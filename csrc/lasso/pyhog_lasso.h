@@ -46,7 +46,8 @@ typedef struct {
     double *moves;            /* result, for each of those: the columns times the change to v */
     int32_t has_intercept;
 
-    double accuracy; /* it stops once no gradient is out by more than this share of its lasso */
+    double accuracy; /* it stops once no gradient is out by more than this share of its lasso, */
+    double forcing;  /* or by more than this share of the worst so far, */
     double work;     /* or once it has read this many values; the result is how many it read */
 } pyhog_lasso_descent;
 

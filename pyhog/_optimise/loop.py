@@ -14,6 +14,7 @@ from pyhog._optimise.certificates.certificate import Certificate, Verdict
 from pyhog._optimise.methods.method import Method
 from pyhog._optimise.objective import Point
 from pyhog._optimise.problem import Budget, Problem
+from pyhog._settings import Settings
 
 ROUNDING_FLOORS = 100
 """Rounding in the margins may loosen the stop to this many floors. More would let wild coefficients
@@ -135,10 +136,11 @@ class Minimiser:
         while not self._stage.method.sharpen() and self._next_stage():
             pass
 
-    def penalise(self, l1: float, l2: float, max_epochs: int) -> bool:
-        """Goes on with other penalties and a new budget, if the method has anything to keep."""
+    def penalise(self, l1: float, l2: float, settings: Settings) -> bool:
+        """Goes on with other penalties, settings and budget, if the method has anything to keep."""
         old, new = self.problem.objective, self.problem.objective.penalised(l1, l2)
-        self.problem.objective, self.problem.budget = new, Budget(max_epochs)
+        self.problem.objective, self.problem.budget = new, Budget(settings.max_epochs)
+        self.problem.settings = settings
         if not (new.has_corners and self._stage.method.penalise()):
             return False
         coef, gradient = self.point.x[..., :-1], self.point.gradient.copy()

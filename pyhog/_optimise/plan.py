@@ -210,7 +210,8 @@ def _columns_suit(problem: Problem) -> bool:
     """On tall rows, a Hessian from a sample is cheaper."""
     objective, loss = problem.objective, problem.objective.loss
     columns = objective.size - 1
-    if loss.margin_shape or not loss.smooth or problem.source.costly_passes:
+    has_curvature = loss.smooth or (objective.sparse and isinstance(loss, Boxed))
+    if loss.margin_shape or not has_curvature or problem.source.costly_passes:
         return False
     is_wide = columns > MOST_MATRIX if objective.sparse else objective.count <= max(columns, TALL)
     return is_wide and limits.has_room_for(16 * objective.statistics.stored)

@@ -11,7 +11,7 @@ from harness.peers import workloads
 from pyhog._binding.dual import DualState
 from pyhog._optimise.methods import dual
 from tests.optimise import exact
-from tests.support import LOSSES, outcomes
+from tests.support import LOSSES, documents, outcomes
 
 ALONE = "dual coordinate ascent"
 
@@ -75,18 +75,6 @@ def test_slopes_reach_their_bounds_in_few_epochs(loss, wide):
     assert model.method == ALONE
     assert model.epochs < 40
     assert gap(model, X, y, loss, 1e-3) <= 1e-4
-
-
-def documents(loss, rows=700, columns=1500):
-    """Raw counts, from documents of very unequal lengths."""
-    random = np.random.default_rng(1)
-    lengths = 3 + random.lognormal(3, 1.2, rows).astype(int)
-    chances = 1 / np.arange(2.0, columns + 2)
-    chosen = random.choice(columns, lengths.sum(), p=chances / chances.sum())
-    cells = np.repeat(np.arange(rows), lengths), chosen
-    X = sp.csr_array((np.ones(len(chosen)), cells), (rows, columns))
-    z = X @ random.normal(0, 0.5, columns)
-    return X, outcomes(z - np.median(z), "logistic" if loss == "squared_hinge" else "squared")
 
 
 @pytest.mark.parametrize("loss", ["squared_hinge", ("huber", 3.0)], ids=str)

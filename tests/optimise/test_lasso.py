@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import pyhog
+from pyhog._binding import lasso
 from pyhog._binding.arrays import as_matrix
 from pyhog._binding.lasso import Faces
 from pyhog._losses import SQUARED
@@ -17,7 +18,7 @@ from pyhog._path import folds
 from pyhog._sources.rows import Rows
 from pyhog._sources.statistics import statistics_of
 from tests.optimise import exact
-from tests.support import chunked
+from tests.support import chunked, documents
 
 SMOOTH = ["squared", "logistic", "poisson", "gamma", ("tweedie", 1.4)]
 METHODS = {
@@ -26,6 +27,7 @@ METHODS = {
     "sparse": "proximal Newton with coordinate descent",
 }
 CASES = [("tall", "squared"), *((shape, loss) for shape in ("wide", "sparse") for loss in SMOOTH)]
+CASES += [("sparse", "squared_hinge"), ("sparse", ("huber", 0.5))]
 
 
 @pytest.fixture(autouse=True)
@@ -82,6 +84,34 @@ def test_along_a_path(shape, loss, ratio):
     assert path.models[-1].method == METHODS[shape]
     assert not path.models[0].coef.any()
     assert max(gap(model, X, y, loss) for model in path.models[5::8]) <= 1e-4
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "squared_hinge"])
+def test_raw_counts_from_documents_of_unequal_lengths(loss):
+    X, y = documents(loss, columns=300)
+    model = pyhog.fit(X, y, loss=loss, l1=0.003)
+    assert (model.method, model.converged) == (METHODS["sparse"], True)
+    assert gap(model, X, y, loss) <= 1e-4
+
+
+def test_descent_follows_flat_directions_and_reports_its_own_moves():
+    """Plain sweeps need about 47,000 passes for these columns."""
+    random = np.random.default_rng(0)
+    A = random.normal(size=(400, 1)) + 0.05 * random.normal(size=(400, 40))
+    wanted, lassos = random.choice([-1.0, 1.0], 40), np.full(40, 1e-3)
+    gradient = -A.T @ (A @ wanted) / 400 - lassos * wanted
+    v, moves = np.zeros(40), np.empty(400)
+    work = lasso.descend(
+        as_matrix(A.T.copy()),
+        **{"count": 40, "columns": np.arange(40), "ridges": np.zeros(40), "lassos": lassos},
+        **{"means": np.zeros(40), "diagonal": np.full(40, -1.0), "gradient": gradient},
+        **{"v": v, "moves": moves, "curvatures": np.full(400, 1 / 400)},
+        accuracy=1e-4,
+        work=1e9,
+    )
+    np.testing.assert_allclose(v, wanted, atol=1e-3)
+    np.testing.assert_allclose(moves, A @ v, atol=1e-12)
+    assert work / A.size < 4000
 
 
 @pytest.mark.parametrize("shape", METHODS)

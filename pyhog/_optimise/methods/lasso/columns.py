@@ -35,13 +35,13 @@ FIRST_SET, GROWTH = 100, 2
 """The set has no more columns than that, or than this many for each that is in use."""
 ROUGH = 0.1
 """A step, or a set that lacks some columns, need only leave this share of the gap."""
-GOAL = 0.8
-"""Of the gap that is allowed. The rest is for the estimate's own error."""
+GOAL, LEAST_GOAL = 0.8, 0.01
+"""Of the allowed gap. The rest, which grows if a proof fails, is for the estimate's error."""
 SLOW = 0.3
 """A kept Hessian is summed again once a step leaves this share of the gap."""
-HALVINGS, MOST_STEPS = 20, 60
-MOST_SHIFT = 0.5
-"""Of the intercept. With no more, each balanced slope is one that a smooth loss can have."""
+LESS_DAMPING, MORE_DAMPING = 1 / 3, 10
+"""Factors on the rows' least curvature, after a whole step and after a shortened one."""
+HALVINGS = 20
 
 
 @dataclass(frozen=True)
@@ -55,20 +55,35 @@ class _Iterate:
     def balanced_slopes(self) -> Vector:
         return (self.rows.slopes + self.shift * self.rows.curvatures) / len(self.margins)
 
+    def shrunk_slopes(self) -> Vector:
+        """Balanced by shrinking those of one sign, so that each is one that the loss can have."""
+        slopes = self.rows.slopes / len(self.margins)
+        rising = np.maximum(slopes, 0)
+        falling = slopes - rising
+        sums = np.array([rising.sum(), -falling.sum()])
+        factors = sums.min() * reciprocal(sums)
+        return np.asarray(factors[0] * rising + factors[1] * falling)
+
 
 class _Walk:
     """What lasts from one penalty to the next."""
 
     def __init__(self, problem: Problem, rows: Rows, x: Vector) -> None:
         self._problem, self._rows, self._screen = problem, rows, Screen(problem.objective, rows)
+        self._damping = LEAST_CURVATURE
         self.at = self._iterate(x, rows.margins_at(x))
         self.set: WorkingSet = SweptSet(problem, self._screen, np.flatnonzero(x[:-1]))
         self._solved: list[tuple[float, _Iterate]] = []
 
     def _iterate(self, x: Vector, margins: Vector) -> _Iterate:
-        objective = self._problem.objective
-        found = self._rows.derivatives(margins, 0 if objective.loss.quadratic else LEAST_CURVATURE)
-        shift = -found.slopes.sum() / found.curvatures.sum() if objective.intercept else 0.0
+        objective, rows = self._problem.objective, self._rows
+        found = rows.derivatives(margins, 0 if rows.loss.quadratic else self._damping)
+        if not rows.loss.smooth:
+            least = self._damping * rows.loss.steadying(margins, rows.targets)
+            curvatures = np.maximum(rows.loss.curvatures(margins, rows.targets), least)
+            found = found._replace(curvatures=curvatures * rows.weights_of(None))
+        total = found.curvatures.sum()
+        shift = -found.slopes.sum() / total if objective.intercept and total else 0.0
         return _Iterate(x, margins, found, float(shift))
 
     @property
@@ -122,6 +137,8 @@ class _Walk:
             tried = self._iterate(x, at.margins + length * (moves + shift))
             if self.value(tried) <= value * (1 + 1e-14):
                 self.at = tried
+                damping = self._damping * (LESS_DAMPING if length == 1 else MORE_DAMPING)
+                self._damping = min(max(damping, LEAST_CURVATURE), 1)
                 return True
             length /= 2
         return False
@@ -136,8 +153,6 @@ class _Walk:
 
     def _proven_gap(self, slopes: Vector, gradient: Vector) -> float:
         rows, (_, factor, share) = self._rows, self._gap(gradient)
-        if abs(self.at.shift) > MOST_SHIFT and not rows.loss.quadratic:
-            return np.inf
         weights = rows.weights_of(None)
         shrunk = slopes * (factor * rows.count) * reciprocal(weights)
         heights = rows.loss.heights(self.at.margins, rows.targets, shrunk)
@@ -157,28 +172,41 @@ class _Walk:
         penalty = self._penalty.at(self.at.x[self.set.columns])
         return float(allowed / max(penalty, np.sqrt(allowed * self.value(self.at)), 1e-300))
 
+    def _look_around(self, slopes: Vector, gradient: Vector, goal: float) -> float | None:
+        """At the columns outside the set. If none wants to join and the set is solved to the goal,
+        it returns the proven gap."""
+        objective = self._problem.objective
+        if objective.intercept and not objective.loss.quadratic and self._gap(gradient)[0] <= goal:
+            gradient = self.set.gradient(slopes := self.at.shrunk_slopes())
+        self._screen.update(slopes, objective.lassos, self.set.columns, gradient)
+        joining = beyond(self._wanted(objective.lassos)[0], self.set.columns)
+        is_solved = not len(joining) and self._gap(gradient)[0] <= goal
+        return self._proven_gap(slopes, gradient) if is_solved else None
+
     def solve(self) -> float:
         """Returns the gap that it has proven."""
         problem, objective, budget = self._problem, self._problem.objective, self._problem.budget
         if self._solved:
             self._prepare()
         last_gap, rough_goal, care = np.inf, 0.0 if self._solved else np.inf, 1.0
-        for _ in range(MOST_STEPS):
+        tol, goal_share, values = problem.settings.tol, GOAL, [self.value(self.at)]
+        while True:
             gradient = self.set.gradient(slopes := self.at.balanced_slopes())
             gap, value = self._gap(gradient)[0], self.value(self.at)
-            goal, was_slow, last_gap = (
-                GOAL * problem.settings.tol * value,
-                gap > SLOW * last_gap,
-                gap,
-            )
-            if gap <= max(goal, rough_goal):
-                self._screen.update(slopes, objective.lassos, self.set.columns, gradient)
+            goal, was_slow, last_gap = goal_share * tol * value, gap > SLOW * last_gap, gap
+            # Far from the optimum the gap is all of f, and shows no progress.
+            is_spent = rough_goal > 0 and values[-1] - value < ROUGH * (values[0] - value)
+            values.append(value)
+            if is_spent or gap <= max(goal, rough_goal):
+                if (proven := self._look_around(slopes, gradient, goal)) is not None:
+                    if not proven > tol * (value - proven) or goal_share < LEAST_GOAL:
+                        self._solved = [*self._solved[-1:], (objective.l1, self.at)]
+                        return proven
+                    goal_share *= ROUGH
                 wanted, is_complete = self._wanted(objective.lassos)
-                if gap <= goal and not len(beyond(wanted, self.set.columns)):
-                    self._solved = [*self._solved[-1:], (objective.l1, self.at)]
-                    return self._proven_gap(slopes, gradient)
                 self._choose(wanted)
                 gap, last_gap = self._gap(gradient := self.set.gradient(slopes))[0], np.inf
+                goal, values = goal_share * tol * value, [value]
                 rough_goal = 0 if is_complete else ROUGH * gap
             elif was_slow and isinstance(self.set, DenseSet):
                 self._choose(self._wanted(objective.lassos)[0], afresh=True)
@@ -190,12 +218,11 @@ class _Walk:
             allowed = max(goal, rough_goal, 0 if objective.loss.quadratic else ROUGH * gap)
             accuracy = care * min(self._accuracy(allowed), ROUGH)
             if 2 * budget.epochs > budget.max_epochs or not self._step(gradient, accuracy):
-                break
-        return np.inf
+                return np.inf
 
 
 class ColumnNewton(Method):
-    """It needs the rows in memory, as one part, and a smooth loss of one margin."""
+    """It needs the rows in memory, as one part, and a loss of one margin with no kink."""
 
     def __init__(self, problem: Problem, bound: LowerBound) -> None:
         super().__init__(problem)

@@ -19,6 +19,8 @@ ROOM = 3
 """A Hessian has room for this many times the columns that it starts with."""
 MOST_SWEEPS = 300
 """For one step, counted in sweeps of the whole set."""
+FORCING = 0.02
+"""Of the gradient's worst error. A model that is not the loss itself is worth no closer solve."""
 
 
 def beyond(wanted: RowNumbers, columns: RowNumbers) -> RowNumbers:
@@ -128,6 +130,7 @@ class SweptSet:
             moves=moves,
             has_intercept=objective.intercept,
             accuracy=accuracy,
+            forcing=0 if objective.loss.quadratic else FORCING,
             work=float(MOST_SWEEPS * (stored + len(columns))),
         )
         self._problem.budget.products += work / (matrix.values.size + matrix.rows)
