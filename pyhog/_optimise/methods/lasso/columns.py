@@ -39,6 +39,9 @@ GOAL, LEAST_GOAL = 0.8, 0.01
 """Of the allowed gap. The rest, which grows if a proof fails, is for the estimate's error."""
 SLOW = 0.3
 """A kept Hessian is summed again once a step leaves this share of the gap."""
+FORCING, CREEPING = 0.02, 0.5
+"""A model that is not the loss itself is solved to that share of its error. The share falls
+whenever a whole step gains this much of what the one before did."""
 LESS_DAMPING, MORE_DAMPING = 1 / 3, 10
 """Factors on the rows' least curvature, after a whole step and after a shortened one."""
 HALVINGS = 20
@@ -70,7 +73,7 @@ class _Walk:
 
     def __init__(self, problem: Problem, rows: Rows, x: Vector) -> None:
         self._problem, self._rows, self._screen = problem, rows, Screen(problem.objective, rows)
-        self._damping = LEAST_CURVATURE
+        self._damping, self._forcing, self._gain = LEAST_CURVATURE, 0.0, np.inf
         self.at = self._iterate(x, rows.margins_at(x))
         self.set: WorkingSet = SweptSet(problem, self._screen, np.flatnonzero(x[:-1]))
         self._solved: list[tuple[float, _Iterate]] = []
@@ -96,6 +99,7 @@ class _Walk:
         return at.rows.loss / self._rows.count + self._penalty.at(at.x[self.set.columns])
 
     def _choose(self, wanted: RowNumbers, *, afresh: bool = False) -> None:
+        self._forcing, self._gain = 0 if self._rows.loss.quadratic else FORCING, np.inf
         is_dense = not self._rows.matrix.sparse and len(wanted) <= MOST_MATRIX
         kind = DenseSet if is_dense else SweptSet
         if afresh or not (isinstance(self.set, kind) and self.set.grow(wanted)):
@@ -120,11 +124,18 @@ class _Walk:
         x[crossed] = 0
         self.at = min(last, self._iterate(x, margins), key=self.value)
 
+    def _accept(self, tried: _Iterate, gain: float, *, is_whole: bool) -> None:
+        damping = self._damping * (LESS_DAMPING if is_whole else MORE_DAMPING)
+        self.at, self._damping = tried, min(max(damping, LEAST_CURVATURE), 1)
+        if is_whole and gain > CREEPING * self._gain:
+            self._forcing *= ROUGH
+        self._gain = gain if is_whole else np.inf
+
     def _step(self, gradient: Vector, accuracy: float) -> bool:
         """False if it found nothing better."""
         at, columns, penalty = self.at, self.set.columns, self._penalty
         coef, curvatures = at.x[columns], at.rows.curvatures / self._rows.count
-        model = Model(coef, gradient + penalty.ridges * coef, curvatures, penalty)
+        model = Model(coef, gradient + penalty.ridges * coef, curvatures, penalty, self._forcing)
         reached, moves = self.set.solve(model, accuracy)
         shift = at.shift
         if self._problem.objective.intercept:
@@ -135,10 +146,8 @@ class _Walk:
             x[columns] = reached if length == 1 else coef + length * (reached - coef)
             x[-1] += length * shift
             tried = self._iterate(x, at.margins + length * (moves + shift))
-            if self.value(tried) <= value * (1 + 1e-14):
-                self.at = tried
-                damping = self._damping * (LESS_DAMPING if length == 1 else MORE_DAMPING)
-                self._damping = min(max(damping, LEAST_CURVATURE), 1)
+            if (gain := value - self.value(tried)) >= -1e-14 * value:
+                self._accept(tried, gain, is_whole=length == 1)
                 return True
             length /= 2
         return False

@@ -19,8 +19,6 @@ ROOM = 3
 """A Hessian has room for this many times the columns that it starts with."""
 MOST_SWEEPS = 300
 """For one step, counted in sweeps of the whole set."""
-FORCING = 0.02
-"""Of the gradient's worst error. A model that is not the loss itself is worth no closer solve."""
 
 
 def beyond(wanted: RowNumbers, columns: RowNumbers) -> RowNumbers:
@@ -37,6 +35,8 @@ class Model(NamedTuple):
     curvatures: Vector
     """The rows', with their weights, over their number."""
     penalty: Penalty
+    forcing: float
+    """It need only be solved to this share of its gradient's worst error."""
 
 
 class WorkingSet(Protocol):
@@ -130,7 +130,7 @@ class SweptSet:
             moves=moves,
             has_intercept=objective.intercept,
             accuracy=accuracy,
-            forcing=0 if objective.loss.quadratic else FORCING,
+            forcing=model.forcing,
             work=float(MOST_SWEEPS * (stored + len(columns))),
         )
         self._problem.budget.products += work / (matrix.values.size + matrix.rows)
