@@ -67,8 +67,8 @@ static void both_find_the_optimum(const char *kernel, bool sparse)
     CHECK(pyhog_lasso_solve(&square, &options, &faces, NULL) == PYHOG_OK && faces.steps > 0);
     is_optimal(hessian, first, v);
 
-    pyhog_lasso_descent descent = {0,     COUNT,    columns, zeros, lassos, first, w,
-                                   means, diagonal, ones,    moves, 0,      1e-8,  1e9};
+    pyhog_lasso_descent descent = {0,        COUNT, columns, zeros, lassos, first, w,  means,
+                                   diagonal, ones,  moves,   0,     1e-8,   0,     1e9};
     CHECK(pyhog_lasso_descend(&made.data, &options, &descent, NULL) == PYHOG_OK);
     is_optimal(hessian, first, w);
     example_free(&made);
