@@ -119,16 +119,6 @@ void descent_move_rows(solver *self, int64_t which, double change)
         move_rows(self, entries, change, (layout){is_sparse(data), is_single(data), is_wide(data)});
 }
 
-/* Extrapolation magnifies their rounding, and the caller's proof relies on them. */
-static void sum_moves_afresh(solver *self)
-{
-    for (int64_t i = 0; i < self->problem->data.columns; i++)
-        self->rows[i].move = 0;
-    for (int64_t j = 0; j < self->pass->count; j++)
-        if (self->pass->v[j] != self->start[j])
-            descent_move_rows(self, j, self->pass->v[j] - self->start[j]);
-}
-
 static bool may_go_on(const solver *self)
 {
     return self->work < self->pass->work && team_poll(self->problem->team);
@@ -153,8 +143,6 @@ static void sweep_to_the_end(solver *self)
             left = sweep(self, &count);
         }
     }
-    if (self->steps_begun > 1)
-        sum_moves_afresh(self);
     for (int64_t i = 0; i < rows; i++)
         pass->moves[i] = self->rows[i].move;
     pass->work = self->work;

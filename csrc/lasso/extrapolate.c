@@ -104,32 +104,23 @@ static void find_lengths(span sums, double *lengths)
         lengths[k] = sums.hessian[k][k] > least[k] ? -sums.slopes[k] / sums.hessian[k][k] : 0;
 }
 
-INLINE double combined(const double *steps, const double *lengths)
-{
-    double sum = 0;
-    for (int k = 0; k < STEPS; k++)
-        sum += steps[k] * lengths[k];
-    return sum;
-}
-
-/* A coefficient that would change its sign stops at 0, which may undo the gain. What is kept counts
- * as part of the step in that slot. The caller's `moves` are scratch until the end. */
+/* A coefficient that would change its sign stops at 0, which may undo the gain. The rows are moved
+ * by the columns themselves, since the lengths would magnify the rounding in their steps. What is
+ * kept counts as part of the step in that slot. The caller's `moves` are scratch until the end. */
 static void try_lengths(solver *self, const double *lengths, int64_t slot)
 {
     const pyhog_lasso_descent *pass = self->pass;
     const int64_t rows = self->problem->data.columns;
     const double before = objective(self), mean_move = self->mean_move;
-    for (int64_t i = 0; i < rows; i++) {
+    for (int64_t i = 0; i < rows; i++)
         pass->moves[i] = self->rows[i].move;
-        self->rows[i].move += combined(self->row_steps[i], lengths);
-    }
     for (int64_t j = 0; j < pass->count; j++) {
-        self->kept[j] = pass->v[j];
-        pass->v[j] += combined(self->steps[j], lengths);
-        if (pass->v[j] * self->kept[j] < 0) {
-            descent_move_rows(self, j, -pass->v[j]);
-            pass->v[j] = 0;
-        }
+        double v = self->kept[j] = pass->v[j];
+        for (int k = 0; k < STEPS; k++)
+            v += self->steps[j][k] * lengths[k];
+        pass->v[j] = v * self->kept[j] > 0 ? v : 0;
+        if (pass->v[j] != self->kept[j])
+            descent_move_rows(self, j, pass->v[j] - self->kept[j]);
     }
     if (objective(self) < before) {
         for (int64_t i = 0; i < rows; i++)
