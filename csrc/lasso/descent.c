@@ -1,5 +1,6 @@
 /* Sweeps all the coefficients, and then only those that moved, until they settle. */
-#include "descent.h"
+#include "fit/pass.h"
+#include "pyhog_lasso.h"
 
 /* A coefficient is left alone if it is out by less than this share of the accuracy. */
 static const double SETTLED = 0.3;
@@ -7,9 +8,28 @@ static const double SETTLED = 0.3;
 /* Sweeps of those that moved end once the worst is out by this share of the last full sweep's. */
 static const double INNER_GAIN = 0.1;
 
+/* Side by side, since a sparse column needs both. */
+typedef struct {
+    double move, curvature;
+} row_state;
+
+typedef struct {
+    const problem *problem;
+    pyhog_lasso_descent *pass;
+    row_state *rows;
+    double *start;  /* v */
+    int64_t *order; /* of the coefficients to visit */
+    double total_curvature, mean_move, work;
+} solver;
+
 typedef struct {
     bool sparse, single, wide;
 } layout;
+
+INLINE int64_t row_at(const pyhog_data *data, range entries, int64_t at, layout form)
+{
+    return form.sparse ? index_at(data->indices, at, form.wide) : at - entries.begin;
+}
 
 INLINE void measure_column(const solver *self, int64_t which, range entries, layout form)
 {
@@ -17,8 +37,7 @@ INLINE void measure_column(const solver *self, int64_t which, range entries, lay
     double sum = 0, squares = 0;
     for (int64_t at = entries.begin; at < entries.end; at++) {
         const double value = value_at(data.values, at, form.single);
-        const double weighted =
-            value * self->rows[row_at(&data, entries, at, form.sparse, form.wide)].curvature;
+        const double weighted = value * self->rows[row_at(&data, entries, at, form)].curvature;
         sum += weighted;
         squares += weighted * value;
     }
@@ -37,11 +56,11 @@ INLINE double gradient_change(const solver *self, range entries, layout form)
     for (; at + 4 <= entries.end; at += 4)
 #pragma GCC unroll 4
         for (int k = 0; k < 4; k++) {
-            const row_state row = rows[row_at(&data, entries, at + k, form.sparse, form.wide)];
+            const row_state row = rows[row_at(&data, entries, at + k, form)];
             sums[k] += value_at(data.values, at + k, form.single) * (row.move * row.curvature);
         }
     for (; at < entries.end; at++) {
-        const row_state row = rows[row_at(&data, entries, at, form.sparse, form.wide)];
+        const row_state row = rows[row_at(&data, entries, at, form)];
         sums[0] += value_at(data.values, at, form.single) * (row.move * row.curvature);
     }
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
@@ -53,7 +72,7 @@ INLINE void move_rows(const solver *self, range entries, double change, layout f
     row_state *rows = self->rows;
 #pragma GCC unroll 4
     for (int64_t at = entries.begin; at < entries.end; at++)
-        rows[row_at(&data, entries, at, form.sparse, form.wide)].move +=
+        rows[row_at(&data, entries, at, form)].move +=
             change * value_at(data.values, at, form.single);
 }
 
@@ -109,16 +128,6 @@ static double sweep(solver *self, int64_t *count)
                            : sweep_as(self, count, (layout){true, false, false});
 }
 
-void descent_move_rows(solver *self, int64_t which, double change)
-{
-    const pyhog_data *data = &self->problem->data;
-    const range entries = row_extent(data, self->pass->columns[which]);
-    if (is_sparse(data) && !is_single(data) && !is_wide(data))
-        move_rows(self, entries, change, (layout){.sparse = true});
-    else
-        move_rows(self, entries, change, (layout){is_sparse(data), is_single(data), is_wide(data)});
-}
-
 static bool may_go_on(const solver *self)
 {
     return self->work < self->pass->work && team_poll(self->problem->team);
@@ -138,10 +147,8 @@ static void sweep_to_the_end(solver *self)
         worst = sweep(self, &count);
         pass->accuracy = max_f64(pass->accuracy, pass->forcing * worst);
         const double goal = max_f64(INNER_GAIN * worst, pass->accuracy);
-        for (double left = worst; left > goal && may_go_on(self);) {
-            descent_extrapolate(self);
+        for (double left = worst; left > goal && may_go_on(self);)
             left = sweep(self, &count);
-        }
     }
     for (int64_t i = 0; i < rows; i++)
         pass->moves[i] = self->rows[i].move;
@@ -152,15 +159,10 @@ static pyhog_status solve(run *run, void *context)
 {
     pyhog_lasso_descent *pass = context;
     arena arena = {0};
-    solver self = {&run->problem,
-                   pass,
+    solver self = {&run->problem, pass,
                    arena_take(&arena, run->problem.data.columns, sizeof(row_state)),
                    arena_take(&arena, pass->count, sizeof(double)),
-                   .order = arena_take(&arena, pass->count, sizeof(int64_t)),
-                   .steps = arena_reserve(&arena, pass->count, sizeof *self.steps),
-                   .row_steps =
-                       arena_reserve(&arena, run->problem.data.columns, sizeof *self.row_steps),
-                   .kept = arena_reserve(&arena, pass->count, sizeof(double))};
+                   .order = arena_take(&arena, pass->count, sizeof(int64_t))};
     const bool ready = !arena.exhausted;
     if (ready)
         sweep_to_the_end(&self);

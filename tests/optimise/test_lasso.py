@@ -7,7 +7,6 @@ import pytest
 import scipy.sparse as sp
 
 import pyhog
-from pyhog._binding import lasso
 from pyhog._binding.arrays import as_matrix
 from pyhog._binding.lasso import Faces
 from pyhog._losses import SQUARED
@@ -92,49 +91,6 @@ def test_raw_counts_from_documents_of_unequal_lengths(loss):
     model = pyhog.fit(X, y, loss=loss, l1=0.003)
     assert (model.method, model.converged) == (METHODS["sparse"], True)
     assert gap(model, X, y, loss) <= 1e-4
-
-
-def descended(A, gradient, accuracy):
-    """From 0, with an l1 of 0.001. Also returns the moves, and the passes over A."""
-    (rows, count), v, moves = A.shape, np.zeros(A.shape[1]), np.empty(len(A))
-    work = lasso.descend(
-        as_matrix(A.T.copy()),
-        count=count,
-        columns=np.arange(count),
-        ridges=np.zeros(count),
-        lassos=np.full(count, 1e-3),
-        means=np.zeros(count),
-        diagonal=np.full(count, -1.0),
-        gradient=gradient,
-        v=v,
-        moves=moves,
-        curvatures=np.full(rows, 1 / rows),
-        accuracy=accuracy,
-        work=5e4 * A.size,
-    )
-    return v, moves, work / A.size
-
-
-def test_descent_follows_flat_directions_and_reports_its_own_moves():
-    """Plain sweeps need about 47,000 passes for these columns."""
-    random = np.random.default_rng(0)
-    A = random.normal(size=(400, 1)) + 0.05 * random.normal(size=(400, 40))
-    wanted = random.choice([-1.0, 1.0], 40)
-    v, moves, passes = descended(A, -A.T @ (A @ wanted) / 400 - 1e-3 * wanted, 1e-4)
-    np.testing.assert_allclose(v, wanted, atol=1e-3)
-    np.testing.assert_allclose(moves, A @ v, atol=1e-12)
-    assert passes < 4000
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_descent_keeps_its_digits_with_more_columns_than_rows(seed):
-    random = np.random.default_rng(seed)
-    A, y = random.normal(size=(30, 1)) + random.normal(size=(30, 45)), random.normal(size=30)
-    v, _, passes = descended(A, -A.T @ y / 30, 1e-8)
-    gradient = A.T @ (A @ v - y) / 30
-    assert passes < 30_000
-    assert np.abs(gradient).max() < 1.000001e-3
-    np.testing.assert_allclose(gradient[v != 0], -1e-3 * np.sign(v[v != 0]), rtol=1e-6)
 
 
 @pytest.mark.parametrize("shape", METHODS)
