@@ -136,8 +136,7 @@ static void each_column_names_its_class(pyhog_options options, int64_t classes, 
     example_free(&made);
 }
 
-/* Each row has its own column, so its margin ends on the kink or as near as its slope allows. The
- * last is soft, and its slope s solves -4 s + 3 = s. */
+/* Each row has its own column, so its margin ends on the kink or as near as its slope allows. */
 static void boxed_rows_reach_their_kinks(void)
 {
     const int32_t offsets[] = {0, 1, 2, 3}, indices[] = {0, 1, 2};
@@ -149,14 +148,23 @@ static void boxed_rows_reach_their_kinks(void)
     data.values = values;
     data.stored = 3;
     pyhog_dual_boxed_row rows[] = {
-        {0, -1, 1, 0.5, 0, 1}, {0, -1, 1, 9, 0, 1}, {0, -1, 1, -3, 1, 5}};
+        {0, -1, 1, 0.5, 0, 1}, {0, -1, 1, 9, 0, 1}, {0, -1, 1, -3, 0, 4}};
     int64_t due[] = {0, 1, 2};
     double x[4] = {0};
     pyhog_dual_boxed pass = {
         .step = 1, .x = x, .rows = rows, .due = due, .count = 3, .goal = 1e-12, .work = 1e6};
     const pyhog_options options = default_options();
     CHECK(pyhog_dual_sweep_boxed(&data, &options, &pass, NULL) == PYHOG_OK);
-    CHECK(fabs(x[0] - 0.5) < 1e-9 && x[1] == 1 && fabs(x[2] + 1.2) < 1e-6 && x[3] == 0);
+    CHECK(fabs(x[0] - 0.5) < 1e-9 && x[1] == 1 && fabs(x[2] + 1.5) < 1e-9 && x[3] == 0);
+
+    /* With a softness of 1, the last row's slope s solves -4 s + 3 = s. */
+    rows[2].softness = 1;
+    rows[2].reach = 5;
+    due[0] = 2;
+    pass.count = 1;
+    pass.work = 1e6;
+    CHECK(pyhog_dual_sweep_boxed(&data, &options, &pass, NULL) == PYHOG_OK);
+    CHECK(fabs(x[2] + 1.2) < 1e-6);
     example_free(&made);
 }
 
